@@ -9,15 +9,15 @@ import time
 from pathlib import Path
 
 from benchmarks.synthetic import synthetic_feeder
-from tdverify.checks.ac import check_ac
-from tdverify.checks.lift import check_lift
+from tdverify.checks.ac.check import check_ac
+from tdverify.checks.ac_safe.search import Search
+from tdverify.checks.ac_safe.tightening import MAX_ROUNDS, tighten_for_ac
+from tdverify.checks.lift.check import check_lift
 from tdverify.checks.result import CheckResult
 from tdverify.engine import project_hours
 from tdverify.feeder import Study
 from tdverify.files.study import load_study
-from tdverify.model import build_models, market_variables
-from tdverify.powerflow.search import Search
-from tdverify.workflows.ac_safe import MAX_ROUNDS, tighten_for_ac
+from tdverify.views import build_model
 
 FIXTURES = Path(__file__).resolve().parent.parent / "fixtures"
 STUDIES = ["cases/one-tie", "cases/two-ties", "cases/two-ties-commitment", "cases/two-ties-day"]
@@ -25,7 +25,7 @@ FURTHER_POINTS = 20_000  # over all hours
 
 
 def measure_checks(study: Study) -> None:
-    projections = project_hours(build_models(study.feeder), market_variables(study.feeder), jobs=1)
+    projections = project_hours(build_model(study).polyhedra, build_model(study).kept, jobs=1)
     region = {hour: projection.region for hour, projection in projections.items()}
     for name, check in (("lift", check_lift), ("ac", check_ac)):
         start = time.process_time()
@@ -44,13 +44,14 @@ def measure_search(study: Study) -> None:
     if costs:
         hours, unseen = study.feeder.hours, MAX_ROUNDS + 1
         searches = (
-            Search(study, safe.study.feeder, h, safe.projections[h.number].region, unseen) for h in hours
+            Search(study, safe.model.hours[h.number], h.number, safe.projections[h.number].region, unseen)
+            for h in hours
         )
-        tallies = [search.confirm(points=FURTHER_POINTS // len(hours)) for search in searches]
-        points, broken = (sum(tally.counts[key] for tally in tallies) for key in ("points", "breaching"))
+        by_hour = [search.confirm(points=FURTHER_POINTS // len(hours)) for search in searches]
+        points, broken = (sum(stats.counts[key] for stats in by_hour) for key in ("points", "breaching"))
         print(f"    {broken} of {points} further boundary points break a limit")
-        for tally in tallies:
-            for finding in tally.findings():
+        for stats in by_hour:
+            for finding in stats.findings():
                 print(f"      {finding}")
 
 

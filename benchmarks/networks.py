@@ -17,13 +17,14 @@ import pandapower
 from tdverify.checks.result import CheckResult, Status
 from tdverify.errors import TdverifyError
 from tdverify.files.networks import load_pandapower
-from tdverify.files.networks.quiet import quietly
 from tdverify.files.region import read_region
 from tdverify.files.study import load_study
-from tdverify.model import names
+from tdverify.logs import quietly
 from tdverify.polyhedra.interior import interior_point
 from tdverify.powerflow.ac import AcFlow
 from tdverify.report import Report
+from tdverify.variables import Kind
+from tdverify.views import build_model
 from tdverify.workflows.certify import certify
 
 FIXTURES = Path(__file__).resolve().parent.parent / "fixtures" / "networks"
@@ -102,11 +103,11 @@ def _idle_state(path: Path) -> Iterator[str]:
     """Buses and ties; then load, losses and lowest voltage under AC, with every DER at zero."""
     study = load_study(path)
     feeder = study.feeder
-    idle = dict.fromkeys((*names.market_variables(feeder), *names.private_variables(feeder)), 0.0)
+    idle = dict.fromkeys(build_model(study).hours[1].variables, 0.0)
     state = AcFlow(study).run(1, idle).values
     load = float(sum(feeder.hours[0].load_mw.values()))
-    losses = sum(state[names.tie_mw(tie.bus)] for tie in feeder.ties) - load
-    lowest = min(state[names.voltage(bus.number)] for bus in feeder.buses)
+    losses = sum(state[Kind.TIE_MW.of(tie.bus)] for tie in feeder.ties) - load
+    lowest = min(state[Kind.VOLTAGE.of(bus.number)] for bus in feeder.buses)
     yield from (
         str(len(feeder.buses)),
         str(len(feeder.ties)),

@@ -17,11 +17,12 @@ from pathlib import Path
 import numpy as np
 
 from tdverify.errors import InputError
+from tdverify.feeder import Study
 from tdverify.files.ine import format_ine, read_ine
 from tdverify.files.study import load_study
-from tdverify.model import build_model, market_variables
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.polyhedra.reduction import Reduction
+from tdverify.views import build_model
 from tdverify.workflows.audit import audit
 
 FIXTURES = Path(__file__).resolve().parent.parent / "fixtures"
@@ -62,7 +63,7 @@ def feeder_case(name: str, ders: int) -> Case:
     """The tools get a head start: the equalities are substituted away exactly, and the rest is rounded."""
     feeder = load_study(FIXTURES / "cases" / name / "study.toml").feeder
     feeder = replace(feeder, ders=feeder.ders[1 : ders + 1])
-    model, market = build_model(feeder, feeder.hours[0]), market_variables(feeder)
+    model, market = build_model(Study(feeder)).polyhedra[1], build_model(Study(feeder)).kept
     reduction = Reduction(model, market)
     free = tuple(model.variables[column] for column in reduction.free)
     rows = []

@@ -17,12 +17,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.synthetic import synthetic_feeder
 from tdverify.engine import Budget, project
+from tdverify.feeder import Study
 from tdverify.files.region import format_region
-from tdverify.model import build_model, market_variables, names
 from tdverify.polyhedra import Polyhedron
 from tdverify.polyhedra.lp import Optimal, maximize
 from tdverify.proof.checker import check_files
 from tdverify.proof.store import model_file, proof_file
+from tdverify.variables import Kind
+from tdverify.views import build_model
 
 BUDGET = Budget(max_rows=20_000, seconds=60)
 
@@ -63,7 +65,7 @@ def measure(size: Size) -> Measurement:
     threadpool_limits(1)
     feeder = synthetic_feeder(*size)
     start = time.process_time()
-    model, keep = build_model(feeder, feeder.hours[0]), market_variables(feeder)
+    model, keep = build_model(Study(feeder)).polyhedra[1], build_model(Study(feeder)).kept
     projection = project(model, keep, budget=BUDGET, safe_fallback=True)
     region = projection.region
     files = (
@@ -75,7 +77,7 @@ def measure(size: Size) -> Measurement:
     proved = check_files(*files)
     seconds = made - start, time.process_time() - made
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    ties = [names.tie_mw(tie.bus) for tie in feeder.ties]
+    ties = [Kind.TIE_MW.of(tie.bus) for tie in feeder.ties]
     kept = _greatest_export(region, ties) / _greatest_export(model, ties)
     return Measurement(proved, len(region.rows), *seconds, memory, len(files[1]) / 1e6, kept)
 

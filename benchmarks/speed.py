@@ -13,26 +13,26 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from tdverify.engine import project_hours
-from tdverify.feeder import Feeder
+from tdverify.feeder import Feeder, Study
 from tdverify.files.region import format_region
 from tdverify.files.study import load_study
-from tdverify.model import build_models, market_variables
 from tdverify.polyhedra import Region
 from tdverify.proof.checker import check_files
 from tdverify.proof.store import model_file, proof_file
+from tdverify.views import build_model
 
 CASES = Path(__file__).resolve().parent.parent / "fixtures" / "cases"
 REPEATS = 9
 
 
 def region_of(feeder: Feeder) -> Region:
-    projections = project_hours(build_models(feeder), market_variables(feeder), jobs=1)
+    projections = project_hours(build_model(Study(feeder)).polyhedra, build_model(Study(feeder)).kept, jobs=1)
     return {hour: projection.region for hour, projection in projections.items()}
 
 
 def proved_files(feeder: Feeder, jobs: int = 1) -> tuple[bytes, bytes, bytes]:
     """The model, the compressed proof and region.csv."""
-    models, keep = build_models(feeder), market_variables(feeder)
+    models, keep = build_model(Study(feeder)).polyhedra, build_model(Study(feeder)).kept
     projections = project_hours(models, keep, jobs=jobs)
     proof = proof_file({hour: projection.proof for hour, projection in projections.items()})
     region = format_region({hour: projection.region for hour, projection in projections.items()})
@@ -53,7 +53,7 @@ def median_seconds(calls: dict[str, Callable[[], object]]) -> dict[str, float]:
 def time_baselines(feeder: Feeder, ours: dict[str, float]) -> None:
     from benchmarks import baselines
 
-    system = baselines.after_gauss(build_models(feeder)[1], market_variables(feeder))
+    system = baselines.after_gauss(build_model(Study(feeder)).polyhedra[1], build_model(Study(feeder)).kept)
     for name, method in (("the paper's method", baselines.paper_method), ("pycddlib", baselines.cddlib)):
         start = time.perf_counter()
         rows = method(system)

@@ -3,15 +3,10 @@
 from hypothesis import settings
 
 from tdverify.engine import project
-from tdverify.model import build_models, market_variables
 
 
 def engine(polyhedron, keep):
     return project(polyhedron, keep).region
-
-
-def region_of(feeder):
-    return {hour: engine(model, market_variables(feeder)) for hour, model in build_models(feeder).items()}
 
 
 def fewer_examples(divisor):

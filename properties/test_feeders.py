@@ -6,20 +6,19 @@ from fractions import Fraction
 from hypothesis import given
 from hypothesis import strategies as st
 
-from properties.support import fewer_examples, region_of
-from tdverify.checks.ac import check_ac
-from tdverify.checks.lift import check_lift
-from tdverify.checks.objective import check_objective
+from properties.support import fewer_examples
+from tdverify.checks.ac.check import check_ac
+from tdverify.checks.lift.check import check_lift
+from tdverify.checks.objective.check import check_objective
 from tdverify.checks.oracle import check_oracle
 from tdverify.checks.result import Status
-from tdverify.feeder import Study
-from tdverify.model import market_variables
 from tdverify.oracle.cddlib import find_cddlib
-from tdverify.oracle.comparison import Question
+from tdverify.oracle.comparison import OracleQuestion
 from tdverify.oracle.worker import Oracle
 from tdverify.polyhedra.compare import point_outside, same_set
 from tdverify.testing import feeders
 from tdverify.testing.case import renamed
+from tests.models import model_of, region_of
 
 
 def assert_passes(result):
@@ -29,7 +28,7 @@ def assert_passes(result):
 @fewer_examples(16)
 @given(feeders())
 def test_the_oracle_check_passes(feeder):
-    assert_passes(check_oracle(Study(feeder), region_of(feeder)))
+    assert_passes(check_oracle(model_of(feeder), region_of(feeder)))
 
 
 @given(feeders())
@@ -37,26 +36,26 @@ def test_both_derivations_of_the_model_project_alike(feeder):
     """The oracle check without its child process, so that many more feeders are affordable."""
     oracle, region = Oracle(feeder, find_cddlib(prefer_executable=True)), region_of(feeder)
     for hour in feeder.hours:
-        comparison = oracle.compare(Question(hour, region[hour.number], cautious=False))
+        comparison = oracle.compare(OracleQuestion(hour, region[hour.number], cautious=False))
         assert comparison.agrees, comparison
 
 
 @fewer_examples(2)
 @given(feeders())
 def test_the_lift_check_passes(feeder):
-    assert_passes(check_lift(Study(feeder), region_of(feeder)))
+    assert_passes(check_lift(model_of(feeder), region_of(feeder)))
 
 
 @fewer_examples(16)
 @given(feeders())
 def test_the_objective_check_passes(feeder):
-    assert_passes(check_objective(Study(feeder), region_of(feeder)))
+    assert_passes(check_objective(model_of(feeder), region_of(feeder)))
 
 
 @fewer_examples(8)
 @given(feeders())
 def test_the_ac_check_passes(feeder):
-    assert_passes(check_ac(Study(feeder), region_of(feeder)))
+    assert_passes(check_ac(model_of(feeder), region_of(feeder)))
 
 
 @fewer_examples(2)
@@ -64,7 +63,7 @@ def test_the_ac_check_passes(feeder):
 def test_renumbering_the_buses_only_renames_the_variables(feeder, data):
     numbers = data.draw(st.permutations(range(0, 7 * len(feeder.buses), 7)))
     other = renumbered(feeder, dict(zip((bus.number for bus in feeder.buses), numbers, strict=True)))
-    names = dict(zip(market_variables(feeder), market_variables(other), strict=True))
+    names = dict(zip(model_of(feeder).kept, model_of(other).kept, strict=True))
     after = region_of(other)
     for hour, before in region_of(feeder).items():
         assert same_set(renamed(before, names), after[hour])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from properties.support import engine, region_of
+from properties.support import engine
 from tdverify.checks.oracle import check_oracle
 from tdverify.checks.result import Status
 from tdverify.files.ine import read_ine
@@ -10,6 +10,7 @@ from tdverify.files.region import read_region
 from tdverify.files.study import load_study
 from tdverify.polyhedra.compare import same_set
 from tdverify.testing import Case, reference_projection
+from tests.models import model_of, region_of
 from tests.paths import CASES, POLYHEDRA
 
 each_polyhedron = pytest.mark.parametrize("path", sorted(POLYHEDRA.glob("*.ine")), ids=lambda path: path.stem)
@@ -37,5 +38,7 @@ def test_a_study_projects_to_its_stored_region(folder):
 
 @each_study
 def test_a_stored_region_equals_cddlibs_projection(folder):
-    result = check_oracle(load_study(folder / "study.toml"), read_region(folder / "expected.csv"), jobs=1)
+    result = check_oracle(
+        model_of(load_study(folder / "study.toml")), read_region(folder / "expected.csv"), jobs=1
+    )
     assert result.status is Status.PASS, result.findings

@@ -7,8 +7,8 @@ import sympy
 from sympy import I
 
 from tdverify.feeder import Branch, Bus, Feeder, Hour, Tie
-from tdverify.model import build_model
 from tdverify.oracle.derivation import line_flows
+from tests.models import model_of
 
 G, B, v_i, v_j, theta_i, theta_j, ratio, shift = sympy.symbols(
     "G B v_i v_j theta_i theta_j ratio shift", real=True
@@ -64,7 +64,7 @@ def test_the_models_drop_equations_solve_to_13_and_14():
     feeder = Feeder("one line", (Bus(0), Bus(1)), (line,), (), (Tie(0, Fraction(1), Fraction(1)),), (hour,))
     drops = [
         sum(value * sympy.Symbol(name) for name, value in row.coefficients.items()) - row.rhs
-        for row in build_model(feeder, hour).rows
+        for row in model_of(feeder).polyhedra[hour.number].rows
         if row.label.endswith("drop")
     ]
     p, q, v_0, v_1, theta_0, theta_1 = sympy.symbols("p_line0 q_line0 v_0 v_1 theta_0 theta_1")

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from properties.support import fewer_examples
 from tdverify import testing
-from tdverify.model import build_models
 from tdverify.polyhedra.interior import dimension
 from tdverify.polyhedra.lp import Unbounded, maximize
+from tests.models import model_of
 
 
 def is_unbounded(polyhedron):
@@ -41,4 +41,4 @@ def test_a_polyhedron_is_of_its_kind(strategy, data):
 @fewer_examples(2)
 @given(testing.feeders())
 def test_a_feeder_can_run_in_every_hour(feeder):
-    assert all(dimension(model) >= 0 for model in build_models(feeder).values())
+    assert all(dimension(model) >= 0 for model in model_of(feeder).polyhedra.values())

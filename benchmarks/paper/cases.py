@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from tdverify.feeder import Study
+from tdverify.files.market.networks import TransmissionNetwork, generators, read_network
 from tdverify.files.networks import load_pandapower
 from tdverify.market.dc_flow import DcFlow
-from tdverify.market.networks import Network, generators, read_network
-from tdverify.market.system import Attachment, Grid, Market, Switching, Unit, bids_of
+from tdverify.market.system import Attachment, CommitmentRules, Grid, Market, Unit, bids_of
 from tdverify.polyhedra import Region
+from tdverify.views import build_model
 
 SEED = 1888
 WIDEST_TIE_ANGLE_RAD = 0.02  # between a feeder's two grid buses
@@ -30,12 +31,10 @@ class System:
 
     def with_feeders(self, study: Study, region: Region, count: int) -> Market:
         """Copies of one feeder at the first `count` sites. A lone tie takes the first bus of its pair."""
-        feeder = study.feeder
+        feeder, model = study.feeder, build_model(study)
         ties = [tie.bus for tie in feeder.ties]
         attachments = (
-            Attachment(
-                f"feeder{number}", dict(zip(ties, site, strict=False)), bids_of(feeder), feeder, region
-            )
+            Attachment(f"feeder{number}", dict(zip(ties, site, strict=False)), bids_of(feeder), model, region)
             for number, site in enumerate(self.sites[:count], start=1)
         )
         return replace(self.market, feeders=tuple(attachments))
@@ -58,7 +57,7 @@ def draw_system(case: str, load_scales: dict[int, float], sites: int) -> System:
     return System(Market(case, grid, units, demand), tuple(draws.sample(candidates, sites)))
 
 
-def _usual_angles(network: Network, units: tuple[Unit, ...]) -> dict[int, float]:
+def _usual_angles(network: TransmissionNetwork, units: tuple[Unit, ...]) -> dict[int, float]:
     """By bus, the angle when every unit serves the case's own load at the same share of its capacity."""
     injections = {bus: -mw for bus, mw in network.demand_mw(1.0).items()}
     share = -sum(injections.values()) / sum(unit.p_max_mw for unit in units)
@@ -68,7 +67,9 @@ def _usual_angles(network: Network, units: tuple[Unit, ...]) -> dict[int, float]
     return dict(zip(injections, angles[:, 0].tolist(), strict=True))
 
 
-def _sites(grid: Grid, network: Network, angles: dict[int, float], fewest: int) -> list[tuple[int, int]]:
+def _sites(
+    grid: Grid, network: TransmissionNetwork, angles: dict[int, float], fewest: int
+) -> list[tuple[int, int]]:
     """The ends of short lines between two loads: a feeder bears only a small angle between its ties."""
     loaded = {bus for bus, mw in network.load_mw.items() if mw > 0}
     central = {bus for bus in loaded if abs(angles[bus] - angles[grid.reference]) <= WIDEST_BUS_ANGLE_RAD}
@@ -89,6 +90,6 @@ def _draw_unit(name: str, bus: int, p_min_mw: float, p_max_mw: float, draws: ran
     )
     price = round(draws.uniform(*prices), 2)
     no_load, startup = round(high * draws.uniform(0.5, 1.5), 2), round(high * hours * draws.uniform(2, 6), 2)
-    switching = Switching(no_load, startup, hours, hours, hours if high >= 800 else -hours)
+    rules = CommitmentRules(no_load, startup, hours, hours, hours if high >= 800 else -hours)
     first = max(low, ramp * high)
-    return Unit(name, bus, low, high, price, switching, ramp * high, ramp * high, first, first)
+    return Unit(name, bus, low, high, price, rules, ramp * high, ramp * high, first, first)

@@ -11,7 +11,7 @@ from benchmarks.paper.feeders import CASES, DAY, FeederType, feeder_type, load_s
 from benchmarks.paper.physics import recover_all, voltage_profile
 from benchmarks.paper.store import Record, Store, decode, encode, timed
 from tdverify.files.study import load_study
-from tdverify.market.auction import Auction, Schedule, scout
+from tdverify.market.auction import Auction, Schedule, clear_without_feeders
 from tdverify.market.compare import compare
 from tdverify.market.descriptions import describe
 from tdverify.market.settings import Form, ModelName, SolverSettings
@@ -114,15 +114,15 @@ def run_all(plan: Plan, store: Store, say: Callable[[str], None]) -> Record:
     day = load_study(CASES / DAY)
     shape = {hour: share for hour, share in load_shape(day).items() if hour in plan.hours}
     system = draw_system(plan.network, shape, max(plan.counts))
-    say("scouting the grid without feeders")
-    scouted = store.keep("scout", partial(_scout, system.market, plan.settings))
-    results: Record = {"plan": asdict(plan), "scout": {**scouted, "schedule": None}, "projections": {}}
+    say("clearing the grid without feeders")
+    start = store.keep("start", partial(_common_start, system.market, plan.settings))
+    results: Record = {"plan": asdict(plan), "start": {**start, "schedule": None}, "projections": {}}
 
     def case(name: str, kind: str, count: int) -> Case:
         feeders = feeder_type(kind, day, plan.hours, store)
         results["projections"][kind] = feeders.projection
         market = system.with_feeders(feeders.study, feeders.region, count)
-        return Case(name, market, feeders, plan.settings, decode(scouted).schedule, store, say)
+        return Case(name, market, feeders, plan.settings, decode(start).schedule, store, say)
 
     pair = (("full", "proposed"),)
     for number, count in enumerate(plan.counts, start=1):
@@ -140,11 +140,11 @@ def run_all(plan: Plan, store: Store, say: Callable[[str], None]) -> Record:
     return results
 
 
-def _scout(market: Market, settings: SolverSettings) -> Record:
+def _common_start(market: Market, settings: SolverSettings) -> Record:
     record: Record = {"buses": len(market.grid.buses), "units": len(market.units)}
     record["rated_lines"] = sum(line.limit_mw is not None for line in market.grid.lines)
     with timed(record, "solve"):
-        clearing = scout(market, settings)
+        clearing = clear_without_feeders(market, settings)
     return record | encode(clearing)
 
 

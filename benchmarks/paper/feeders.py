@@ -1,4 +1,4 @@
-"""The paper's feeder types, from the packaged cases, over the hours of `two-ties-day`."""
+"""The paper's feeder types, from the fixtures' cases, over the hours of `two-ties-day`."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,8 +9,8 @@ from tdverify.feeder import Study
 from tdverify.files.atomic import write_atomically
 from tdverify.files.region import format_region, read_region
 from tdverify.files.study import load_study
-from tdverify.model import build_models, market_variables
 from tdverify.polyhedra import Region
+from tdverify.views import build_model
 
 CASES = Path(__file__).resolve().parents[2] / "fixtures" / "cases"
 DAY = "two-ties-day"
@@ -38,7 +38,9 @@ def feeder_type(case: str, day: Study, hours: tuple[int, ...], store: Store) -> 
     def project() -> Record:
         record: Record = {}
         with timed(record, "project"):
-            projections = project_hours(build_models(feeder), market_variables(feeder), jobs=1)
+            projections = project_hours(
+                build_model(Study(feeder)).polyhedra, build_model(Study(feeder)).kept, jobs=1
+            )
         write_atomically(path, format_region({hour: each.region for hour, each in projections.items()}))
         return record | {"inequalities": [len(each.region.inequalities) for each in projections.values()]}
 

@@ -6,9 +6,10 @@ from statistics import fmean
 from benchmarks.paper.store import Record
 from tdverify.feeder import Study
 from tdverify.market.auction import Schedule
-from tdverify.model import names
 from tdverify.powerflow.ac import AcFlow
-from tdverify.powerflow.recovery import Recoverer, Recovery
+from tdverify.recovery.recoverer import Recoverer, Recovery
+from tdverify.variables import Kind
+from tdverify.views import build_model
 
 
 def recover_all(study: Study, schedule: Schedule, *, ac: bool) -> Record:
@@ -24,24 +25,23 @@ def recover_all(study: Study, schedule: Schedule, *, ac: bool) -> Record:
 
 def voltage_profile(study: Study, hour: int, dispatch: Mapping[str, float]) -> Record:
     """Bus voltages at one dispatch; for an infeasible one, in the state that breaks the limits least."""
-    (period,) = (each for each in study.feeder.hours if each.number == hour)
-    recovery = Recoverer(study.feeder, period).recover(dispatch)
+    recovery = Recoverer(build_model(study).hours[hour]).recover(dispatch)
     return {
         "feasible": recovery.feasible,
-        "voltages": [recovery.values[names.voltage(bus.number)] for bus in study.feeder.buses],
+        "voltages": [recovery.values[Kind.VOLTAGE.of(bus.number)] for bus in study.feeder.buses],
         "breaches": list(map(str, recovery.breaches)),
     }
 
 
 def _recoveries(study: Study, schedule: Schedule) -> Iterator[tuple[int, Recovery]]:
-    for hour in study.feeder.hours:
-        recoverer = Recoverer(study.feeder, hour)
+    for hour, model in build_model(study).hours.items():
+        recoverer = Recoverer(model)
         for dispatch in schedule.dispatch.values():
-            yield hour.number, recoverer.recover(dispatch[hour.number])
+            yield hour, recoverer.recover(dispatch[hour])
 
 
 def _ac_errors(study: Study, recoveries: list[tuple[int, Recovery]]) -> Record:
-    flow, voltages = AcFlow(study), [names.voltage(bus.number) for bus in study.feeder.buses]
+    flow, voltages = AcFlow(study), [Kind.VOLTAGE.of(bus.number) for bus in study.feeder.buses]
     results = [(each.values, flow.run(hour, each.values)) for hour, each in recoveries if each.feasible]
     errors = [
         100 * abs(linear[name] - result.values[name]) / result.values[name]

@@ -40,11 +40,11 @@ Cells = Sequence[object]
 
 
 def format_tables(results: Record) -> str:
-    scout = results["scout"]
+    start = results["start"]
     opening = (
-        f"{results['plan']['network']}: {scout['buses']:,} buses, {scout['rated_lines']:,} rated lines, "
-        f"{scout['units']} units, {len(results['plan']['hours'])} hours. The common start took "
-        f"{scout['solve_cpu_seconds']:.0f} s of CPU ({scout['solve_wall_seconds']:.0f} s wall). "
+        f"{results['plan']['network']}: {start['buses']:,} buses, {start['rated_lines']:,} rated lines, "
+        f"{start['units']} units, {len(results['plan']['hours'])} hours. The common start took "
+        f"{start['solve_cpu_seconds']:.0f} s of CPU ({start['solve_wall_seconds']:.0f} s wall). "
         f"Memory peaked at {_peak_memory_gib(results):.1f} GiB.\n"
     )
     runs = (*_RUN_COLUMNS, *_PAPER_COLUMNS)

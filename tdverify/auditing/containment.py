@@ -5,12 +5,12 @@ from dataclasses import replace
 from fractions import Fraction
 from math import inf
 
-from tdverify.auditing.search import Sighting, farthest, scouted, wedge_tips
+from tdverify.auditing.search import FarPoint, farthest, proposed_points, wedge_tips
 from tdverify.auditing.shape import Reach, Shape
-from tdverify.files.units import row_scale
 from tdverify.polyhedra import Point, Row
 from tdverify.proof.audit_checker import axes, distance_bound, dot, length
 from tdverify.proof.audit_store import Evidence
+from tdverify.units import row_scale
 
 ROWS_SIZED = 5  # once a fault is certain, this many rows are still measured to find a large one
 
@@ -25,7 +25,7 @@ def overshoot(row: Row, reach: Reach) -> Fraction | float:
 
 def compare(
     inner: Shape, outer: Shape, reaches: Sequence[Reach], centre: Point | None, tolerance: Fraction
-) -> Evidence | Sighting:
+) -> Evidence | FarPoint:
     """Evidence that `inner` lies in `outer`, or else the farthest point found. `reaches` is by outer row.
 
     A row's overshoot can understate the distance: at a sharp wedge, or if a multiple of an equality was
@@ -43,15 +43,15 @@ def compare(
         if bound <= tolerance:
             return evidence
 
-    seen: dict[int, Sighting] = {}
+    seen: dict[int, FarPoint] = {}
     for k in passed:
         if len(seen) >= ROWS_SIZED and any(each.is_fault(tolerance) for each in seen.values()):
             break
         same = (each.gap for each in seen.values() if each.reach.point == reaches[k].point)
-        seen[k] = Sighting(reaches[k], next(same, None) or outer.gap(reaches[k].point))
+        seen[k] = FarPoint(reaches[k], next(same, None) or outer.gap(reaches[k].point))
     starts = list(seen.values())
     if all(each.distance < inf for each in starts):
-        starts += scouted(inner, outer, passed, tolerance)
+        starts += proposed_points(inner, outer, passed, tolerance)
     if not any(each.is_fault(tolerance) for each in starts):
         starts += wedge_tips(inner, outer, passed)
     worst = farthest(inner, outer, starts, tolerance)

@@ -6,13 +6,13 @@ from fractions import Fraction
 
 from tdverify.auditing.containment import compare, overshoot
 from tdverify.auditing.rounding import hair_if_thin, rounded_equalities
-from tdverify.auditing.search import Sighting
+from tdverify.auditing.search import FarPoint
 from tdverify.auditing.shape import Reach, Shape
 from tdverify.auditing.witness import witnesses
-from tdverify.files.units import row_scale
 from tdverify.polyhedra import Point, Polyhedron, Row
 from tdverify.proof.audit_checker import FAR
 from tdverify.proof.audit_store import ByRow, Evidence, Witness
+from tdverify.units import row_scale
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def judge(region: Polyhedron, claim: Polyhedron, tolerance: Fraction) -> Judgeme
         widening = {k: amount for k, amount in settled.items() if amount}
         wide = given.widened(widening)
         found = compare(true, wide, reaches, true.centre, tolerance)
-        if isinstance(found, Sighting):
+        if isinstance(found, FarPoint):
             found = Evidence(witnesses=witnesses(true, wide, found, tolerance))
         complete = replace(found, widening=widening)
 
@@ -76,7 +76,7 @@ def _safety(true: Shape, given: Shape, widening: ByRow, tolerance: Fraction) -> 
         return replace(found, widening=widening)
     if widening and given.clash is None:
         reach = given.reach(found.gap.cut, tolerance)
-        exact = Sighting(reach, true.gap(reach.point))
+        exact = FarPoint(reach, true.gap(reach.point))
         if exact.is_fault(tolerance) and 2 * exact.distance >= found.distance:
             return Evidence(witnesses=witnesses(given, true, exact, tolerance))
     return Evidence(witnesses=witnesses(wide, true, found, tolerance), widening=widening)

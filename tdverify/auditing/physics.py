@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from tdverify.errors import UndecidedError
-from tdverify.feeder import Feeder, Study
 from tdverify.files.dispatch import MAX_VALUE
-from tdverify.model import names
+from tdverify.formulations import Model
 from tdverify.polyhedra import Point, Polyhedron
 from tdverify.polyhedra.lp import Optimal, Program
 from tdverify.powerflow.ac import AcFlow
-from tdverify.powerflow.recovery import Recoverer
+from tdverify.recovery.recoverer import Recoverer
+from tdverify.variables import Kind, of_kind
 
 
 @dataclass(frozen=True)
@@ -24,31 +24,31 @@ class Consequences:
     ac: Mapping[str, float] = field(default_factory=dict)  # empty if the power flow has no solution
 
 
-def consequences(study: Study, dispatches: Mapping[int, Point]) -> dict[int, Consequences]:
+def consequences(model: Model, dispatches: Mapping[int, Point]) -> dict[int, Consequences]:
     """By hour. Nothing is known of a dispatch that is beyond what floats can solve."""
-    flow = AcFlow(study)
+    flow = AcFlow(model.study)
     found = dict.fromkeys(dispatches, Consequences())
-    for hour in study.feeder.hours:
-        dispatch = dispatches.get(hour.number)
+    for number, hour in model.hours.items():
+        dispatch = dispatches.get(number)
         if dispatch is None or max(map(abs, dispatch.values())) > MAX_VALUE:
             continue
         try:
-            recovery = Recoverer(study.feeder, hour, tolerance_mw=0.0).recover(dispatch)
+            recovery = Recoverer(hour, tolerance_mw=0.0).recover(dispatch)
         except UndecidedError:
             continue
         if recovery.values:
-            ac = flow.run(hour.number, recovery.values)
+            ac = flow.run(number, recovery.values)
             breaches, ac_breaches = (tuple(map(str, each.breaches)) for each in (recovery, ac))
-            found[hour.number] = Consequences(breaches, recovery.values, ac_breaches, ac.values)
+            found[number] = Consequences(breaches, recovery.values, ac_breaches, ac.values)
     return found
 
 
-def exchange_lost(feeder: Feeder, region: Polyhedron, claim: Polyhedron) -> dict[str, Fraction]:
+def exchange_lost(region: Polyhedron, claim: Polyhedron) -> dict[str, Fraction]:
     """By how many MW the claim lowers the greatest feasible export and import. Empty if it leaves none."""
     whole, kept = Program(region), Program(Polyhedron(region.variables, (*region.rows, *claim.rows)))
     lost = {}
     for direction, sign in (("export", -1), ("import", 1)):
-        exchange = {names.tie_mw(tie.bus): Fraction(sign) for tie in feeder.ties}
+        exchange: Point = dict.fromkeys(of_kind(region.variables, Kind.TIE_MW), Fraction(sign))
         most, left = whole.maximize(exchange), kept.maximize(exchange)
         if isinstance(most, Optimal) and isinstance(left, Optimal):
             lost[f"{direction}_lost_mw"] = most.value - left.value

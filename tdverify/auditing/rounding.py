@@ -6,10 +6,10 @@ from fractions import Fraction
 
 from tdverify.auditing.containment import overshoot
 from tdverify.auditing.shape import EXTRA, Reach, Shape
-from tdverify.files.units import row_scale
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.polyhedra.lp import Optimal, maximize
 from tdverify.proof.audit_checker import flat_rows
+from tdverify.units import row_scale
 
 HAIR = Fraction(1, 100)  # of the tolerance: by default 1e-7 MW, a solver's feasibility tolerance
 

@@ -7,11 +7,11 @@ from math import inf
 
 import numpy as np
 
-from tdverify.auditing.scout import in_mw, promising_cuts
+from tdverify.auditing.float_search import in_mw, promising_cuts
 from tdverify.auditing.shape import Gap, Reach, Shape
-from tdverify.files.units import row_scale
 from tdverify.polyhedra import Point
 from tdverify.proof.audit_checker import FAR, length
+from tdverify.units import row_scale
 
 CLIMBS = 3
 STEPS = 4
@@ -20,7 +20,7 @@ PARALLEL = 1e-14  # two normals whose sum is shorter than this make a slab and n
 
 
 @dataclass(frozen=True)
-class Sighting:
+class FarPoint:
     """An inner point, and its distance to the outer set."""
 
     reach: Reach
@@ -34,37 +34,37 @@ class Sighting:
         return self.gap.distance > self.reach.allowed(tolerance)
 
 
-def farthest(inner: Shape, outer: Shape, starts: Iterable[Sighting], tolerance: Fraction) -> Sighting:
+def farthest(inner: Shape, outer: Shape, starts: Iterable[FarPoint], tolerance: Fraction) -> FarPoint:
     """The best that climbing from the most distant starts finds."""
 
-    def rank(sighting: Sighting) -> tuple[bool, Fraction | float]:
-        return sighting.is_fault(tolerance), sighting.distance
+    def rank(far: FarPoint) -> tuple[bool, Fraction | float]:
+        return far.is_fault(tolerance), far.distance
 
-    def climb(sighting: Sighting) -> Sighting:
+    def climb(far: FarPoint) -> FarPoint:
         for _ in range(STEPS):
-            if not 0 < sighting.distance < inf:
+            if not 0 < far.distance < inf:
                 break
-            cut = sighting.gap.cut
+            cut = far.gap.cut
             reach = inner.reach(cut, tolerance)
-            if not reach.ray and cut.excess(reach.point) <= cut.excess(sighting.reach.point):
+            if not reach.ray and cut.excess(reach.point) <= cut.excess(far.reach.point):
                 break
-            sighting = max(sighting, Sighting(reach, outer.gap(reach.point)), key=rank)
-        return sighting
+            far = max(far, FarPoint(reach, outer.gap(reach.point)), key=rank)
+        return far
 
     return max(map(climb, sorted(starts, key=rank, reverse=True)[:CLIMBS]), key=rank)
 
 
-def scouted(inner: Shape, outer: Shape, passed: Sequence[int], tolerance: Fraction) -> list[Sighting]:
+def proposed_points(inner: Shape, outer: Shape, passed: Sequence[int], tolerance: Fraction) -> list[FarPoint]:
     reaches = (inner.reach(cut, tolerance) for cut in promising_cuts(inner, outer, passed))
-    return [Sighting(reach, outer.gap(reach.point)) for reach in reaches]
+    return [FarPoint(reach, outer.gap(reach.point)) for reach in reaches]
 
 
-def wedge_tips(inner: Shape, outer: Shape, passed: Sequence[int]) -> list[Sighting]:
+def wedge_tips(inner: Shape, outer: Shape, passed: Sequence[int]) -> list[FarPoint]:
     """Where a small overshoot can be a long way: the ends of each axis, and of the sharpest wedges."""
     tops = [*inner.box, *map(inner.top, _wedge_directions(outer, passed))]
     distinct = {tuple(top.point.values()): top for top in tops if top}
     near = (top for top in distinct.values() if not inner.slant or length(top.point) <= FAR)
-    return [Sighting(top, outer.gap(top.point)) for top in near if not outer.polyhedron.contains(top.point)]
+    return [FarPoint(top, outer.gap(top.point)) for top in near if not outer.polyhedron.contains(top.point)]
 
 
 def _wedge_directions(outer: Shape, passed: Sequence[int]) -> list[Point]:

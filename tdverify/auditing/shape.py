@@ -7,12 +7,12 @@ from functools import cached_property
 from math import inf
 from typing import Self
 
-from tdverify.files.units import mw_per_unit, row_scale
 from tdverify.polyhedra import Point, Polyhedron, Row
 from tdverify.polyhedra.interior import interior_point
 from tdverify.polyhedra.lp import Infeasible, Optimal, Program, Unbounded, maximize
 from tdverify.proof.audit_checker import FAR, axes, dot, length, minus, opposite
 from tdverify.proof.audit_store import ByRow
+from tdverify.units import mw_per_unit, row_scale
 
 EXTRA = " "  # the name of an auxiliary variable; no real one has a space
 ONE = Fraction(1)

@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from tdverify.auditing.search import Sighting
+from tdverify.auditing.search import FarPoint
 from tdverify.auditing.shape import Shape
-from tdverify.files.units import mw_per_unit, row_scale
 from tdverify.polyhedra import Point
 from tdverify.polyhedra.integers import to_flint
 from tdverify.polyhedra.interior import flatten
 from tdverify.polyhedra.reduction import Reduction
 from tdverify.proof.audit_store import Witness
+from tdverify.units import mw_per_unit, row_scale
 
 DECIMALS = range(1, 16)
 LOSS = Fraction(1, 10_000)  # the share of the fault that may be given up for short numbers
 
 
-def witnesses(inner: Shape, outer: Shape, worst: Sighting, tolerance: Fraction) -> list[Witness]:
+def witnesses(inner: Shape, outer: Shape, worst: FarPoint, tolerance: Fraction) -> list[Witness]:
     """The worst point itself, and then a short one that is nearly as far out, if there is one."""
     exact = Witness(worst.reach.point, worst.gap.multipliers, worst.reach.ray)
     cut = worst.gap.cut
@@ -28,7 +28,7 @@ def witnesses(inner: Shape, outer: Shape, worst: Sighting, tolerance: Fraction) 
     return [exact]
 
 
-def _short_points(inner: Shape, point: Point, worst: Sighting) -> Iterator[Point]:
+def _short_points(inner: Shape, point: Point, worst: FarPoint) -> Iterator[Point]:
     """Roundings of `point`, and of a point just inside. Variables that equalities fix are not rounded."""
     reduction = Reduction(inner.polyhedron)
     free_centre = flatten(reduction).centre

@@ -2,33 +2,36 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import TYPE_CHECKING
 
 from tdverify.checks.result import CheckResult, Status
-from tdverify.feeder import Study
-from tdverify.oracle.comparison import Comparison, NoAnswer, Question
-from tdverify.oracle.process import MEMORY_BYTES, Findings, compare_hours
+from tdverify.oracle.comparison import NoAnswer, OracleComparison, OracleQuestion
+from tdverify.oracle.process import MEMORY_BYTES, OracleAnswers, compare_hours
 from tdverify.parallel import worker_count
 from tdverify.polyhedra import Point, Region
 
+if TYPE_CHECKING:
+    from tdverify.formulations import Model
+
 
 def check_oracle(
-    study: Study, region: Region, *, jobs: int | None = None, cautious: bool = False
+    model: "Model", region: Region, *, jobs: int | None = None, cautious: bool = False
 ) -> CheckResult:
     """Compare `region` with cddlib's projection, hour by hour, exactly and in both directions.
 
     A region that is `cautious` on purpose need only lie inside that projection. Without an answer the
     status is UNDECIDED, and `figures["timed_out"]` says whether time was the only thing lacking.
     """
-    feeder, seconds = study.feeder, study.settings.oracle_seconds
+    feeder, seconds = model.feeder, model.study.settings.oracle_seconds
     if unmatched := sorted({hour.number for hour in feeder.hours} ^ set(region)):
         return CheckResult(
             Status.FAIL, f"The region and the study differ in their hours: {_list(unmatched)}."
         )
-    questions = [Question(hour, region[hour.number], cautious) for hour in feeder.hours]
+    questions = [OracleQuestion(hour, region[hour.number], cautious) for hour in feeder.hours]
     findings = compare_hours(feeder, questions, seconds=seconds, jobs=worker_count(jobs))
 
     answers = sorted(findings.answers.items())
-    compared = {hour: answer for hour, answer in answers if isinstance(answer, Comparison)}
+    compared = {hour: answer for hour, answer in answers if isinstance(answer, OracleComparison)}
     unanswered = [answer for _, answer in answers if isinstance(answer, NoAnswer)]
     differing = [hour for hour, comparison in compared.items() if not comparison.agrees]
     timed_out = bool(unanswered) and not differing and all(answer.timed_out for answer in unanswered)
@@ -60,7 +63,7 @@ def check_oracle(
     )
 
 
-def _describe(findings: Findings) -> Iterator[str]:
+def _describe(findings: OracleAnswers) -> Iterator[str]:
     for hour, answer in sorted(findings.answers.items()):
         if isinstance(answer, NoAnswer):
             yield f"Hour {hour}: the oracle gave no answer: {answer.cause}."
@@ -74,7 +77,7 @@ def _describe(findings: Findings) -> Iterator[str]:
             yield f"Hour {hour}: the region omits a feasible dispatch, about {_rounded(answer.left_out)}."
 
 
-def _witnesses(hour: int, comparison: Comparison) -> Iterator[dict[str, object]]:
+def _witnesses(hour: int, comparison: OracleComparison) -> Iterator[dict[str, object]]:
     for kind, point in (("let_in", comparison.let_in), ("left_out", comparison.left_out)):
         if point is not None:
             yield {"hour": hour, "kind": kind, "point": {name: str(value) for name, value in point.items()}}

@@ -11,7 +11,7 @@ from tdverify.errors import InputError, UndecidedError
 from tdverify.version import __version__
 
 COMMANDS = {
-    "demo": "certify the packaged two-ties study",
+    "demo": "certify the built-in two-ties study",
     "init": "write a commented study to start from",
     "project": "compute a region and its proof, with no other checks",
     "certify": "compute a region, run every check and write the reports",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from tdverify.cli.terminal import FAIL, PASS
 
 if TYPE_CHECKING:
-    from tdverify.powerflow.recovery import Recovery
+    from tdverify.recovery.recoverer import Recovery
 
 _BREACHES_SHOWN = 20
 

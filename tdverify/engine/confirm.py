@@ -8,8 +8,8 @@ import numpy as np
 from flint import fmpz_mat
 
 from tdverify.engine.batch import TOLERANCE
+from tdverify.engine.kept_rows import NO_ROW, KeptRows
 from tdverify.engine.polar import Exact, Indices, Mask
-from tdverify.engine.premises import NO_ROW, Premises
 from tdverify.engine.system import Certificate
 from tdverify.polyhedra.integers import Floats, primitive
 
@@ -18,36 +18,36 @@ NEGLIGIBLE_WEIGHT = 1e-11
 
 
 def confirm(
-    premises: Premises, targets: Exact, log_slacks: Floats, basis: Indices, weights: Floats
+    kept_rows: KeptRows, targets: Exact, log_slacks: Floats, basis: Indices, weights: Floats
 ) -> list[Certificate | None]:
-    """For each target row, a certificate that the premises imply it, or None if these weights give none."""
+    """For each target row, a certificate that the kept rows imply it, or None if these weights give none."""
     weights = np.nan_to_num(weights, posinf=0)
-    used = (weights > NEGLIGIBLE_WEIGHT) & (premises.numbers[basis] != NO_ROW)
+    used = (weights > NEGLIGIBLE_WEIGHT) & (kept_rows.numbers[basis] != NO_ROW)
     certificates: list[Certificate | None] = [None] * len(targets)
 
     roomy = np.flatnonzero(weights.sum(axis=1) < 1 - TOLERANCE)
     rounded = _rounded(
-        premises, targets[roomy], log_slacks[roomy], basis[roomy], weights[roomy] * used[roomy]
+        kept_rows, targets[roomy], log_slacks[roomy], basis[roomy], weights[roomy] * used[roomy]
     )
     for index, certificate in zip(roomy.tolist(), rounded, strict=True):
         certificates[index] = certificate
 
     for index, certificate in enumerate(certificates):
         if certificate is None:
-            certificates[index] = _solved(premises, targets[index], basis[index][used[index]])
+            certificates[index] = _solved(kept_rows, targets[index], basis[index][used[index]])
     return certificates
 
 
 def _rounded(
-    premises: Premises, targets: Exact, log_slacks: Floats, basis: Indices, weights: Floats
+    kept_rows: KeptRows, targets: Exact, log_slacks: Floats, basis: Indices, weights: Floats
 ) -> list[Certificate | None]:
-    open_columns = premises.open_sides.any(axis=0)
-    absorbed = np.zeros(len(premises.numbers), dtype=bool)
-    absorbed[: 2 * premises.width] = np.tile(~open_columns, 2)
+    open_columns = kept_rows.open_sides.any(axis=0)
+    absorbed = np.zeros(len(kept_rows.numbers), dtype=bool)
+    absorbed[: 2 * kept_rows.width] = np.tile(~open_columns, 2)
     used: Mask = (weights > 0) & ~absorbed[basis]
 
     # A weight on the polar rows is a multiplier times the ratio of the two rows' slacks.
-    logs = np.log2(np.where(used, weights, 1)) + log_slacks[:, None] - premises.log_slacks[basis]
+    logs = np.log2(np.where(used, weights, 1)) + log_slacks[:, None] - kept_rows.log_slacks[basis]
     scale_bits = _hex_digits(MULTIPLIER_BITS + 4 - np.where(used, logs, np.inf).min(axis=1, initial=64))
     owners, slots = np.nonzero(used)
     logs, rows = logs[owners, slots] + scale_bits[owners], basis[owners, slots]
@@ -56,18 +56,18 @@ def _rounded(
     scales = 1 << scale_bits.astype(object)
 
     residuals = targets << scale_bits.astype(object)[:, None]
-    np.subtract.at(residuals, owners, multipliers[:, None] * premises.exact[rows])
+    np.subtract.at(residuals, owners, multipliers[:, None] * kept_rows.exact[rows])
     ends = np.cumsum(used.sum(axis=1)).tolist()
     spans = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
-    numbers, values = premises.numbers[rows].tolist(), multipliers.tolist()
+    numbers, values = kept_rows.numbers[rows].tolist(), multipliers.tolist()
     proposals = [Certificate(scale, numbers[at], values[at]) for scale, at in zip(scales, spans, strict=True)]
     if open_columns.any():
         for index, span in enumerate(spans):
             order = np.argsort(-weights[index, slots[span]])
             proposals[index] = _cancel_open(
-                proposals[index], residuals[index], premises.exact[rows[span]], order, open_columns
+                proposals[index], residuals[index], kept_rows.exact[rows[span]], order, open_columns
             )
-    holds = premises.box_implies(residuals).tolist()
+    holds = kept_rows.box_implies(residuals).tolist()
     return [proposal if valid else None for proposal, valid in zip(proposals, holds, strict=True)]
 
 
@@ -94,15 +94,15 @@ def _cancel_open(
     return Certificate(scale * proposal.scale, proposal.numbers, multipliers)
 
 
-def _solved(premises: Premises, target: Exact, support: Indices) -> Certificate | None:
-    rows = premises.exact[support]
+def _solved(kept_rows: KeptRows, target: Exact, support: Indices) -> Certificate | None:
+    rows = kept_rows.exact[support]
     solution = _solve(rows[:, :-1], target[:-1])
     if solution is None or min(solution) < 0:
         return None
     scale, *multipliers = solution
     if sum(value * rhs for value, rhs in zip(multipliers, rows[:, -1], strict=True)) > scale * target[-1]:
         return None
-    return Certificate(scale, premises.numbers[support].tolist(), multipliers)
+    return Certificate(scale, kept_rows.numbers[support].tolist(), multipliers)
 
 
 def _solve(rows: Exact, target: Exact) -> tuple[int, ...] | None:

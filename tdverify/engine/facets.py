@@ -5,9 +5,9 @@ from flint import fmpz_mat
 
 from tdverify.engine.batch import TOLERANCE, Batch, batch_size, box_rows
 from tdverify.engine.budget import Meter
-from tdverify.engine.polar import Indices, View
-from tdverify.engine.premises import reach
-from tdverify.engine.sieve import implied
+from tdverify.engine.kept_rows import reach
+from tdverify.engine.polar import Indices, PolarRows
+from tdverify.engine.redundancy import implied
 from tdverify.engine.system import System
 from tdverify.polyhedra.integers import Floats
 
@@ -16,19 +16,19 @@ POINT_BITS = 60
 
 def keep_only_facets(system: System, meter: Meter) -> None:
     """Drop every redundant row. Floats propose the points; rows without one go to exact pivoting."""
-    view = View(system, system.rows)
-    count, width = view.polar.shape
+    scaled = PolarRows(system, system.rows)
+    count, width = scaled.polar.shape
     if not count:
         return
-    wide_box = box_rows(*np.split(2 * reach(view, range(count))[0], 2))
-    rows = np.vstack([wide_box, view.polar])
+    wide_box = box_rows(*np.split(2 * reach(scaled, range(count))[0], 2))
+    rows = np.vstack([wide_box, scaled.polar])
     staying = np.ones(count, dtype=bool)
     for chosen in np.array_split(np.arange(count), -(-count // batch_size(width, count))):
         with np.errstate(all="ignore"):
             batch = _search_beyond(rows, chosen + len(wide_box), meter)
-            reached = np.einsum("pv,pv->p", batch.final_points, view.polar[chosen])
+            reached = np.einsum("pv,pv->p", batch.final_points, scaled.polar[chosen])
             halfway = batch.final_points * ((1 + reached) / (2 * reached))[:, None]
-        witnessed = _violate_only(view, chosen, np.nan_to_num(halfway, posinf=0, neginf=0))
+        witnessed = _violate_only(scaled, chosen, np.nan_to_num(halfway, posinf=0, neginf=0))
         for index, basis in zip(
             chosen[~witnessed], batch.final_basis[~witnessed] - len(wide_box), strict=True
         ):
@@ -36,8 +36,10 @@ def keep_only_facets(system: System, meter: Meter) -> None:
             staying[index] = False
             usable = (basis >= 0).all() and staying[basis].all()
             guess = (np.cumsum(staying) - 1)[basis].tolist() if usable else None
-            if certificate := implied(view.exact[staying], view.numbers[staying], view.exact[index], guess):
-                system.drop({view.rows[index]: certificate})
+            if certificate := implied(
+                scaled.exact[staying], scaled.numbers[staying], scaled.exact[index], guess
+            ):
+                system.drop({scaled.rows[index]: certificate})
             else:
                 staying[index] = True
 
@@ -54,14 +56,14 @@ def _search_beyond(rows: Floats, chosen: Indices, meter: Meter) -> Batch:
     return batch
 
 
-def _violate_only(view: View, chosen: Indices, offsets: Floats) -> np.ndarray:
+def _violate_only(scaled: PolarRows, chosen: Indices, offsets: Floats) -> np.ndarray:
     """Exactly: whether the centre plus each offset violates its chosen row and no other."""
     shifts = (POINT_BITS - np.frexp(np.abs(offsets).max(axis=1))[1]).clip(min=0)
     points = [
-        [*(int(value) * view.denominator for value in offset), -(1 << shift)]
+        [*(int(value) * scaled.denominator for value in offset), -(1 << shift)]
         for offset, shift in zip(np.ldexp(offsets, shifts[:, None]).tolist(), shifts.tolist(), strict=True)
     ]
-    rows = [[*row[:-1], held.slack] for row, held in zip(view.exact.tolist(), view.rows, strict=True)]
+    rows = [[*row[:-1], held.slack] for row, held in zip(scaled.exact.tolist(), scaled.rows, strict=True)]
     excesses = (fmpz_mat(points) * fmpz_mat(rows).transpose()).tolist()
     return np.array(
         [

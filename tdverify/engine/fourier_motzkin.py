@@ -7,8 +7,8 @@ import numpy as np
 from tdverify.engine.box import tightest_bounds
 from tdverify.engine.budget import Meter
 from tdverify.engine.facets import keep_only_facets
-from tdverify.engine.polar import Candidates, Indices, View
-from tdverify.engine.sieve import Sieve
+from tdverify.engine.polar import Candidates, Indices, PolarRows
+from tdverify.engine.redundancy import RedundancyFilter
 from tdverify.engine.system import Inequality, System
 
 
@@ -41,10 +41,12 @@ def prune(system: System, meter: Meter) -> None:
     is_bound = np.array([inequality in bounds for inequality in system.rows], dtype=bool)
     if is_bound.all():
         return
-    view, doubtful = View(system, system.rows), np.flatnonzero(~is_bound)
-    candidates = Candidates.of_rows(view, doubtful)
-    sieve = Sieve(candidates, np.flatnonzero(is_bound).tolist(), lambda k: view.rows[doubtful[k]], meter)
-    system.drop({view.rows[doubtful[k]]: certificate for k, certificate in sieve.redundant()})
+    scaled, doubtful = PolarRows(system, system.rows), np.flatnonzero(~is_bound)
+    candidates = Candidates.of_rows(scaled, doubtful)
+    row_filter = RedundancyFilter(
+        candidates, np.flatnonzero(is_bound).tolist(), lambda k: scaled.rows[doubtful[k]], meter
+    )
+    system.drop({scaled.rows[doubtful[k]]: certificate for k, certificate in row_filter.redundant()})
 
 
 def _growth(entries: Sequence[int]) -> int:
@@ -76,18 +78,20 @@ def _keep_needed_pairs(
     system: System, uppers: list[Inequality], lowers: list[Inequality], column: int, meter: Meter
 ) -> None:
     meter.check_pairs(len(uppers) * len(lowers), len(system.centre))
-    view = View(system, [*uppers, *lowers, *system.rows], cancelled=column)
+    scaled = PolarRows(system, [*uppers, *lowers, *system.rows], cancelled=column)
     upper_of, lower_of = _pairs_by_history(uppers, lowers)
     lower_of += len(uppers)
 
     def keep(pair: int) -> Inequality:
         meter.check_rows(len(system.rows) + 1)
-        return system.keep_pair(view.rows[upper_of[pair]], view.rows[lower_of[pair]], column)
+        return system.keep_pair(scaled.rows[upper_of[pair]], scaled.rows[lower_of[pair]], column)
 
-    untouched = range(len(uppers) + len(lowers), len(view.rows))
-    sieve = Sieve(Candidates.of_pairs(view, upper_of, lower_of, column), untouched, keep, meter)
-    upper_numbers, lower_numbers = view.numbers[upper_of].tolist(), view.numbers[lower_of].tolist()
-    for pair, certificate in sieve.redundant():
+    untouched = range(len(uppers) + len(lowers), len(scaled.rows))
+    row_filter = RedundancyFilter(
+        Candidates.of_pairs(scaled, upper_of, lower_of, column), untouched, keep, meter
+    )
+    upper_numbers, lower_numbers = scaled.numbers[upper_of].tolist(), scaled.numbers[lower_of].tolist()
+    for pair, certificate in row_filter.redundant():
         system.proof.append(f"cover {upper_numbers[pair]} {lower_numbers[pair]} {certificate}")
 
 

@@ -13,7 +13,7 @@ from flint import fmpq
 
 from tdverify.engine.budget import Meter
 from tdverify.engine.fourier_motzkin import eliminate_all
-from tdverify.engine.problem import Problem, Projection, flattening_steps
+from tdverify.engine.problem import Projection, ReducedPolyhedron, flattening_steps
 from tdverify.engine.rule import Rule
 from tdverify.engine.system import Certificate, Inequality, System, terms_text
 from tdverify.polyhedra.gauss import Sparse, subtract
@@ -24,7 +24,7 @@ from tdverify.polyhedra.simplex import Simplex, Solution
 AIM_RESOLUTION = 10**6
 
 
-def inner_regions(problem: Problem, meter: Meter) -> Iterator[Projection]:
+def inner_regions(problem: ReducedPolyhedron, meter: Meter) -> Iterator[Projection]:
     """Ever larger safe regions, ending with the first that is exact."""
     model = System(problem.reduction, problem.centre).rows
     simplex = Simplex([inequality.row for inequality in model], len(problem.centre))
@@ -45,20 +45,22 @@ def inner_regions(problem: Problem, meter: Meter) -> Iterator[Projection]:
             return
 
 
-def fixed_region(problem: Problem, meter: Meter) -> Projection | None:
+def fixed_region(problem: ReducedPolyhedron, meter: Meter) -> Projection | None:
     """The simplest safe region: no hidden variable moves."""
     found = _project_under(Rule.fixed(problem), problem, meter)
     return problem.conclude(*found, exact=False) if found else None
 
 
-def _project_under(rule: Rule, problem: Problem, meter: Meter) -> tuple[list[Inequality], list[str]] | None:
+def _project_under(
+    rule: Rule, problem: ReducedPolyhedron, meter: Meter
+) -> tuple[list[Inequality], list[str]] | None:
     """The facets, over the problem's positions, and their proof. None if the rule leaves no interior."""
     equalities = rule.equalities()
     reduction = problem.reduction.restricted(equalities)
     flattening = flatten(reduction)
     if flattening.centre is None or len(flattening.steps) > 1:
         return None
-    restricted = Problem(reduction, problem.keep, flattening.centre, ())
+    restricted = ReducedPolyhedron(reduction, problem.keep, flattening.centre, ())
     system = restricted.pruned_system(meter)
     eliminate_all(system, restricted.hidden, (), meter)
 
@@ -106,7 +108,7 @@ def _ray(solution: Solution) -> list[fmpq]:
     return solution.ray or [fmpq(0)] * len(solution.point)
 
 
-def _note(problem: Problem, origin: Sparse) -> str:
+def _note(problem: ReducedPolyhedron, origin: Sparse) -> str:
     factors = problem.reduction.factors
     _, numbers, multipliers = Certificate.exact({n: weight / factors[n] for n, weight in origin.items()})
     return "note" + terms_text(numbers, multipliers)

@@ -20,7 +20,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 Exact: TypeAlias = NDArray[np.object_]  # Python integers
 
 
-class View:
+class PolarRows:
     """Some of a system's rows, over the columns that they use, less one that is about to cancel."""
 
     def __init__(self, system: System, rows: Sequence[Inequality], cancelled: int | None = None) -> None:
@@ -41,32 +41,32 @@ class View:
 class Candidates:
     """Rows that may be redundant. Each is a weighted sum of a view's rows, made exactly only when needed."""
 
-    view: View
+    scaled: PolarRows
     parts: list[tuple[Indices, Exact]]  # the view's rows, and their weights
     polar: Floats
     log_slacks: Floats
 
     @classmethod
-    def of_rows(cls, view: View, rows: Indices) -> "Candidates":
+    def of_rows(cls, scaled: PolarRows, rows: Indices) -> "Candidates":
         return cls(
-            view, [(rows, np.full(len(rows), 1, dtype=object))], view.polar[rows], view.log_slacks[rows]
+            scaled, [(rows, np.full(len(rows), 1, dtype=object))], scaled.polar[rows], scaled.log_slacks[rows]
         )
 
     @classmethod
-    def of_pairs(cls, view: View, uppers: Indices, lowers: Indices, column: int) -> "Candidates":
+    def of_pairs(cls, scaled: PolarRows, uppers: Indices, lowers: Indices, column: int) -> "Candidates":
         """The sums of `uppers[k]` and `lowers[k]` in which the system's column cancels."""
-        sizes = np.array([abs(inequality.row[column]) for inequality in view.rows], dtype=object)
+        sizes = np.array([abs(inequality.row[column]) for inequality in scaled.rows], dtype=object)
         log_sizes = np.array([log2(size or 1) for size in sizes])
-        from_upper = log_sizes[lowers] + view.log_slacks[uppers]
-        from_lower = log_sizes[uppers] + view.log_slacks[lowers]
+        from_upper = log_sizes[lowers] + scaled.log_slacks[uppers]
+        from_lower = log_sizes[uppers] + scaled.log_slacks[lowers]
         log_slacks = np.logaddexp2(from_upper, from_lower)
-        polar = np.exp2(from_upper - log_slacks)[:, None] * view.polar[uppers]
-        polar += np.exp2(from_lower - log_slacks)[:, None] * view.polar[lowers]
-        return cls(view, [(uppers, sizes[lowers]), (lowers, sizes[uppers])], polar, log_slacks)
+        polar = np.exp2(from_upper - log_slacks)[:, None] * scaled.polar[uppers]
+        polar += np.exp2(from_lower - log_slacks)[:, None] * scaled.polar[lowers]
+        return cls(scaled, [(uppers, sizes[lowers]), (lowers, sizes[uppers])], polar, log_slacks)
 
     def exact(self, chosen: Indices) -> Exact:
         first, *others = [
-            weights[chosen, None] * self.view.exact[rows[chosen]] for rows, weights in self.parts
+            weights[chosen, None] * self.scaled.exact[rows[chosen]] for rows, weights in self.parts
         ]
         total: Exact = sum(others, first)
         return total

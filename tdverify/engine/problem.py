@@ -33,7 +33,7 @@ class Projection:
 
 
 @dataclass(frozen=True)
-class Problem:
+class ReducedPolyhedron:
     """A polyhedron with no equality left, hidden or not. Positions count its free columns."""
 
     reduction: Reduction

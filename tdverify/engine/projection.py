@@ -7,7 +7,7 @@ from itertools import islice
 from tdverify.engine.budget import Budget, Meter
 from tdverify.engine.fourier_motzkin import eliminate_all
 from tdverify.engine.inner import fixed_region, inner_regions
-from tdverify.engine.problem import Problem, Projection, flattening_steps, proof_text
+from tdverify.engine.problem import Projection, ReducedPolyhedron, flattening_steps, proof_text
 from tdverify.errors import BudgetExceededError
 from tdverify.polyhedra import Polyhedron
 from tdverify.polyhedra.interior import flatten
@@ -40,7 +40,7 @@ def project(
     steps = list(flattening_steps(flattening))
     if flattening.centre is None:
         return Projection(Polyhedron.empty(keep), proof_text(steps), ({},), _clash(polyhedron))
-    problem = Problem(reduction, keep, flattening.centre, steps)
+    problem = ReducedPolyhedron(reduction, keep, flattening.centre, steps)
     try:
         return _exact(problem, order or (), meter)
     except BudgetExceededError:
@@ -49,7 +49,7 @@ def project(
         raise
 
 
-def _exact(problem: Problem, order: Sequence[str], meter: Meter) -> Projection:
+def _exact(problem: ReducedPolyhedron, order: Sequence[str], meter: Meter) -> Projection:
     if len(problem.hidden) > FEW_HIDDEN and not order:
         inner = _last_inner_region(problem, SHORTCUT_ROUNDS, meter)
         if inner and inner.exact:
@@ -60,12 +60,12 @@ def _exact(problem: Problem, order: Sequence[str], meter: Meter) -> Projection:
     return problem.conclude(system.rows, system.proof)
 
 
-def _safe(problem: Problem, budget: Budget) -> Projection | None:
+def _safe(problem: ReducedPolyhedron, budget: Budget) -> Projection | None:
     inner = _last_inner_region(problem, FALLBACK_ROUNDS, Meter(budget))
     return inner or fixed_region(problem, Meter(Budget(max_rows=budget.max_rows)))
 
 
-def _last_inner_region(problem: Problem, rounds: int, meter: Meter) -> Projection | None:
+def _last_inner_region(problem: ReducedPolyhedron, rounds: int, meter: Meter) -> Projection | None:
     last = None
     with suppress(BudgetExceededError):
         for inner in islice(inner_regions(problem, meter), rounds):

@@ -12,7 +12,7 @@ from typing import Self
 
 from flint import fmpq, fmpq_mat
 
-from tdverify.engine.problem import Problem
+from tdverify.engine.problem import ReducedPolyhedron
 from tdverify.polyhedra.gauss import RHS, Sparse, subtract
 from tdverify.polyhedra.integers import to_flint, to_fraction
 
@@ -26,7 +26,7 @@ class Rule:
     directions: tuple[list[fmpq], ...] = ()
 
     @classmethod
-    def sliding(cls, problem: Problem) -> Self:
+    def sliding(cls, problem: ReducedPolyhedron) -> Self:
         """From each variable's simplest lower limit to its simplest upper one, or to the centre."""
         fixed = cls.fixed(problem)
         hidden = list(problem.hidden.values())
@@ -43,7 +43,7 @@ class Rule:
         return replace(lower, directions=([_short(above - below) for above, below in offsets],))
 
     @classmethod
-    def fixed(cls, problem: Problem) -> Self:
+    def fixed(cls, problem: ReducedPolyhedron) -> Self:
         """Every hidden variable stays at the centre."""
         bases = [{column: fmpq(1), RHS: problem.centre[k]} for k, column in problem.hidden.items()]
         return cls(problem.reduction.free, [{c: value for c, value in row.items() if value} for row in bases])

@@ -42,3 +42,5 @@ class Study:
     network: AcNetwork | None = None
     input_hashes: Mapping[str, str] = field(default_factory=dict)  # role ("study", "ders", ...) -> SHA-256
     notes: tuple[str, ...] = ()  # modelling decisions made while reading, for the private report
+    formulation: str = "paper"  # a key of `formulations.FORMULATIONS`
+    view: str = "ders"  # a key of `views.VIEWS`

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from tdverify.files.numbers import from_float
-from tdverify.files.units import mw_per_unit
 from tdverify.polyhedra import Region, Row
+from tdverify.units import mw_per_unit
 
 HEADER = "\\ tdverify region, LP format 1. Rounded from region.csv. NAME_hN is the variable NAME in hour N."
 TERMS_PER_LINE = 3

@@ -3,9 +3,9 @@
 from fractions import Fraction
 
 from tdverify.files.lp_export import LARGEST_NUMBER, in_mw, rounded
-from tdverify.files.units import row_scale
 from tdverify.polyhedra import Polyhedron, Region
 from tdverify.polyhedra.lp import Infeasible, Optimal, Program
+from tdverify.units import row_scale
 
 
 def largest_move_mw(region: Region) -> float | None:

@@ -6,9 +6,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 from tdverify.errors import InputError, Problem
-from tdverify.feeder import Feeder, Margins
+from tdverify.feeder import Margins, Study
 from tdverify.files.tables import Record, read_table
 from tdverify.files.text import quote, read_text
+from tdverify.formulations import limits
+from tdverify.formulations.breaches import NETWORK_LIMITS
 
 HEADING = "tdverify margins version 1"
 MAX_MARGIN = 10**9
@@ -22,11 +24,12 @@ def format_margins(margins: Margins) -> str:
     return f"{HEADING}\nvariable,side,margin\n{''.join(rows)}"
 
 
-def apply_margins(feeder: Feeder, path: str | os.PathLike[str]) -> Feeder:
-    """The feeder as `certify --ac-safe` tightened it. Each margin must tighten a limit that it has."""
+def apply_margins(study: Study, path: str | os.PathLike[str]) -> Study:
+    """The study as `certify --ac-safe` tightened it. Each margin must tighten a limit that it has."""
     if not re.search(rf"{HEADING}(?![.0-9])", read_text(path), re.IGNORECASE):
         raise InputError(Problem(os.fspath(path), "line 1", f"should read {HEADING!r}"))
-    known, seen = _limits(feeder), set()
+    own = limits(study.feeder, study.feeder.hours[0])
+    known, seen = {(each.variable, each.upper) for each in own if each.kind in NETWORK_LIMITS}, set()
 
     def build(record: Record) -> tuple[tuple[str, bool], Fraction]:
         variable, side, margin = record.text("variable"), record.text("side").lower(), record.number("margin")
@@ -42,14 +45,5 @@ def apply_margins(feeder: Feeder, path: str | os.PathLike[str]) -> Feeder:
         seen.add(key)
         return key, margin
 
-    return replace(feeder, margins=dict(read_table(path, ["variable", "side", "margin"]).parse(build)))
-
-
-def _limits(feeder: Feeder) -> set[tuple[str, bool]]:
-    both_sides = [f"p_{branch.name}" for branch in feeder.branches if branch.limit_mw is not None]
-    both_sides += [f"{quantity}_{tie.bus}" for tie in feeder.ties for quantity in ("pb", "qb")]
-    return {
-        *((variable, upper) for variable in both_sides for upper in (False, True)),
-        *((f"v_{bus.number}", False) for bus in feeder.buses if bus.v_min_pu is not None),
-        *((f"v_{bus.number}", True) for bus in feeder.buses if bus.v_max_pu is not None),
-    }
+    margins = dict(read_table(path, ["variable", "side", "margin"]).parse(build))
+    return replace(study, feeder=replace(study.feeder, margins=margins))

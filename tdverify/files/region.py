@@ -8,6 +8,7 @@ from fractions import Fraction
 from tdverify.files.tables import Record, format_csv, read_table
 from tdverify.files.text import quote
 from tdverify.polyhedra import Polyhedron, Region, Row
+from tdverify.variables import typed
 
 FIXED_COLUMNS = ("hour", "sense", "rhs")
 _SENSES = {"<=": "<=", "=<": "<=", "≤": "<=", ">=": ">=", "=>": ">=", "≥": ">=", "=": "=", "==": "="}
@@ -45,15 +46,15 @@ def read_region(
     required = FIXED_COLUMNS if default_hour is None else FIXED_COLUMNS[1:]
     optional = [name for name in ("hour", *spelling) if name not in required]
     table = read_table(path, required, optional=optional, others=True)
-    variables = tuple(name for name in table.columns if name not in FIXED_COLUMNS)
+    variables = tuple(typed(name) for name in table.columns if name not in FIXED_COLUMNS)
 
     def read_row(record: Record) -> tuple[int, Row]:
-        typed = record.text("sense")
-        sense = _SENSES.get("".join(typed.removeprefix("'").split()))
+        text = record.text("sense")
+        sense = _SENSES.get("".join(text.removeprefix("'").split()))
         if sense is None:
-            record.reject("sense", f"{quote(typed)} is not <=, >= or =")
+            record.reject("sense", f"{quote(text)} is not <=, >= or =")
         sign = -1 if sense == ">=" else 1
-        terms = {name: sign * record.number(name) for name in variables}
+        terms: dict[str, Fraction] = {name: sign * record.number(name) for name in variables}
         row = Row(terms, "=" if sense == "=" else "<=", sign * record.number("rhs"), table.place(record.line))
         return record.integer("hour", default=None if "hour" in table.columns else default_hour), row
 

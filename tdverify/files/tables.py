@@ -29,9 +29,9 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false"
 
 @dataclass
 class Record:
-    """One row. A getter notes a bad cell and returns a stand-in; `Table.parse` then raises."""
+    """One row. A getter notes a bad cell and returns a stand-in; `DataTable.parse` then raises."""
 
-    table: "Table"
+    table: "DataTable"
     line: int
     cells: dict[str, str]
     problems: dict[str, Problem] = field(default_factory=dict)  # the first of each column
@@ -86,7 +86,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """A header and the rows below it. Known columns are spelled as the caller spells them."""
 
     file: str
@@ -133,7 +133,7 @@ def read_table(
     optional: Sequence[str] = (),
     others: bool = False,
     sheet: str | None = None,
-) -> Table:
+) -> DataTable:
     """Read the table whose header names the `required` columns, whatever their case and spacing.
 
     A column that is neither required nor optional is an error, unless `others` keeps it as typed.
@@ -154,7 +154,7 @@ def read_table(
     columns = tuple(name for name in header if name and (name.lower() not in _REMARKS or name in known))
     problems = _header_problems(columns, required, None if others else known, found.guessed_encoding)
     mark = decimal_mark((cell for _, cells in found.rows[1:] for cell in cells), found.delimiter)
-    table = Table(
+    table = DataTable(
         file, found, header, columns, mark, tuple(Problem(file, f"column {c}", why) for c, why in problems)
     )
     if table.header_problems and (others or not set(required) <= set(header)):

@@ -98,6 +98,6 @@ def _unicode_encoding(data: bytes) -> str | None:
     return None
 
 
-def listing(subjects: Iterable[object], *, most: int = 12) -> str:
-    names = [str(subject) for subject in subjects]
+def listing(items: Iterable[object], *, most: int = 12) -> str:
+    names = [str(item) for item in items]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -31,7 +31,7 @@ class _TypedFloat:
     text: str
 
 
-class Section:
+class TomlTable:
     """One TOML table. A getter notes a bad value and returns a stand-in; `read_toml` then raises.
 
     A key without a default is required. A key that no getter and no `has` asks for is unknown.
@@ -43,7 +43,7 @@ class Section:
         self._prefix = prefix
         self._problems = problems
         self._known: dict[str, None] = {}
-        self._children: list[Section] = []
+        self._children: list[TomlTable] = []
 
     def has(self, key: str) -> bool:
         self._known[key] = None
@@ -104,18 +104,18 @@ class Section:
         """An optional array, each item through `convert`."""
         return self.get(key, lambda value: [convert(item) for item in _as_list(value)], [], default=[])
 
-    def section(self, key: str) -> "Section":
+    def section(self, key: str) -> "TomlTable":
         """An optional `[key]` table; empty if it is absent."""
         return self._child(self.get(key, _as_table, {}, default={}), key)
 
-    def sections(self, key: str) -> list["Section"]:
+    def sections(self, key: str) -> list["TomlTable"]:
         """The `[[key]]` tables, counted from 1 in messages. A lone `[key]` table counts as one."""
         lone = self.has(key) and isinstance(self._values[key], dict)
         tables = [self._values[key]] if lone else self.array(key, _as_table)
         return [self._child(table, f"{key}[{number}]") for number, table in enumerate(tables, 1)]
 
-    def _child(self, values: dict[str, Any], name: str) -> "Section":
-        self._children.append(Section(values, self.file, f"{self._prefix}{name}.", self._problems))
+    def _child(self, values: dict[str, Any], name: str) -> "TomlTable":
+        self._children.append(TomlTable(values, self.file, f"{self._prefix}{name}.", self._problems))
         return self._children[-1]
 
     def _reject_unknown_keys(self) -> None:
@@ -127,14 +127,14 @@ class Section:
 
 
 @contextmanager
-def read_toml(path: str | os.PathLike[str]) -> Iterator[Section]:
+def read_toml(path: str | os.PathLike[str]) -> Iterator[TomlTable]:
     """The file's top table. Leaving the block raises one InputError with every problem found in it."""
     file = os.fspath(path)
     problems: dict[str, Problem] = {}
     text, guessed_encoding = decode(read_bytes(path, max_bytes=MAX_TOML_BYTES), file)
     if guessed_encoding:
         _refuse_doubtful_strings(text, file)
-    top = Section(_parse(text, file), file, "", problems)
+    top = TomlTable(_parse(text, file), file, "", problems)
     try:
         yield top
     except InputError as error:

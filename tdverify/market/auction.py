@@ -9,17 +9,17 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyomo.environ as pyo
 
+from tdverify.market.commitment import binaries, set_statuses
 from tdverify.market.dc_flow import Array
 from tdverify.market.descriptions import Descriptions
 from tdverify.market.feeders import add_feeder
 from tdverify.market.scaling import scale
 from tdverify.market.settings import Form, SolverSettings
-from tdverify.market.solver import Ending, Outcome, Solver
-from tdverify.market.switching import binaries, set_switching
+from tdverify.market.solver import Ending, PyomoSolver, SolverOutcome
 from tdverify.market.system import Attachment, Market
 from tdverify.market.transmission import AngleForm, ShiftFactorForm, Transmission
 from tdverify.market.units import add_units
-from tdverify.model import names
+from tdverify.variables import Kind
 
 Commitment: TypeAlias = Mapping[tuple[str, str, int], int]
 """(feeder, or "" for the grid's units; name; hour) -> 0 or 1"""
@@ -100,7 +100,7 @@ class Auction:
         if not lazy:
             self._watch(self._unwatched)
         self._dispatched: Schedule | None = None
-        self._solver = Solver(self.model, self.settings)
+        self._solver = PyomoSolver(self.model, self.settings)
         self._solver.load()
 
     def clear(self, *, start: Schedule | None = None) -> Clearing:
@@ -111,7 +111,7 @@ class Auction:
         """
         deadline = time.monotonic() + (math.inf if self.settings.seconds is None else self.settings.seconds)
         if start is None and self._is_large and isinstance(self.transmission, AngleForm):
-            start = scout(self.market, self.settings).schedule
+            start = clear_without_feeders(self.market, self.settings).schedule
         self._solver.start_is_good = start is not None and self._is_large
         if start is not None:
             self._watch_nearly_full(start.flows_mw)
@@ -144,18 +144,18 @@ class Auction:
     def set_commitment(self, commitment: Commitment) -> None:
         """Give the binary variables these values, without fixing them, and the others none."""
         for owner, block in self.blocks.items():
-            set_switching(block, {key[1:]: on for key, on in commitment.items() if key[0] == owner})
+            set_statuses(block, {key[1:]: on for key, on in commitment.items() if key[0] == owner})
 
     @property
     def _is_large(self) -> bool:
         return len(self.market.grid.buses) * len(self.market.hours) >= _MANY_ANGLES
 
-    def _relax(self, deadline: float) -> Outcome:
+    def _relax(self, deadline: float) -> SolverOutcome:
         """The linear relaxation, which is a cheap way to find the congested lines."""
         self._free_binaries(pyo.UnitInterval)
         return self._solve(deadline)
 
-    def _search(self, deadline: float, commitment: Commitment) -> tuple[Outcome, Commitment]:
+    def _search(self, deadline: float, commitment: Commitment) -> tuple[SolverOutcome, Commitment]:
         """Branch and bound. Lines that join late start it again, from the last commitment."""
         self._free_binaries(pyo.Binary)
         bound = None
@@ -168,12 +168,12 @@ class Auction:
             if self._is_last(outcome):
                 return replace(outcome, bound=bound), commitment
 
-    def _solve(self, deadline: float) -> Outcome:
+    def _solve(self, deadline: float) -> SolverOutcome:
         while not self._is_last(outcome := self._solver.solve(deadline - time.monotonic())):
             pass
         return outcome
 
-    def _is_last(self, outcome: Outcome) -> bool:
+    def _is_last(self, outcome: SolverOutcome) -> bool:
         """Watch the lines that the outcome calls for, and say whether that leaves nothing to solve again."""
         if not self._unwatched.any():
             return True
@@ -228,17 +228,17 @@ class Auction:
         x, position = self.blocks[attachment.name].x, self.transmission.dc_flow.position
         dispatch = {}
         for period, hour in enumerate(self.market.hours):
-            values = {
-                names.angle(t): float(angles[position[b], period]) for t, b in attachment.grid_buses.items()
+            values: dict[str, float] = {
+                Kind.ANGLE.of(t): float(angles[position[b], period]) for t, b in attachment.grid_buses.items()
             }
             values |= {name: (x[hour, name].value or 0.0) / scale(name) for name in attachment.variables}
-            committed = (bid.name for bid in attachment.bids if bid.switching)
-            values |= {names.der_on(der): commitment[attachment.name, der, hour] for der in committed}
+            committed = (bid.name for bid in attachment.bids if bid.rules)
+            values |= {Kind.STATUS.of(der): commitment[attachment.name, der, hour] for der in committed}
             dispatch[hour] = values
         return dispatch
 
 
-def scout(market: Market, settings: SolverSettings) -> Clearing:
+def clear_without_feeders(market: Market, settings: SolverSettings) -> Clearing:
     """The grid without its feeders, in shift-factor form: a far smaller model with much the same answer."""
     settings = replace(settings, seconds=settings.seconds and settings.seconds / 2)
     return Auction(replace(market, feeders=()), {}, form="shift-factor", settings=settings).clear()

@@ -12,7 +12,7 @@ from tdverify.market.auction import Auction, Clearing, Schedule
 from tdverify.market.feeders import add_description
 from tdverify.market.scaling import MILLI, scale
 from tdverify.market.settings import SolverSettings
-from tdverify.market.solver import Ending, Solver, finite
+from tdverify.market.solver import Ending, PyomoSolver, finite
 from tdverify.market.transmission import AngleForm
 from tdverify.polyhedra import Region
 
@@ -149,7 +149,7 @@ def _lift(
         model.near.add(model.x[hour, name] - value <= model.distance[hour])
         model.near.add(value - model.x[hour, name] <= model.distance[hour])
     model.cost = pyo.Objective(expr=sum(model.distance.values()))
-    Solver(model, SolverSettings(options={"primal_feasibility_tolerance": 1e-9})).solve()
+    PyomoSolver(model, SolverSettings(options={"primal_feasibility_tolerance": 1e-9})).solve()
     return {key: variable.value or 0.0 for key, variable in model.x.items()}
 
 

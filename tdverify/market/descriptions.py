@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import TypeAlias
 
-from tdverify.feeder import Feeder, Hour
+from tdverify.feeder import Hour
+from tdverify.formulations import Model
 from tdverify.market.settings import Form, ModelName
 from tdverify.market.system import Attachment, Market
-from tdverify.model import build_models, limits, names
-from tdverify.polyhedra import Polyhedron, Region, Row
+from tdverify.polyhedra import Point, Polyhedron, Region, Row
+from tdverify.variables import Kind, of_kind
 
 Descriptions: TypeAlias = Mapping[str, Region]
 """What the market is told of each feeder, by the feeder's name."""
@@ -32,9 +33,9 @@ def refusals(market: Market, model: ModelName, form: Form) -> Iterator[tuple[str
             )
 
 
-def simplified(feeder: Feeder) -> Region:
+def simplified(model: Model) -> Region:
     """(22), (24) or (31), and (38): the DERs bid at the boundary as if there were no network."""
-    return {hour.number: _simplified_hour(feeder, hour) for hour in feeder.hours}
+    return {hour.number: _simplified_hour(model, hour) for hour in model.feeder.hours}
 
 
 def _description(attachment: Attachment, model: ModelName) -> Region:
@@ -42,14 +43,14 @@ def _description(attachment: Attachment, model: ModelName) -> Region:
         if attachment.region is None:
             raise ValueError(f"the proposed model needs the region of feeder {attachment.name}")
         return attachment.region
-    if attachment.feeder is None:
+    if attachment.model is None:
         raise ValueError(f"the {model} model needs the study of feeder {attachment.name}")
-    return build_models(attachment.feeder) if model == "full" else simplified(attachment.feeder)
+    return attachment.model.polyhedra if model == "full" else simplified(attachment.model)
 
 
-def _simplified_hour(feeder: Feeder, hour: Hour) -> Polyhedron:
-    supplies = (*(names.tie_mw(tie.bus) for tie in feeder.ties), *(names.der_mw(d.name) for d in feeder.ders))
-    statuses = tuple(names.der_on(der.name) for der in feeder.ders if feeder.commitment)
-    demand = sum((*hour.load_mw.values(), *(bus.shunt_mw for bus in feeder.buses)), Fraction(0))
-    bounds = (limit.row for limit in limits(feeder, hour) if limit.kind in ("tie_mw", "der_mw", "status"))
-    return Polyhedron(supplies + statuses, (*bounds, Row(dict.fromkeys(supplies, Fraction(1)), "=", demand)))
+def _simplified_hour(model: Model, hour: Hour) -> Polyhedron:
+    own, kinds = model.hours[hour.number], (Kind.TIE_MW, Kind.DER_MW, Kind.STATUS)
+    supplies: Point = dict.fromkeys(of_kind(own.variables, Kind.TIE_MW, Kind.DER_MW), Fraction(1))
+    demand = sum((*hour.load_mw.values(), *(bus.shunt_mw for bus in model.feeder.buses)), Fraction(0))
+    bounds = (limit.row for limit in own.limits if limit.kind in kinds)
+    return Polyhedron(tuple(of_kind(own.variables, *kinds)), (*bounds, Row(supplies, "=", demand)))

@@ -5,24 +5,26 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from tdverify.market.commitment import add_commitment
 from tdverify.market.scaling import ScaledRow, scaled
-from tdverify.market.switching import add_switching
 from tdverify.market.system import Attachment
-from tdverify.model import names
 from tdverify.polyhedra import Polyhedron, Region
+from tdverify.variables import Kind
 
 
 def add_feeder(block: Any, attachment: Attachment, description: Region, hours: Sequence[int]) -> None:
     """Give `block` the description's variables `x`, the DERs' commitment, and `cost`, (30) or (33)."""
     add_description(block, {hour: description[hour] for hour in hours}, attachment.variables)
-    add_switching(block, {bid.name: bid.switching for bid in attachment.bids if bid.switching}, hours)
+    add_commitment(block, {bid.name: bid.rules for bid in attachment.bids if bid.rules}, hours)
     block.status = pyo.ConstraintList()
     for (name, hour), on in block.on.items():
-        block.status.add(block.x[hour, names.der_on(name)] == on)
+        block.status.add(block.x[hour, Kind.STATUS.of(name)] == on)
     energy = pyo.quicksum(
-        bid.price_per_mwh * block.x[hour, names.der_mw(bid.name)] for bid in attachment.bids for hour in hours
+        bid.price_per_mwh * block.x[hour, Kind.DER_MW.of(bid.name)]
+        for bid in attachment.bids
+        for hour in hours
     )
-    block.cost = pyo.Expression(expr=energy + block.switching_cost)
+    block.cost = pyo.Expression(expr=energy + block.commitment_cost)
 
 
 def add_description(block: Any, description: Mapping[int, Polyhedron], shared: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from tdverify.market.auction import Auction
 from tdverify.market.descriptions import Descriptions
 from tdverify.market.settings import Form, SolverSettings
 from tdverify.market.solver import Ending
-from tdverify.market.system import Market, Switching
+from tdverify.market.system import CommitmentRules, Market
 
 _ANY_SOLUTION = 0.99  # a gap at which the first commitment found will do
 
@@ -35,7 +35,7 @@ def find_obstacle(
     hours = market.hours
     runs = [market.during(hours[:count]) for count in range(1, len(hours))]
     hour = hours[bisect_left(runs, True, key=lambda run: ending(run) is Ending.INFEASIBLE)]
-    free = (replace(unit, switching=Switching(), initial_mw=None) for unit in market.units)
+    free = (replace(unit, rules=CommitmentRules(), initial_mw=None) for unit in market.units)
     alone = replace(market.during((hour,)), units=tuple(free))
     unrated = tuple(replace(line, limit_mw=None) for line in market.grid.lines)
     for part, cause in (

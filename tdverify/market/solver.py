@@ -35,7 +35,7 @@ class Ending(StrEnum):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverOutcome:
     """With a `cost`, the solution is in the model's variables."""
 
     ending: Ending
@@ -43,7 +43,7 @@ class Outcome:
     bound: float | None = None
 
 
-class Solver:
+class PyomoSolver:
     """HiGHS keeps the model and its last basis between solves."""
 
     def __init__(self, model: Any, settings: SolverSettings) -> None:
@@ -58,10 +58,12 @@ class Solver:
         if self._highs:
             self._highs.set_instance(self._model)
 
-    def solve(self, seconds: float = math.inf, *, gap: float | None = None, warm: bool = False) -> Outcome:
+    def solve(
+        self, seconds: float = math.inf, *, gap: float | None = None, warm: bool = False
+    ) -> SolverOutcome:
         """An integer program needs a `gap`. With `warm`, its integer variables' values are the start."""
         if seconds <= 0:
-            return Outcome(Ending.STOPPED)
+            return SolverOutcome(Ending.STOPPED)
         with _quiet():
             if self._highs:
                 return self._solve_with_highs(self._highs, seconds, gap, warm)
@@ -74,7 +76,7 @@ class Solver:
         )
         return duals
 
-    def _solve_with_highs(self, highs: Any, seconds: float, gap: float | None, warm: bool) -> Outcome:
+    def _solve_with_highs(self, highs: Any, seconds: float, gap: float | None, warm: bool) -> SolverOutcome:
         # For a linear program, HiGHS counts the time of every earlier solve against the limit.
         spent = 0.0 if gap is not None or self._results is None else self._results.timing_info.highs_time
         options = {"output_flag": False, "time_limit": seconds + spent}
@@ -89,12 +91,12 @@ class Solver:
         )
         ending = _ending(results.termination_condition.name)
         if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED):
-            return Outcome(ending)
+            return SolverOutcome(ending)
         if results.incumbent_objective is not None:
             results.solution_loader.load_vars()
-        return Outcome(ending, results.incumbent_objective, finite(results.objective_bound))
+        return SolverOutcome(ending, results.incumbent_objective, finite(results.objective_bound))
 
-    def _solve_with_other(self, solver: Any, seconds: float, gap: float | None, warm: bool) -> Outcome:
+    def _solve_with_other(self, solver: Any, seconds: float, gap: float | None, warm: bool) -> SolverOutcome:
         model = self._model
         gap_name, time_name = _option_names(self._settings.name)
         solver.options.clear()
@@ -110,9 +112,9 @@ class Solver:
         results = solver.solve(model, load_solutions=False, **start)
         ending = _ending(results.solver.termination_condition.name)
         if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED) or not _has_solution(results, ending):
-            return Outcome(ending)
+            return SolverOutcome(ending)
         model.solutions.load_from(results)
-        return Outcome(ending, float(pyo.value(model.cost)), finite(results.problem.lower_bound))
+        return SolverOutcome(ending, float(pyo.value(model.cost)), finite(results.problem.lower_bound))
 
 
 def find_solver(name: str) -> Any:

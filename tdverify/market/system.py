@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from tdverify.feeder import Feeder
-from tdverify.model import names
+from tdverify.formulations import Model
 from tdverify.polyhedra import Region
 
 
 @dataclass(frozen=True)
-class Switching:
+class CommitmentRules:
     """What it costs to keep a unit or DER on, and how soon it may change state."""
 
     no_load_cost: float = 0.0
@@ -29,7 +29,7 @@ class Unit:
     p_min_mw: float
     p_max_mw: float
     price_per_mwh: float
-    switching: Switching = Switching()
+    rules: CommitmentRules = CommitmentRules()
     ramp_up_mw: float | None = None
     ramp_down_mw: float | None = None
     startup_mw: float | None = None
@@ -60,32 +60,33 @@ class Grid:
 
 @dataclass(frozen=True)
 class Bid:
-    """A DER's bid. `switching` is None unless the market commits the DER."""
+    """A DER's bid. `rules` is None unless the market commits the DER."""
 
     name: str
     price_per_mwh: float
-    switching: Switching | None = None
+    rules: CommitmentRules | None = None
 
 
 @dataclass(frozen=True)
 class Attachment:
-    """A feeder in the market. The ISO may know its network (`feeder`), its `region`, or both."""
+    """A feeder in the market. The ISO may know its whole `model`, its `region`, or both."""
 
     name: str
     grid_buses: Mapping[int, int]  # boundary bus of the feeder -> bus of the grid
     bids: tuple[Bid, ...]
-    feeder: Feeder | None = None
+    model: Model | None = None
     region: Region | None = None
+
+    @property
+    def feeder(self) -> Feeder | None:
+        return self.model.feeder if self.model else None
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The variables that the ISO sees."""
-        return (
-            *(names.angle(bus) for bus in self.grid_buses if len(self.grid_buses) > 1),
-            *(names.tie_mw(bus) for bus in self.grid_buses),
-            *(names.der_mw(bid.name) for bid in self.bids),
-            *(names.der_on(bid.name) for bid in self.bids if bid.switching),
-        )
+        if self.model:
+            return self.model.kept
+        return next((polyhedron.variables for polyhedron in (self.region or {}).values()), ())
 
 
 @dataclass(frozen=True)
@@ -107,9 +108,9 @@ class Market:
         return replace(self, demand_mw={hour: self.demand_mw[hour] for hour in hours})
 
 
-def der_switching(no_load_cost: float, startup_cost: float, min_up: int, min_down: int) -> Switching:
+def der_rules(no_load_cost: float, startup_cost: float, min_up: int, min_down: int) -> CommitmentRules:
     """A DER begins the day off, and free to start."""
-    return Switching(no_load_cost, startup_cost, min_up, min_down, initial_hours=-max(min_down, 1))
+    return CommitmentRules(no_load_cost, startup_cost, min_up, min_down, initial_hours=-max(min_down, 1))
 
 
 def bids_of(feeder: Feeder) -> tuple[Bid, ...]:
@@ -118,9 +119,7 @@ def bids_of(feeder: Feeder) -> tuple[Bid, ...]:
         Bid(
             der.name,
             float(der.price_per_mwh),
-            der_switching(
-                float(der.no_load_cost), float(der.startup_cost), der.min_up_hours, der.min_down_hours
-            )
+            der_rules(float(der.no_load_cost), float(der.startup_cost), der.min_up_hours, der.min_down_hours)
             if feeder.commitment
             else None,
         )

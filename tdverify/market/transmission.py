@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from tdverify.market.dc_flow import Array, DcFlow
 from tdverify.market.scaling import MILLI
 from tdverify.market.system import Line, Market
-from tdverify.model import names
+from tdverify.variables import Kind
 
 _SMALLEST_SHIFT_FACTOR = 1e-10  # below this it is the rounding noise of a zero
 
@@ -88,7 +88,7 @@ class AngleForm(Transmission):
                 for hour in self.market.hours:
                     for tie, bus in attachment.grid_buses.items():
                         self.model.boundary_angle.add(
-                            x[hour, names.angle(tie)] == self.model.angle[bus, hour]
+                            x[hour, Kind.ANGLE.of(tie)] == self.model.angle[bus, hour]
                         )
 
     def _flow(self, index: int, period: int) -> Any:
@@ -147,7 +147,7 @@ def _supplies(model: Any, market: Market, hour: int) -> dict[int, list[tuple[flo
     for attachment in market.feeders:
         for tie, bus in attachment.grid_buses.items():
             supplies.setdefault(bus, []).append(
-                (-1.0, model.feeder[attachment.name].x[hour, names.tie_mw(tie)])
+                (-1.0, model.feeder[attachment.name].x[hour, Kind.TIE_MW.of(tie)])
             )
     return supplies
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from tdverify.market.switching import add_switching
+from tdverify.market.commitment import add_commitment
 from tdverify.market.system import Market, Unit
 
 _HEADROOM = 1.001  # keeps an implied limit slack at every commitment, so that it takes no part in prices
@@ -18,11 +18,11 @@ def add_units(block: Any, market: Market) -> None:
     units, hours = market.units, market.hours
     ranges = {unit.name: (min(unit.p_min_mw, 0), max(unit.p_max_mw, 0)) for unit in units}
     block.mw = pyo.Var(list(ranges), hours, bounds=lambda _, name, hour: ranges[name])
-    add_switching(block, {unit.name: unit.switching for unit in units}, hours)
+    add_commitment(block, {unit.name: unit.rules for unit in units}, hours)
     _constraint_dispatch_range(block, market)
     _constraint_ramps(block, units, hours)
     energy = pyo.quicksum(unit.price_per_mwh * block.mw[unit.name, hour] for unit in units for hour in hours)
-    block.cost = pyo.Expression(expr=energy + block.switching_cost)
+    block.cost = pyo.Expression(expr=energy + block.commitment_cost)
 
 
 def _constraint_dispatch_range(block: Any, market: Market) -> None:
@@ -68,7 +68,7 @@ def _constraint_ramps(block: Any, units: Sequence[Unit], hours: Sequence[int]) -
 
 def _initial_state(unit: Unit) -> list[tuple[Any, Any, int]]:
     """The output and status before the first hour, or nothing if they are not known."""
-    past = unit.switching.initial_hours
+    past = unit.rules.initial_hours
     if past is not None and past < 0:
         return [(0.0, 0, 0)]
     return [] if past is None or unit.initial_mw is None else [(unit.initial_mw, 1, 0)]

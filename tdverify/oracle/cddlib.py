@@ -54,10 +54,10 @@ def _executable() -> Cddlib | None:
     except metadata.PackageNotFoundError:
         pass
     else:
-        packaged = Path(str(wheel.locate_file("sage_wheels/bin/cddexec_gmp")))
-        if packaged.is_file():
+        bundled = Path(str(wheel.locate_file("sage_wheels/bin/cddexec_gmp")))
+        if bundled.is_file():
             name = f"cddexec_gmp (passagemath-cddlib {wheel.version})"
-            return Cddlib(name, partial(_call_executable, str(packaged)))
+            return Cddlib(name, partial(_call_executable, str(bundled)))
     on_path = shutil.which("cddexec_gmp")
     return Cddlib("cddexec_gmp", partial(_call_executable, on_path)) if on_path else None
 

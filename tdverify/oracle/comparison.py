@@ -7,7 +7,7 @@ from tdverify.polyhedra import Point, Polyhedron
 
 
 @dataclass(frozen=True)
-class Question:
+class OracleQuestion:
     """Is `region` the projection of this hour's model? A cautious region need only lie inside it."""
 
     hour: Hour
@@ -16,7 +16,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class OracleComparison:
     """One hour's answer. A point is an exact witness; None means that there is no such point."""
 
     oracle_rows: int = 0

@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from typing import IO, Any
 
 from tdverify.feeder import Feeder
-from tdverify.oracle.comparison import Comparison, NoAnswer, Question
+from tdverify.oracle.comparison import NoAnswer, OracleComparison, OracleQuestion
 
 MEMORY_BYTES = 2 * 2**30  # for each child process
 _HOURS_WORTH_A_PROCESS = 6  # a process starts with no cone and no multipliers to reuse
@@ -23,16 +23,18 @@ _LONGEST_SECONDS = 1e7
 
 
 @dataclass
-class Findings:
+class OracleAnswers:
     """Answers by hour. Once an hour has no answer, those not yet begun are left out."""
 
-    answers: dict[int, Comparison | NoAnswer] = field(default_factory=dict)
+    answers: dict[int, OracleComparison | NoAnswer] = field(default_factory=dict)
     cddlib: str | None = None  # which one ran
 
 
-def compare_hours(feeder: Feeder, questions: Sequence[Question], *, seconds: float, jobs: int) -> Findings:
+def compare_hours(
+    feeder: Feeder, questions: Sequence[OracleQuestion], *, seconds: float, jobs: int
+) -> OracleAnswers:
     """Ask child processes. Each hour has `seconds`, from its model's derivation to the last comparison."""
-    findings = Findings()
+    findings = OracleAnswers()
     count = max(1, min(jobs, len(questions) // _HOURS_WORTH_A_PROCESS))
     waiting = iter(list(questions))  # shared by the threads
     given_up = threading.Event()
@@ -68,7 +70,7 @@ class _Child:
     cddlib: str | None = None
     expired: bool = False
 
-    def ask(self, question: Question) -> Comparison | NoAnswer:
+    def ask(self, question: OracleQuestion) -> OracleComparison | NoAnswer:
         timer = threading.Timer(self.seconds, self._expire)
         timer.start()
         try:
@@ -77,14 +79,14 @@ class _Child:
                 if isinstance(greeting, NoAnswer):
                     return greeting
                 self.cddlib = greeting
-            answer: Comparison | NoAnswer = self._exchange(question)
+            answer: OracleComparison | NoAnswer = self._exchange(question)
         except (EOFError, OSError, pickle.UnpicklingError):
             return self._why_silent()
         finally:
             timer.cancel()
         return answer
 
-    def _exchange(self, message: Feeder | Question) -> Any:
+    def _exchange(self, message: Feeder | OracleQuestion) -> Any:
         pickle.dump(message, self.process.stdin)
         self.process.stdin.flush()
         return pickle.load(self.process.stdout)

@@ -13,7 +13,7 @@ from typing import BinaryIO
 from tdverify.errors import UndecidedError
 from tdverify.feeder import Feeder
 from tdverify.oracle.cddlib import Cddlib, find_cddlib
-from tdverify.oracle.comparison import Comparison, NoAnswer, Question
+from tdverify.oracle.comparison import NoAnswer, OracleComparison, OracleQuestion
 from tdverify.oracle.derivation import derive_model, region_variables
 from tdverify.oracle.halfspaces import from_polyhedron
 from tdverify.oracle.implication import Prover
@@ -29,12 +29,12 @@ class Oracle:
         self._projector = Projector(cddlib, self._variables)
         self._prover = Prover(self._variables)
 
-    def compare(self, question: Question) -> Comparison:
+    def compare(self, question: OracleQuestion) -> OracleComparison:
         if unmatched := set(self._variables) ^ set(question.region.variables):
-            return Comparison(unmatched_variables=tuple(sorted(unmatched)))
+            return OracleComparison(unmatched_variables=tuple(sorted(unmatched)))
         projection = self._projector.project(derive_model(self._feeder, question.hour))
         region = from_polyhedron(question.region, self._variables)
-        return Comparison(
+        return OracleComparison(
             oracle_rows=len(projection),
             let_in=self._prover.point_outside(region, projection),
             left_out=None if question.cautious else self._prover.point_outside(projection, region),
@@ -54,7 +54,7 @@ def _limit_resources(memory_bytes: int, cpu_seconds: int) -> None:
 
 
 def _serve(questions: BinaryIO, answers: BinaryIO) -> None:
-    def send(message: str | Comparison | NoAnswer) -> None:
+    def send(message: str | OracleComparison | NoAnswer) -> None:
         pickle.dump(message, answers)
         answers.flush()
 

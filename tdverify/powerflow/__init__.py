@@ -1,1 +1,1 @@
-"""From a dispatch back to voltages and flows: LP recovery, samples of a region, and AC power flow."""
+"""AC power flow on the user's own network."""

@@ -2,20 +2,21 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from tdverify.feeder import Study
-from tdverify.files.networks.quiet import quietly
-from tdverify.model import limits, names
+from tdverify.formulations import limits
+from tdverify.formulations.breaches import NETWORK_LIMITS, Breach, find_breaches
+from tdverify.logs import quietly
+from tdverify.polyhedra.float_lp import Vector
 from tdverify.powerflow.admittance import Admittance
-from tdverify.powerflow.breaches import NETWORK_LIMITS, Breach, find_breaches
+from tdverify.powerflow.element_map import ElementMap, Flows, Injections
 from tdverify.powerflow.network import LEAST_REACTANCE_PU, network_from
-from tdverify.powerflow.solver import Vector
-from tdverify.powerflow.wiring import Flows, Injections, Wiring
+from tdverify.variables import Kind
 
 LEAST_BREACH = 1e-6  # MW, Mvar or hundredths of a p.u.: well above the power flow's own error
 
@@ -51,21 +52,22 @@ class AcFlow:
     def __init__(self, study: Study) -> None:
         import pandapower
 
-        self._feeder = feeder = study.feeder
+        self.feeder = feeder = study.feeder
         with quietly():
             self._network = study.network or network_from(feeder)
             self._net = net = copy.deepcopy(self._network.net)
             ders = [pandapower.create_sgen(net, der.bus, 0.0) for der in feeder.ders]
             ties = [pandapower.create_ext_grid(net, tie.bus, float(tie.v_pu)) for tie in feeder.ties]
-        self._wiring = Wiring(feeder, self._network.branches, ders, ties)
+        self._elements = ElementMap(feeder, self._network.branches, ders, ties)
         self._unfuse_rated_switches()
-        self.limits = tuple(each for each in limits(feeder, feeder.hours[0]) if each.kind in NETWORK_LIMITS)
+        own = limits(replace(feeder, margins={}), feeder.hours[0])
+        self.limits = tuple(each for each in own if each.kind in NETWORK_LIMITS)
         kinds = (
-            [names.voltage(bus.number) for bus in feeder.buses],
-            [names.angle(bus.number) for bus in feeder.buses],
-            [names.flow_mw(branch.name) for branch in feeder.branches],
-            [names.tie_mw(tie.bus) for tie in feeder.ties],
-            [names.tie_mvar(tie.bus) for tie in feeder.ties],
+            [Kind.VOLTAGE.of(bus.number) for bus in feeder.buses],
+            [Kind.ANGLE.of(bus.number) for bus in feeder.buses],
+            [Kind.FLOW_MW.of(branch.name) for branch in feeder.branches],
+            [Kind.TIE_MW.of(tie.bus) for tie in feeder.ties],
+            [Kind.TIE_MVAR.of(tie.bus) for tie in feeder.ties],
         )
         self.quantities = tuple(chain(*kinds))
         self.groups = Groups(*(slice(*ends) for ends in pairwise(accumulate(map(len, kinds), initial=0))))
@@ -74,11 +76,11 @@ class AcFlow:
 
     def run(self, hour: int, values: Mapping[str, float]) -> AcResult:
         """The power flow of the hour with this number, at a `Recovery`'s values."""
-        state = self.solve(hour, Injections.at(self._feeder, values))
+        state = self.solve(hour, Injections.at(self.feeder, values))
         if state is None:
             return AcResult(False, {})
         pairs = zip(self.quantities, state.tolist(), strict=True)
-        found = {name: value for name, value in pairs if np.isfinite(value)}
+        found: dict[str, float] = {name: value for name, value in pairs if np.isfinite(value)}
         return AcResult(True, found, find_breaches(self.limits, found, LEAST_BREACH))
 
     def solve(self, hour: int, injections: Injections) -> Vector | None:
@@ -87,8 +89,8 @@ class AcFlow:
             if not self._converges(hour, injections):
                 return None
             if hour not in self._admittances:
-                self._admittances = {hour: Admittance.of(self._net, self._wiring, injections)}
-            flows = self._wiring.read(self._net)
+                self._admittances = {hour: Admittance.of(self._net, self._elements, injections)}
+            flows = self._elements.read(self._net)
         return self._state(flows, injections) if np.isfinite(flows.voltages).all() else None
 
     def screen(self, hour: int, injections: Injections) -> Vector | None:
@@ -107,7 +109,7 @@ class AcFlow:
         else:
             for (table, column), cells in self._network.hourly.get(hour, {}).items():
                 net[table].loc[self._network.net[table].index, column] = cells
-        self._wiring.write(net, injections)
+        self._elements.write(net, injections)
         self._solved_hour = None
         for start in starts:
             try:
@@ -128,7 +130,7 @@ class AcFlow:
     def _unfuse_rated_switches(self) -> None:
         """pandapower merges the ends of an ideal switch, and so finds no flow to hold against its limit."""
         net = self._net
-        for branch in self._feeder.branches:
+        for branch in self.feeder.branches:
             table, index, _ = self._network.branches.get(branch.name, ("", 0, ""))
             if table == "switch" and branch.limit_mw is not None and not net.switch.z_ohm[index] > 0:
                 net.switch.loc[index, "z_ohm"] = LEAST_REACTANCE_PU * net.bus.vn_kv[branch.from_bus] ** 2

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tdverify.powerflow.wiring import BranchTable, Flows, Injections, Phasors, Wiring
+from tdverify.powerflow.element_map import BranchTable, ElementMap, Flows, Injections, Phasors
 
 _MAX_ITERATIONS = 60
 _TOLERANCE_PU = 1e-12
@@ -17,22 +17,22 @@ _TOLERANCE_PU = 1e-12
 
 class Admittance:
     @classmethod
-    def of(cls, net: Any, wiring: Wiring, injections: Injections) -> Self | None:
+    def of(cls, net: Any, elements: ElementMap, injections: Injections) -> Self | None:
         """From `net`, just solved at `injections`. None unless all but the ties inject constant power."""
         try:
             matrices = net._ppc["internal"]
             plain = not len(matrices["pv"]) and not net._options["voltage_depend_loads"]
-            if plain and len(matrices["ref"]) == len(wiring.feeder.ties):
-                return cls(net, wiring, injections)
+            if plain and len(matrices["ref"]) == len(elements.feeder.ties):
+                return cls(net, elements, injections)
         except (KeyError, RuntimeError):  # pandapower skips its matrices when every bus is a slack
             pass
         return None
 
-    def __init__(self, net: Any, wiring: Wiring, injections: Injections) -> None:
+    def __init__(self, net: Any, elements: ElementMap, injections: Injections) -> None:
         from scipy.sparse.linalg import splu
 
-        feeder, matrices, lookup = wiring.feeder, net._ppc["internal"], net._pd2ppc_lookups["bus"]
-        self._wiring, self._base_mva = wiring, matrices["baseMVA"]
+        feeder, matrices, lookup = elements.feeder, net._ppc["internal"], net._pd2ppc_lookups["bus"]
+        self._elements, self._base_mva = elements, matrices["baseMVA"]
         self._buses = lookup[[bus.number for bus in feeder.buses]]
         self._ders = lookup[[der.bus for der in feeder.ders]]
         self._ties = lookup[[tie.bus for tie in feeder.ties]]
@@ -45,7 +45,7 @@ class Admittance:
         self._fixed = -demand / self._base_mva - self._injected(injections, len(demand))
         ends = matrices["branch"][:, :2].real.astype(int).T
         self._branch_ends = list(zip(ends, (matrices["Yf"], matrices["Yt"]), strict=True))
-        self._rows = [_matrix_rows(net, table) for table in wiring.tables]
+        self._rows = [_matrix_rows(net, table) for table in elements.tables]
 
     def solve(self, injections: Injections) -> Flows | None:
         """None if the iteration does not settle."""
@@ -70,7 +70,7 @@ class Admittance:
         inflows = np.hstack([into, [[np.nan], [np.nan]]]) * self._base_mva  # row -1: not in the matrices
         ties = voltages[self._ties] * np.conj(self._tie_rows @ voltages) - power[self._ties]
         by_table = [inflows[:, rows] for rows in self._rows]
-        return self._wiring.flows(voltages[self._buses], by_table, ties * self._base_mva)
+        return self._elements.flows(voltages[self._buses], by_table, ties * self._base_mva)
 
 
 def _matrix_rows(net: Any, table: BranchTable) -> NDArray[np.intp]:

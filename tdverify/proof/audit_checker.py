@@ -36,7 +36,7 @@ ZERO = Fraction(0)
 Vector = Mapping[str, Fraction]
 
 
-class Inequality(Protocol):
+class RowLike(Protocol):
     @property
     def coefficients(self) -> Vector: ...
     @property
@@ -50,7 +50,7 @@ class Half(NamedTuple):
     rhs: Fraction
 
 
-Rows = Sequence[Inequality]
+Rows = Sequence[RowLike]
 
 
 class Outcome(NamedTuple):
@@ -91,7 +91,7 @@ def contains(rows: Rows, point: Vector) -> bool:
     return all(dot(row.coefficients, point) <= row.rhs for row in rows)
 
 
-def opposite(first: Inequality, second: Inequality) -> bool:
+def opposite(first: RowLike, second: RowLike) -> bool:
     return first.rhs == -second.rhs and not minus(first.coefficients, second.coefficients, -1)
 
 

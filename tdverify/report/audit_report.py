@@ -7,41 +7,45 @@ from math import inf
 from typing import Any
 
 from tdverify.auditing import Fault
-from tdverify.auditing.case import Case
 from tdverify.auditing.physics import Consequences
+from tdverify.auditing.result import AuditResult
 from tdverify.checks.result import CheckResult, Status
-from tdverify.files.units import mw_per_unit, row_scale
 from tdverify.polyhedra import Point
+from tdverify.projected import ProjectedModel
 from tdverify.proof.audit_checker import QUESTIONS, WITNESS_FILES
 from tdverify.report.audit_wording import Wording, plain_number, row_text
-from tdverify.report.model import Block, Bullets, Plot, Report, Section, Table, Text
+from tdverify.report.content import Block, Bullets, Plot, Report, Section, Table, Text
 from tdverify.report.plots import plot_regions
 from tdverify.report.private_sections import clash_findings, voltage_section
 from tdverify.report.shadow import Axis
-from tdverify.report.subject import Subject
+from tdverify.units import mw_per_unit, row_scale
+from tdverify.variables import Kind, of_kind
 
 _MOST_ROWS = 20
 _ZOOM = 4  # times the fault
 
 
 def audit_report(
-    subject: Subject, case: Case, others: Mapping[str, CheckResult], hashes: Mapping[str, str]
+    projected: ProjectedModel,
+    audit: AuditResult,
+    others: Mapping[str, CheckResult],
+    hashes: Mapping[str, str],
 ) -> Report:
     """`others` are the checks besides `safe` and `complete`."""
-    wording = Wording(subject, case)
+    wording = Wording(projected, audit)
     checks = {**{question: wording.check(question) for question in QUESTIONS}, **others}
-    hours = [figures | _statuses(case, figures["hour"]) for figures in subject.hours]
+    hours = [figures | _statuses(audit, figures["hour"]) for figures in projected.hours]
     return Report(
         kind="audit",
-        title=f"{case.name} against {subject.title}",
-        verdict=Status(case.findings.verdict(check.status for check in others.values())),
+        title=f"{audit.name} against {projected.title}",
+        verdict=audit.verdict(others),
         summary=wording.headline(checks),
         checks=checks,
         promises=tuple(wording.promises(checks)),
         notices=tuple(wording.notices()),
-        hashes={**subject.input_hashes, **hashes},
-        seed=subject.study.settings.seed if subject.study else None,
-        region={"kind": subject.kind, "variables": subject.variables, "hours": hours},
+        hashes={**projected.input_hashes, **hashes},
+        seed=projected.study.settings.seed if projected.study else None,
+        region={"kind": projected.kind, "variables": projected.variables, "hours": hours},
         sections=(
             *_unsafe_sections(wording),
             *_incomplete_section(wording),
@@ -49,20 +53,20 @@ def audit_report(
             _hours_section(wording),
             *voltage_section(checks),
         ),
-        findings=clash_findings(subject),
+        findings=clash_findings(projected),
     )
 
 
-def _statuses(case: Case, hour: int) -> dict[str, Any]:
-    outcomes = case.findings.outcomes
+def _statuses(audit: AuditResult, hour: int) -> dict[str, Any]:
+    outcomes = audit.findings.outcomes
     return {name: Status.PASS if outcomes[name][hour].holds else Status.FAIL for name in QUESTIONS}
 
 
 def _hours_section(wording: Wording) -> Section:
-    case = wording.case
+    audit = wording.audit
 
     def cells(question: str, hour: int) -> tuple[Status, str]:
-        status, distance = _statuses(case, hour)[question], case.distance(question, hour)
+        status, distance = _statuses(audit, hour)[question], audit.distance(question, hour)
         if status is Status.PASS:
             return (
                 status,
@@ -72,29 +76,29 @@ def _hours_section(wording: Wording) -> Section:
 
     columns = ("Hour", "Claim's rows", "True rows", "Safe", "Distance out", "Complete", "Distance short")
     rows = [
-        (hour, len(case.claim[hour].rows), len(true.rows), *cells("safe", hour), *cells("complete", hour))
-        for hour, true in wording.subject.region.items()
+        (hour, len(audit.claim[hour].rows), len(true.rows), *cells("safe", hour), *cells("complete", hour))
+        for hour, true in wording.projected.region.items()
     ]
     guide = (
         "A distance is the largest change of any one variable needed to get from one set into the other"
-        f"{', with 0.01 rad counted as 1 MW' if wording.subject.study else ''}. claim.csv is the claim as it "
-        "was read. Given this folder, tdverify check confirms these verdicts from evidence.json.gz."
+        f"{', with 0.01 rad counted as 1 MW' if wording.projected.study else ''}. claim.csv is the claim "
+        "as it was read. Given this folder, tdverify check confirms these verdicts from evidence.json.gz."
     )
     return Section("Verdict by hour", [Text(guide), Table(columns, rows)])
 
 
 def _unsafe_sections(wording: Wording) -> Iterator[Section]:
-    for hour, fault in list(wording.case.faults("safe").items())[:1]:
+    for hour, fault in list(wording.audit.faults("safe").items())[:1]:
         guide = (
             f"In hour {hour} the claim holds this {wording.point} and the true region does not, which is "
             f"confirmed in exact arithmetic. {WITNESS_FILES['unsafe_witness']} has one for each unsafe hour."
         )
-        if wording.case.judgements[hour].evidence["safe"].widening:
-            slack = wording.size(wording.case.judgements[hour].widening_mw)
+        if wording.audit.judgements[hour].evidence["safe"].widening:
+            slack = wording.size(wording.audit.judgements[hour].widening_mw)
             guide += f" Rounding left the claim too thin, so this meets its rows only to within {slack}."
         blocks: list[Block] = [Text(guide), _point_table(fault), *_fault_plots(wording, "safe", hour, fault)]
         yield Section(f"An unsafe {wording.point}", blocks)
-        if (found := wording.case.consequences.get(hour)) and found.linear:
+        if (found := wording.audit.consequences.get(hour)) and found.linear:
             yield Section("What it does to the feeder", list(_consequence_blocks(found)), private=True)
 
 
@@ -106,8 +110,8 @@ def _consequence_blocks(found: Consequences) -> Iterator[Block]:
         return
     yield Text("Under AC power flow:")
     yield Bullets(found.ac_breaches[:_MOST_ROWS] or ["No voltage or flow limit breaks."])
-    voltages = sorted((name for name in found.ac if name.startswith("v_")), key=found.ac.__getitem__)
-    ties = [name for name in found.ac if name.startswith(("pb_", "qb_"))]
+    voltages = sorted(of_kind(found.ac, Kind.VOLTAGE), key=found.ac.__getitem__)
+    ties = of_kind(found.ac, Kind.TIE_MW, Kind.TIE_MVAR)
     rows = [
         (name, found.linear[name], found.ac[name])
         for name in dict.fromkeys([voltages[0], voltages[-1], *ties])
@@ -117,7 +121,7 @@ def _consequence_blocks(found: Consequences) -> Iterator[Block]:
 
 
 def _incomplete_section(wording: Wording) -> Iterator[Section]:
-    for hour, fault in list(wording.case.faults("complete").items())[:1]:
+    for hour, fault in list(wording.audit.faults("complete").items())[:1]:
         guide = (
             f"In hour {hour} this {wording.point} is feasible and the claim shuts it out, which is confirmed "
             f"in exact arithmetic. {WITNESS_FILES['incomplete_witness']} has one for each such hour."
@@ -144,12 +148,11 @@ def _point_table(fault: Fault) -> Table:
 
 def _overlay_section(wording: Wording) -> Iterator[Section]:
     """For a claim with no fault to show."""
-    subject = wording.subject
-    if subject.variables and not any(each.faults for each in wording.case.judgements.values()):
-        hour = subject.shown_hour
-        ties = [name for name in subject.variables if name.startswith("pb_")]
-        ders = [name for name in subject.variables if name.startswith("pg_")]
-        x, y, *_ = [*ders[:1], *ties, *subject.variables * 2]
+    projected = wording.projected
+    if projected.variables and not any(each.faults for each in wording.audit.judgements.values()):
+        hour = projected.shown_hour
+        ties, ders = (of_kind(projected.variables, kind) for kind in (Kind.TIE_MW, Kind.DER_MW))
+        x, y = [*ders[:1], *ties, *projected.variables * 2][:2]
         caption = f"Hour {hour}: the values of two variables that each set allows."
         yield Section("The claim over the true region", [_plot(wording, hour, x, y, caption)])
 
@@ -164,10 +167,10 @@ def _fault_plots(wording: Wording, question: str, hour: int, fault: Fault) -> It
     x, y, *_ = sorted(weights, key=lambda name: (-weights[name], mw_per_unit(name))) * 2
     caption = "The two variables that matter most. The others take any value, which can hide the fault."
     yield _plot(wording, hour, x, y, caption, fault.point)
-    distance, size = wording.case.distance(question, hour), row_scale(fault.cut)
+    distance, size = wording.audit.distance(question, hour), row_scale(fault.cut)
     if not size or len(weights) < 2:
         return
-    label = "across the broken row" + (" (MW)" if wording.subject.study else "")
+    label = "across the broken row" + (" (MW)" if wording.projected.study else "")
     across = Axis(label, {name: value / size for name, value in fault.cut.coefficients.items()})
     reach = _ZOOM * float(distance) if 1e-9 < distance < 0.1 else 0.0
     caption = f"The same sets seen along the row that the witness breaks{', close up' if reach else ''}."
@@ -191,5 +194,5 @@ def _plot(
     witness: Point | None = None,
     zoom: tuple[float, float] | None = None,
 ) -> Plot:
-    sets = {"true region": wording.subject.region[hour], "claim": wording.case.judgements[hour].widened}
+    sets = {"true region": wording.projected.region[hour], "claim": wording.audit.judgements[hour].widened}
     return plot_regions(sets, x, y, caption=caption, witness=witness, zoom=zoom)

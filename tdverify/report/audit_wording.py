@@ -8,17 +8,17 @@ from math import inf
 from typing import Any
 
 from tdverify.auditing import Fault
-from tdverify.auditing.case import Case
 from tdverify.auditing.hints import describe
+from tdverify.auditing.result import AuditResult
 from tdverify.checks.result import CheckResult, Status
 from tdverify.files.numbers import from_float
 from tdverify.files.region import exact_text
 from tdverify.polyhedra import Point, Row
-from tdverify.powerflow.recovery import TOLERANCE_MW
+from tdverify.projected import ProjectedModel
 from tdverify.proof.audit_checker import FAR, QUESTIONS, WITNESS_FILES
-from tdverify.report.model import Basis, Promise
-from tdverify.report.subject import Subject
-from tdverify.report.wording import format_value, name_hours
+from tdverify.recovery.recoverer import TOLERANCE_MW
+from tdverify.verdict.promise import Basis, Promise
+from tdverify.wording import format_value, name_hours
 
 _MOST_NAMED = 6
 
@@ -48,18 +48,18 @@ def row_text(row: Row) -> str:
 class Wording:
     """A study has dispatches and MW; a bare polyhedron has points and no unit."""
 
-    def __init__(self, subject: Subject, case: Case) -> None:
-        self.subject, self.case, self.findings = subject, case, case.findings
-        self.point = "dispatch" if subject.study else "point"
+    def __init__(self, projected: ProjectedModel, audit: AuditResult) -> None:
+        self.projected, self.audit, self.findings = projected, audit, audit.findings
+        self.point = "dispatch" if projected.study else "point"
 
     def size(self, distance: Fraction | float, rounding: str = ROUND_DOWN) -> str:
         """Four digits of a finite distance. A fault is rounded down, and a bound up."""
         short = Context(prec=4, rounding=rounding).divide(*distance.as_integer_ratio())
         number = f"{float(short):g}" if 1e-300 < short < 1e300 else f"{short:g}"
-        return number + (" MW" if self.subject.study else "")
+        return number + (" MW" if self.projected.study else "")
 
     def check(self, question: str) -> CheckResult:
-        faults = self.case.faults(question)
+        faults = self.audit.faults(question)
         return CheckResult(
             Status(self.findings.status(question)),
             self._failure(question, faults) if faults else self._success(question),
@@ -89,9 +89,9 @@ class Wording:
         return sentence + (f" Also not passed: {', '.join(others)}." if others else "")
 
     def notices(self) -> Iterator[str]:
-        case, tolerance = self.case, self.findings.tolerance
-        if case.hint:
-            words, lines = describe(case.hint)
+        audit, tolerance = self.audit, self.findings.tolerance
+        if audit.hint:
+            words, lines = describe(audit.hint)
             keys = "; ".join(lines.splitlines())
             yield f"The claim would pass if it were read with {words}. In a mapping file: {keys}."
         if searched := self._passed_by_rows():
@@ -99,12 +99,12 @@ class Wording:
                 f"For {searched}, the tolerance is proved row by row. That no corner between rows lies "
                 "farther out was only searched."
             )
-        yield from case.notes
-        if self.subject.empty_hours:
-            yield f"The true region is empty in {name_hours(self.subject.empty_hours)}: its limits clash."
-        if self.subject.study and (unsafe := case.faults("safe")):
+        yield from audit.notes
+        if self.projected.empty_hours:
+            yield f"The true region is empty in {name_hours(self.projected.empty_hours)}: its limits clash."
+        if self.projected.study and (unsafe := audit.faults("safe")):
             yield f"To replay the fault: tdverify recover STUDY DIR/{WITNESS_FILES['unsafe_witness']}"
-            if min(case.distance("safe", hour) for hour in unsafe) <= 2 * TOLERANCE_MW:
+            if min(audit.distance("safe", hour) for hour in unsafe) <= 2 * TOLERANCE_MW:
                 yield f"That command works in floats, and accepts a fault under {TOLERANCE_MW:g} MW."
         if any(each.far for outcomes in self.findings.outcomes.values() for each in outcomes.values()):
             yield (
@@ -122,9 +122,9 @@ class Wording:
         if searched := self._passed_by_rows():
             text = f"A search of the corners found no {self.point} beyond the tolerance ({searched})."
             yield Promise(Basis.SAMPLED, text)
-        if any(each.faults for each in self.case.judgements.values()):
+        if any(each.faults for each in self.audit.judgements.values()):
             yield Promise(Basis.NOT_PROMISED, "That a fault is no larger than the one found.")
-        if widening := max(each.widening_mw for each in self.case.judgements.values()):
+        if widening := max(each.widening_mw for each in self.audit.judgements.values()):
             yield Promise(
                 Basis.NOT_PROMISED,
                 f"That this holds of the claim's last digits: to undo rounding, rows were widened by up to "
@@ -133,7 +133,7 @@ class Wording:
         for name in ("lift", "objective", "ac"):
             if name in checks and checks[name].status is Status.PASS:
                 yield Promise(Basis.SAMPLED, f"The claim passes the check named {name}, at the points tried.")
-        if self.subject.study:
+        if self.projected.study:
             yield Promise(Basis.NOT_PROMISED, "Safety under AC: the true region is that of the linear model.")
 
     def _passed_by_rows(self) -> str:
@@ -164,13 +164,13 @@ class Wording:
 
     def _failure(self, question: str, faults: Mapping[int, Fault]) -> str:
         hour, fault = next(iter(faults.items()))
-        when = f"In hour {hour}, " if len(self.subject.region) > 1 else ""
+        when = f"In hour {hour}, " if len(self.projected.region) > 1 else ""
         also = f" It fails in {name_hours(faults)}." if len(faults) > 1 else ""
         sentence = when + self._fault(question, hour, fault)
         return f"{sentence[0].upper()}{sentence[1:]}.{also}"
 
     def _fault(self, question: str, hour: int, fault: Fault) -> str:
-        distance = self.case.distance(question, hour)
+        distance = self.audit.distance(question, hour)
         size = self.size(distance) if distance < inf else "ever farther"
         if question == "safe":
             if not fault.cut.coefficients:
@@ -181,7 +181,7 @@ class Wording:
         if not fault.cut.coefficients:
             return f"the claim is empty, so every feasible {self.point} is lost; at fault: {_labels(fault)}"
         text = f"{fault.rows[0].label} of the claim shuts out a feasible {self.point}, {size} from the claim"
-        losses = self.case.losses.get(hour, {}).items()
+        losses = self.audit.losses.get(hour, {}).items()
         lost = [
             f"{self.size(mw)} of {key.split('_')[0]}" for key, mw in losses if mw > self.findings.tolerance
         ]
@@ -195,7 +195,7 @@ class Wording:
             yield f"hour {hour}: {fault.rows[0].label} reads {row_text(fault.rows[0])}"
             if len(fault.rows) > 1:
                 yield f"hour {hour}: rows at fault: {_labels(fault)}"
-        elif (found := self.case.consequences.get(hour)) is None:
+        elif (found := self.audit.consequences.get(hour)) is None:
             yield f"hour {hour}: it breaks the true row {row_text(fault.rows[0])}"
         elif not found.linear:
             yield f"hour {hour}: the network's equations have no solution there, so AC was not run"
@@ -205,7 +205,7 @@ class Wording:
             yield f"hour {hour}: under AC, {under_ac if found.ac else 'the power flow does not converge'}"
 
     def _details(self, question: str, hour: int, fault: Fault) -> dict[str, Any]:
-        distance = self.case.distance(question, hour)
+        distance = self.audit.distance(question, hour)
         details: dict[str, Any] = {
             "hour": hour,
             "fault_mw": distance if distance < 1e300 else None,
@@ -213,8 +213,8 @@ class Wording:
             **({"ray": _exact(fault.ray)} if fault.ray else {}),
         }
         if question == "complete":
-            return details | {"rows": [row.label for row in fault.rows], **self.case.losses.get(hour, {})}
-        return details | (asdict(self.case.consequences[hour]) if hour in self.case.consequences else {})
+            return details | {"rows": [row.label for row in fault.rows], **self.audit.losses.get(hour, {})}
+        return details | (asdict(self.audit.consequences[hour]) if hour in self.audit.consequences else {})
 
 
 def _exact(point: Point) -> dict[str, str]:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from tdverify.report.model import Plot
+from tdverify.report.content import Plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

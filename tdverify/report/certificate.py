@@ -3,52 +3,54 @@
 from collections.abc import Mapping
 from typing import Literal
 
+from tdverify.projected import ProjectedModel
 from tdverify.report import private_sections, public_sections
-from tdverify.report.model import Report
-from tdverify.report.subject import Subject
-from tdverify.report.verdict import Checks, decide, headline, notices, promises
+from tdverify.report.content import Report
+from tdverify.verdict.decision import Checks
+from tdverify.verdict.statement import Statement
 
 
 def region_report(
     kind: Literal["certification", "projection"],
-    subject: Subject,
+    projected: ProjectedModel,
     checks: Checks,
+    statement: Statement,
     *,
     hashes: Mapping[str, str],
     lp_move: float | None,
 ) -> Report:
     """Only a certification has plots, so that a projection stays quick."""
-    study = subject.study if kind == "certification" else None
-    row_limits = private_sections.row_limits(subject)
+    study = projected.study if kind == "certification" else None
+    row_limits = private_sections.row_limits(projected)
     return Report(
         kind=kind,
-        title=subject.title,
-        verdict=decide(checks, empty=bool(subject.empty_hours)),
-        summary=headline(subject, checks),
+        title=projected.title,
+        verdict=statement.verdict,
+        summary=statement.summary,
         checks=checks,
-        promises=tuple(promises(subject, checks)),
-        notices=tuple(notices(subject, checks)),
-        hashes={**subject.input_hashes, **hashes},
+        promises=statement.promises,
+        notices=statement.notices,
+        hashes={**projected.input_hashes, **hashes},
         seed=study.settings.seed if study else None,
         region={
-            "kind": subject.kind,
-            "variables": subject.variables,
+            "kind": projected.kind,
+            "variables": projected.variables,
             "lp_largest_move_mw": lp_move,
-            "hours": subject.hours,
+            "hours": projected.hours,
         },
         sections=(
-            *(public_sections.slices_section(subject, study.feeder) if study else ()),
-            public_sections.range_section(subject, plotted=study.feeder if study else None),
-            public_sections.files_section(subject, lp_move),
+            *(public_sections.slices_section(projected, study.feeder) if study else ()),
+            public_sections.range_section(projected, plotted=study is not None),
+            public_sections.files_section(projected, lp_move),
             *private_sections.voltage_section(checks),
             *private_sections.margins_section(checks),
-            *private_sections.notes_section(subject),
-            *private_sections.limits_section(subject, row_limits),
+            *private_sections.notes_section(projected),
+            *private_sections.limits_section(projected, row_limits),
         ),
-        findings=private_sections.clash_findings(subject),
+        findings=private_sections.clash_findings(projected),
         details={
-            "clashes": private_sections.clashes(subject),
+            "clashes": private_sections.clashes(projected),
             "row_limits": row_limits,
-            "notes": subject.study.notes if subject.study else (),
+            "notes": projected.study.notes if projected.study else (),
         },
     )

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from tdverify.report.canvas import BLUE, GREY, ORANGE, RED, draw
-from tdverify.report.model import Plot
+from tdverify.report.content import Plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from tdverify.checks.result import CheckResult
-from tdverify.report.model import Report
+from tdverify.report.content import Report
 from tdverify.version import __version__
 
 FORMAT = "tdverify-report"

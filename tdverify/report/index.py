@@ -10,8 +10,8 @@ from tdverify.checks.result import Status, overall
 from tdverify.errors import TdverifyError
 from tdverify.report.page import render
 from tdverify.report.store import remove_files, write_all_or_none
-from tdverify.report.wording import count
 from tdverify.version import __version__
+from tdverify.wording import count
 
 FORMAT = "tdverify-fleet"
 FORMAT_VERSION = 1
@@ -41,10 +41,10 @@ class FleetReport:
 
     @property
     def summary(self) -> str:
-        tally = Counter(entry.verdict for entry in self.feeders)
+        counts = Counter(entry.verdict for entry in self.feeders)
         return (
-            f"Of {count(len(self.feeders), 'feeder')}, {tally[Status.PASS]} passed, "
-            f"{tally[Status.FAIL]} failed and {tally[Status.UNDECIDED]} stayed undecided."
+            f"Of {count(len(self.feeders), 'feeder')}, {counts[Status.PASS]} passed, "
+            f"{counts[Status.FAIL]} failed and {counts[Status.UNDECIDED]} stayed undecided."
         )
 
 

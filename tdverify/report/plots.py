@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from tdverify.polyhedra import Point, Polyhedron
 from tdverify.report.canvas import BLUE, ORANGE, RED, draw
-from tdverify.report.model import Plot
+from tdverify.report.content import Plot
 from tdverify.report.shadow import Axis, Corner, Span, outline, view_span
 
 if TYPE_CHECKING:

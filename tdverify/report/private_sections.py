@@ -7,10 +7,10 @@ from typing import Any
 
 from tdverify.checks.result import CheckResult
 from tdverify.files.text import listing
+from tdverify.projected import ProjectedModel
 from tdverify.report.charts import plot_voltage_by_bus, plot_voltage_pairs
-from tdverify.report.model import Block, Bullets, Section, Table, Text
-from tdverify.report.subject import Subject
-from tdverify.report.wording import label_and_unit, name_hours
+from tdverify.report.content import Block, Bullets, Section, Table, Text
+from tdverify.wording import label_and_unit, name_hours
 
 _MOST_ROWS = 200
 _MOST_NAMED = 8
@@ -37,23 +37,23 @@ def margins_section(checks: Mapping[str, CheckResult]) -> Iterator[Section]:
         yield Section("Margins for AC", [Text(guide), *blocks], private=True)
 
 
-def notes_section(subject: Subject) -> Iterator[Section]:
-    if subject.study and subject.study.notes:
-        yield Section("How the network was modelled", [Bullets(subject.study.notes)], private=True)
+def notes_section(projected: ProjectedModel) -> Iterator[Section]:
+    if projected.study and projected.study.notes:
+        yield Section("How the network was modelled", [Bullets(projected.study.notes)], private=True)
 
 
-def row_limits(subject: Subject) -> list[dict[str, Any]]:
+def row_limits(projected: ProjectedModel) -> list[dict[str, Any]]:
     """For each inequality of region.csv, the limits that add up to it. Rows count from 1 in each hour."""
     return [
-        {"hour": hour, "row": number, "limits": subject.labels(hour, multipliers)}
-        for hour in subject.region
-        for number, multipliers in enumerate(subject.projections[hour].multipliers, start=1)
+        {"hour": hour, "row": number, "limits": projected.labels(hour, multipliers)}
+        for hour in projected.region
+        for number, multipliers in enumerate(projected.projections[hour].multipliers, start=1)
         if multipliers
     ]
 
 
-def limits_section(subject: Subject, origins: list[dict[str, Any]]) -> Iterator[Section]:
-    """`origins` are the subject's `row_limits`."""
+def limits_section(projected: ProjectedModel, origins: list[dict[str, Any]]) -> Iterator[Section]:
+    """`origins` are the result of `row_limits`."""
     if not origins:
         return
     uses = Counter(label for origin in origins for label in origin["limits"])
@@ -63,7 +63,7 @@ def limits_section(subject: Subject, origins: list[dict[str, Any]]) -> Iterator[
             hours[label].add(origin["hour"])
     network_first = sorted(uses, key=lambda label: (label.startswith("DER "), -uses[label]))
     by_limit = [(label, uses[label], name_hours(hours[label])) for label in network_first]
-    hour = subject.shown_hour
+    hour = projected.shown_hour
     by_row = [(origin["row"], _listed(origin["limits"])) for origin in origins if origin["hour"] == hour]
     guide = (
         "Each inequality of the region is a weighted sum of the model's limits. A limit that is not listed "
@@ -78,16 +78,16 @@ def limits_section(subject: Subject, origins: list[dict[str, Any]]) -> Iterator[
     yield Section("Which limits make each row", blocks, private=True, appendix=True)
 
 
-def clashes(subject: Subject) -> dict[int, list[str]]:
+def clashes(projected: ProjectedModel) -> dict[int, list[str]]:
     """For each empty hour, the limits that cannot all hold."""
-    return {hour: subject.labels(hour, subject.projections[hour].clash) for hour in subject.empty_hours}
+    return {hour: projected.labels(hour, projected.projections[hour].clash) for hour in projected.empty_hours}
 
 
-def clash_findings(subject: Subject) -> list[str]:
+def clash_findings(projected: ProjectedModel) -> list[str]:
     hours = defaultdict(list)
-    for hour, labels in clashes(subject).items():
+    for hour, labels in clashes(projected).items():
         hours["; ".join(labels)].append(hour)
-    given = ", given the loads and the boundary voltages" if subject.study else ""
+    given = ", given the loads and the boundary voltages" if projected.study else ""
     findings = [f"In {name_hours(when)} these limits clash{given}: {text}." for text, when in hours.items()]
     if len(findings) > _MOST_CLASHES:
         findings[_MOST_CLASHES:] = ["The other hours are under details.clashes in private/report.json."]

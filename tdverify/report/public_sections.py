@@ -1,17 +1,17 @@
 """The sections that show the region. They draw on nothing that region.csv does not hold."""
 
 from collections.abc import Iterator
+from fractions import Fraction
 from math import nan
 
 from tdverify.feeder import Feeder
-from tdverify.model import names
 from tdverify.polyhedra.lp import Program
+from tdverify.projected import ProjectedModel, extent
 from tdverify.report.charts import plot_ranges
-from tdverify.report.model import Block, Plot, Section, Table, Text
-from tdverify.report.shadow import Axis
-from tdverify.report.subject import Subject, extent, total_exchange
-from tdverify.report.views import region_views
-from tdverify.report.wording import count
+from tdverify.report.content import Block, Plot, Section, Table, Text
+from tdverify.report.slices import exchange_axis, region_slices
+from tdverify.variables import Kind, of_kind
+from tdverify.wording import count
 
 _MOST_BARS = 12
 _COLUMNS = {
@@ -26,36 +26,36 @@ _COLUMNS = {
 }
 
 
-def slices_section(subject: Subject, feeder: Feeder) -> Iterator[Section]:
-    hour = subject.shown_hour
-    if plots := region_views(feeder, hour, subject.region[hour]):
+def slices_section(projected: ProjectedModel, feeder: Feeder) -> Iterator[Section]:
+    hour = projected.shown_hour
+    if plots := region_slices(feeder, hour, projected.region[hour]):
         which = (
-            f"These are views of hour {hour}, which has the most rows. " if len(subject.region) > 1 else ""
+            f"These are views of hour {hour}, which has the most rows. " if len(projected.region) > 1 else ""
         )
         guide = (
-            f"{which}The region has {len(subject.variables)} variables, and each plot shows two. The "
+            f"{which}The region has {len(projected.variables)} variables, and each plot shows two. The "
             "shadow holds every pair of values that some dispatch allows. The slice holds those allowed "
             "while the DERs not on an axis stay halfway between the region's centre and its greatest export."
         )
         yield Section("Slices of the region", [Text(guide), *plots])
 
 
-def range_section(subject: Subject, *, plotted: Feeder | None) -> Section:
-    """The table of hours, after the charts of the `plotted` feeder."""
-    columns = [key for key in _COLUMNS if any(key in hour for hour in subject.hours)]
-    shown = [{"hour": hour["hour"], "kind": "empty"} if hour["empty"] else hour for hour in subject.hours]
+def range_section(projected: ProjectedModel, *, plotted: bool) -> Section:
+    """The table of hours, after their charts if `plotted`."""
+    columns = [key for key in _COLUMNS if any(key in hour for hour in projected.hours)]
+    shown = [{"hour": hour["hour"], "kind": "empty"} if hour["empty"] else hour for hour in projected.hours]
     blocks: list[Block] = [
-        *(_range_plots(subject, plotted) if plotted else ()),
+        *(_range_plots(projected) if plotted else ()),
         Table([_COLUMNS[key] for key in columns], [[hour.get(key, "") for key in columns] for hour in shown]),
     ]
-    if subject.study is None:
+    if projected.study is None:
         return Section("Size of the region", blocks)
     guide = Text("Exchange is the total MW into the feeder, over all ties; a negative value is export.")
     return Section("Exchange range by hour", [guide, *blocks])
 
 
-def files_section(subject: Subject, lp_move: float | None) -> Section:
-    unit = "" if subject.study is None else " MW (0.01 rad counts as 1 MW)"
+def files_section(projected: ProjectedModel, lp_move: float | None) -> Section:
+    unit = "" if projected.study is None else " MW (0.01 rad counts as 1 MW)"
     rounding = "The region is unbounded, so rounding may have moved a row by any distance"
     if lp_move is not None:
         rounding = f"Rounding moved no row by more than about {lp_move:.2g}{unit}"
@@ -63,8 +63,8 @@ def files_section(subject: Subject, lp_move: float | None) -> Section:
         "Files",
         [
             Text(
-                f"region.csv holds exact fractions, over {count(len(subject.variables), 'variable')}: "
-                f"{', '.join(subject.variables) or 'none'}."
+                f"region.csv holds exact fractions, over {count(len(projected.variables), 'variable')}: "
+                f"{', '.join(projected.variables) or 'none'}."
             ),
             Text(f"region.lp is the same in floats, for a solver. {rounding}."),
             Text("The proof is about region.csv. Given the private folder too, tdverify check confirms it."),
@@ -72,19 +72,26 @@ def files_section(subject: Subject, lp_move: float | None) -> Section:
     )
 
 
-def _range_plots(subject: Subject, feeder: Feeder) -> Iterator[Plot]:
-    if len(subject.empty_hours) == len(subject.hours):
+def _range_plots(projected: ProjectedModel) -> Iterator[Plot]:
+    if len(projected.empty_hours) == len(projected.hours):
         return
     by_hour = {
         str(hour["hour"]): (hour.get("exchange_min_mw", nan), hour.get("exchange_max_mw", nan))
-        for hour in subject.hours
+        for hour in projected.hours
     }
     caption = "The total exchange that the region allows."
-    yield plot_ranges(by_hour, across="hour", up=total_exchange(feeder).label, caption=caption)
-    hour = subject.shown_hour
-    powers = [names.tie_mw(tie.bus) for tie in feeder.ties] + [names.der_mw(der.name) for der in feeder.ders]
-    program = Program(subject.region[hour])
-    ranges = {name: extent(program, Axis.of(name)) for name in powers[:_MOST_BARS]}
+    yield plot_ranges(
+        by_hour,
+        across="hour",
+        up=exchange_axis(projected.region[projected.shown_hour]).label,
+        caption=caption,
+    )
+    hour = projected.shown_hour
+    powers = of_kind(projected.variables, Kind.TIE_MW, Kind.DER_MW)
+    program = Program(projected.region[hour])
+    ranges: dict[str, tuple[float, float]] = {
+        name: extent(program, {name: Fraction(1)}) for name in powers[:_MOST_BARS]
+    }
     which = "each tie and DER" if len(powers) <= _MOST_BARS else f"the first {_MOST_BARS} ties and DERs"
     caption = f"The range of {which} in hour {hour}. Each is taken on its own."
     yield plot_ranges(ranges, across="", up="MW", caption=caption)

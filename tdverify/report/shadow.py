@@ -7,12 +7,12 @@ from typing import Self
 
 from tdverify.polyhedra import Point, Polyhedron, Row
 from tdverify.polyhedra.lp import Infeasible, Optimal, Program
+from tdverify.variables import typed
 
 Corner = tuple[Fraction, Fraction]
 Span = tuple[Fraction, Fraction]
 
 _RESOLUTION = Fraction(1, 2000)  # of the view: finer corners are not looked for
-_UNITS = {"theta": "rad", "pb": "MW", "pg": "MW"}
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Axis:
 
     @classmethod
     def of(cls, variable: str) -> Self:
-        unit = _UNITS.get(variable.partition("_")[0])
+        unit = typed(variable).unit
         return cls(f"{variable} ({unit})" if unit else variable, {variable: Fraction(1)})
 
     def at(self, point: Point) -> Fraction:

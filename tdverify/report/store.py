@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from tdverify.files.atomic import write_atomically
+from tdverify.report.content import Report
 from tdverify.report.document import format_json
-from tdverify.report.model import Report
 from tdverify.report.page import format_html
 
 REPORT_FILES = ("report.json", "report.html", "private/report.json", "private/report.html")

@@ -11,11 +11,13 @@ from fractions import Fraction
 
 from hypothesis import strategies as st
 
-from tdverify.feeder import Branch, Bus, Der, Feeder, Hour, Tie
-from tdverify.model import build_model, market_variables, names
+from tdverify.feeder import Branch, Bus, Der, Feeder, Hour, Study, Tie
+from tdverify.formulations import paper
 from tdverify.polyhedra import Point, Polyhedron, Row
 from tdverify.polyhedra.interior import interior_point
 from tdverify.testing.case import Case
+from tdverify.variables import Kind
+from tdverify.views import build_model
 
 
 def _decimals(*choices: str) -> st.SearchStrategy[Fraction]:
@@ -56,7 +58,8 @@ def feeders(draw: st.DrawFn, *, max_buses: int = 6, max_ders: int = 3, max_hours
 def feeder_cases(draw: st.DrawFn) -> Case:
     """The whole linear model of a small feeder, to be projected onto what the ISO sees."""
     feeder = draw(feeders(max_buses=4, max_ders=2, max_hours=1))
-    return Case(build_model(feeder, feeder.hours[0]), market_variables(feeder)).numbered()
+    model = build_model(Study(feeder))
+    return Case(model.polyhedra[1], model.kept).numbered()
 
 
 @st.composite
@@ -123,20 +126,20 @@ def _with_limits(draw: st.DrawFn, feeder: Feeder) -> Feeder:
         return Fraction(math.ceil(max(measure(point[name]) for point in points) * _GRID), _GRID) + margin
 
     def limited_bus(bus: Bus) -> Bus:
-        low = -beyond(names.voltage(bus.number), lambda v: -v, draw(_VOLTAGE_MARGINS_PU))
-        high = beyond(names.voltage(bus.number), lambda v: v, draw(_VOLTAGE_MARGINS_PU))
+        low = -beyond(Kind.VOLTAGE.of(bus.number), lambda v: -v, draw(_VOLTAGE_MARGINS_PU))
+        high = beyond(Kind.VOLTAGE.of(bus.number), lambda v: v, draw(_VOLTAGE_MARGINS_PU))
         return (
             bus if draw(st.booleans()) and draw(st.booleans()) else replace(bus, v_min_pu=low, v_max_pu=high)
         )
 
     def limited_branch(branch: Branch) -> Branch:
-        limit = beyond(names.flow_mw(branch.name), abs, draw(_POWER_MARGINS))
+        limit = beyond(Kind.FLOW_MW.of(branch.name), abs, draw(_POWER_MARGINS))
         return branch if draw(st.booleans()) else replace(branch, limit_mw=limit)
 
     def limited_tie(tie: Tie) -> Tie:
-        p_max = beyond(names.tie_mw(tie.bus), abs, draw(_decimals("3", "1")))
+        p_max = beyond(Kind.TIE_MW.of(tie.bus), abs, draw(_decimals("3", "1")))
         return replace(
-            tie, p_max_mw=p_max, q_max_mvar=beyond(names.tie_mvar(tie.bus), abs, draw(_POWER_MARGINS))
+            tie, p_max_mw=p_max, q_max_mvar=beyond(Kind.TIE_MVAR.of(tie.bus), abs, draw(_POWER_MARGINS))
         )
 
     return replace(
@@ -149,10 +152,10 @@ def _with_limits(draw: st.DrawFn, feeder: Feeder) -> Feeder:
 
 def _operating_point(feeder: Feeder, hour: Hour) -> Point:
     """The state with every DER at its least MW and no Mvar, and every tie at angle zero."""
-    settings = {names.angle(tie.bus): Fraction(0) for tie in feeder.ties}
+    settings = {Kind.ANGLE.of(tie.bus): Fraction(0) for tie in feeder.ties}
     for der in feeder.ders:
-        settings |= {names.der_mw(der.name): der.p_min_mw, names.der_mvar(der.name): Fraction(0)}
-    model = build_model(feeder, hour)
+        settings |= {Kind.DER_MW.of(der.name): der.p_min_mw, Kind.DER_MVAR.of(der.name): Fraction(0)}
+    model = paper.formulate_hour(Study(feeder), hour).polyhedron
     fixed = (Row({name: Fraction(1)}, "=", value) for name, value in settings.items())
     point = interior_point(Polyhedron(model.variables, (*model.equalities, *fixed)))
     if point is None:

@@ -28,7 +28,7 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PropertyOutcome:
     """One property's run. With a `failure`, the last of the `cases` tried was the one that failed."""
 
     cases: int
@@ -39,7 +39,7 @@ class Outcome:
 
 def run_suite(
     engine: CommandEngine | IsolatedEngine, *, examples: int, seed: int
-) -> Iterator[tuple[str, Outcome]]:
+) -> Iterator[tuple[str, PropertyOutcome]]:
     """Each property's name and outcome. A hang ends the run, since every call may now cost the limit."""
     runner = _Runner(engine)
     for name, wanted in PROPERTIES.items():
@@ -77,7 +77,7 @@ class _Runner:
         self._slowest = 0.0
         self._shrink_seconds = SHRINK_SECONDS
 
-    def run(self, wanted: Property, cases: Sequence[Case]) -> Outcome:
+    def run(self, wanted: Property, cases: Sequence[Case]) -> PropertyOutcome:
         start = time.monotonic()
         tried, failure, trouble = 0, None, None
         try:
@@ -86,7 +86,7 @@ class _Runner:
                 tried += 1
         except UndecidedError as error:
             trouble = str(error)
-        return Outcome(tried, time.monotonic() - start, failure, trouble)
+        return PropertyOutcome(tried, time.monotonic() - start, failure, trouble)
 
     def _try(self, wanted: Property, case: Case) -> Failure | None:
         self._calls.clear()

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from tdverify.auditing import Judgement, judge
-from tdverify.auditing.case import Case
 from tdverify.auditing.hints import passing_convention
 from tdverify.auditing.physics import consequences, exchange_lost
-from tdverify.checks.ac import check_ac
+from tdverify.auditing.result import AuditResult
+from tdverify.checks.ac.check import check_ac
 from tdverify.checks.guard import run_guarded
-from tdverify.checks.lift import check_lift
-from tdverify.checks.objective import check_objective
+from tdverify.checks.lift.check import check_lift
+from tdverify.checks.objective.check import check_objective
 from tdverify.checks.result import CheckResult, Status
 from tdverify.errors import InputError, Problem, UndecidedError
 from tdverify.files.atomic import write_atomically
@@ -25,6 +25,7 @@ from tdverify.files.region import format_region
 from tdverify.files.text import read_bytes
 from tdverify.parallel import run_each
 from tdverify.polyhedra import Polyhedron
+from tdverify.projected import ProjectedModel
 from tdverify.proof import audit_checker
 from tdverify.proof.audit_store import evidence_file
 from tdverify.proof.checker import ProofError
@@ -32,7 +33,6 @@ from tdverify.report import Report, write_report
 from tdverify.report.audit_report import audit_report
 from tdverify.report.audit_wording import plain_number
 from tdverify.report.store import remove_files
-from tdverify.report.subject import Subject
 from tdverify.workflows import results
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW, MAX_ROWS, MAX_SECONDS, Options, Progress, silent
 from tdverify.workflows.project import project_models, read_input
@@ -64,20 +64,20 @@ def audit(
     _refuse_to_overwrite(inputs, Path(out))
     directory = results.open_folder(out)
     say(f"reading {source} and {claim}")
-    subject, keep = read_input(Path(source))
-    read = read_claim(claim, keep, subject.models.keys(), mapping=mapping)
+    projected, keep = read_input(Path(source))
+    read = read_claim(claim, keep, projected.polyhedra.keys(), mapping=mapping)
     hashes = {role: results.sha256(read_bytes(path)) for role, path in inputs.items()}
     results.clear_folder(directory)
     remove_files(directory, PATHS.values())
 
-    subject = replace(subject, projections=project_models(subject.models, keep, options, say))
-    case, files = _judged(subject, read, Path(claim).name, tolerance, cautious, jobs, say)
-    case = _explained(subject, read, case, say)
-    files |= _witness_files(case)
-    checks = _other_checks(subject, case, files, jobs, say)
+    projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
+    audit, files = _judged(projected, read, Path(claim).name, tolerance, cautious, jobs, say)
+    audit = _explained(projected, read, audit, say)
+    files |= _witness_files(audit)
+    checks = _other_checks(projected, audit, files, jobs, say)
     say("drawing the report")
     hashes |= {role: results.sha256(content) for role, content in files.items()}
-    report = audit_report(subject, case, checks, hashes)
+    report = audit_report(projected, audit, checks, hashes)
     for role, content in files.items():
         write_atomically(directory / PATHS[role], content)
     write_report(report, directory)
@@ -102,25 +102,25 @@ def _refuse_to_overwrite(inputs: Mapping[str, Path], directory: Path) -> None:
 
 
 def _judged(
-    subject: Subject,
+    projected: ProjectedModel,
     read: Claim,
     name: str,
     tolerance: Fraction,
     cautious: bool,
     jobs: int | None,
     say: Progress,
-) -> tuple[Case, dict[str, bytes]]:
+) -> tuple[AuditResult, dict[str, bytes]]:
     """Every verdict is taken from the checker's reading of the stored evidence."""
     claim, judgements = read.region(), {}
-    tasks = {hour: (true, claim[hour], tolerance) for hour, true in subject.region.items()}
+    tasks = {hour: (true, claim[hour], tolerance) for hour, true in projected.region.items()}
     for hour, judgement in run_each(_judge_hour, tasks, jobs):
         judgements[hour] = judgement
         say(f"judged hour {hour} ({len(judgements)} of {len(tasks)})")
     judgements = dict(sorted(judgements.items()))
     evidence = {hour: judgement.evidence for hour, judgement in judgements.items()}
-    files = results.proof_files(subject) | {
+    files = results.proof_files(projected) | {
         "claim": format_region(claim).encode(),
-        "evidence": evidence_file(evidence, subject.variables, tolerance, cautious),
+        "evidence": evidence_file(evidence, projected.variables, tolerance, cautious),
     }
     try:
         findings = audit_checker.check_evidence(
@@ -128,36 +128,37 @@ def _judged(
         )
     except ProofError as error:
         raise UndecidedError(f"the checker rejects the audit's own evidence ({error})") from None
-    return Case(name=name, claim=claim, notes=read.notes, judgements=judgements, findings=findings), files
+    return AuditResult(
+        name=name, claim=claim, notes=read.notes, judgements=judgements, findings=findings
+    ), files
 
 
 def _judge_hour(task: tuple[Polyhedron, Polyhedron, Fraction]) -> Judgement:
     return judge(*task)
 
 
-def _explained(subject: Subject, read: Claim, case: Case, say: Progress) -> Case:
-    study, findings = subject.study, case.findings
-    unsafe, incomplete = case.faults("safe"), case.faults("complete")
-    if study is None or not (unsafe or incomplete):
-        return case
+def _explained(projected: ProjectedModel, read: Claim, audit: AuditResult, say: Progress) -> AuditResult:
+    model, findings = projected.model, audit.findings
+    unsafe, incomplete = audit.faults("safe"), audit.faults("complete")
+    if model is None or not (unsafe or incomplete):
+        return audit
     say("explaining the faults")
     losses = {
-        hour: exchange_lost(study.feeder, subject.region[hour], case.judgements[hour].widened)
-        for hour in incomplete
+        hour: exchange_lost(projected.region[hour], audit.judgements[hour].widened) for hour in incomplete
     }
     points = {hour: fault.point for hour, fault in unsafe.items()}
-    case = replace(case, losses=losses, consequences=consequences(study, points) if points else {})
+    audit = replace(audit, losses=losses, consequences=consequences(model, points) if points else {})
     if findings.acceptable:
-        return case
+        return audit
     hour = next(iter(unsafe or incomplete))
-    hint = passing_convention(subject.region, read, hour, findings.tolerance, cautious=findings.cautious)
-    return replace(case, hint=hint)
+    hint = passing_convention(projected.region, read, hour, findings.tolerance, cautious=findings.cautious)
+    return replace(audit, hint=hint)
 
 
-def _witness_files(case: Case) -> dict[str, bytes]:
+def _witness_files(audit: AuditResult) -> dict[str, bytes]:
     files = {}
     for role, question in zip(audit_checker.WITNESS_FILES, audit_checker.QUESTIONS, strict=True):
-        if faults := case.faults(question):
+        if faults := audit.faults(question):
             points = {
                 hour: {name: plain_number(value) for name, value in fault.point.items()}
                 for hour, fault in faults.items()
@@ -166,23 +167,27 @@ def _witness_files(case: Case) -> dict[str, bytes]:
     return files
 
 
-def _check_true_region(files: Mapping[str, bytes], subject: Subject, jobs: int | None) -> CheckResult:
-    result = results.check_proof_files(files, subject, jobs)
+def _check_true_region(
+    files: Mapping[str, bytes], projected: ProjectedModel, jobs: int | None
+) -> CheckResult:
+    result = results.check_proof_files(files, projected, jobs)
     summary = "The true region, against which the claim is judged, is the model's exact projection."
     return replace(result, summary=summary) if result.status is Status.PASS else result
 
 
 def _other_checks(
-    subject: Subject, case: Case, files: Mapping[str, bytes], jobs: int | None, say: Progress
+    projected: ProjectedModel, audit: AuditResult, files: Mapping[str, bytes], jobs: int | None, say: Progress
 ) -> dict[str, CheckResult]:
     """The true region's proof and, for a feeder with any feasible dispatch, the claim's sampled checks."""
-    calls: dict[str, Callable[[], CheckResult]] = {"proof": partial(_check_true_region, files, subject, jobs)}
-    if (study := subject.study) and len(subject.empty_hours) < len(subject.region):
-        claim = {hour: judgement.widened for hour, judgement in case.judgements.items()}
-        cautious, tolerance = case.findings.cautious, float(case.findings.tolerance)
-        calls["lift"] = partial(check_lift, study, claim, cautious=cautious, tolerance_mw=tolerance)
-        calls["objective"] = partial(check_objective, study, claim, cautious=cautious)
-        calls["ac"] = partial(check_ac, study, claim)
+    calls: dict[str, Callable[[], CheckResult]] = {
+        "proof": partial(_check_true_region, files, projected, jobs)
+    }
+    if (model := projected.model) and len(projected.empty_hours) < len(projected.region):
+        claim = {hour: judgement.widened for hour, judgement in audit.judgements.items()}
+        cautious, tolerance = audit.findings.cautious, float(audit.findings.tolerance)
+        calls["lift"] = partial(check_lift, model, claim, cautious=cautious, tolerance_mw=tolerance)
+        calls["objective"] = partial(check_objective, model, claim, cautious=cautious)
+        calls["ac"] = partial(check_ac, model, claim)
     say(f"checking {', '.join(calls)}")
     done = dict(run_each(run_guarded, calls, jobs))
     return {name: done[name] for name in calls}

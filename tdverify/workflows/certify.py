@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from tdverify.checks.ac_safe.tightening import tighten_for_ac
 from tdverify.checks.result import CheckResult
 from tdverify.engine import Projection
 from tdverify.errors import InputError, Problem
@@ -12,14 +13,15 @@ from tdverify.feeder import Study
 from tdverify.files.margins import format_margins
 from tdverify.files.study import load_study
 from tdverify.files.text import read_bytes
-from tdverify.model import build_models, market_variables
+from tdverify.formulations import Model, formulate
+from tdverify.projected import ProjectedModel
 from tdverify.report import Report
-from tdverify.report.subject import Subject
-from tdverify.workflows.ac_safe import tighten_for_ac
+from tdverify.verdict.statement import conclude
+from tdverify.views import apply_view
 from tdverify.workflows.certify_checks import run_checks
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options, Progress, silent
 from tdverify.workflows.project import budget_of, project_models
-from tdverify.workflows.results import Results, clear_folder, gather, open_folder, proof_files, sha256
+from tdverify.workflows.results import Results, clear_folder, open_folder, proof_files, render, sha256
 
 
 def certify(
@@ -59,7 +61,7 @@ def certify(
     loaded = read_study(study, options)
     require_market(options)
     clear_folder(directory)
-    results = assess(loaded, options, say=say)
+    results = assess(loaded, options, say)
     results.write(directory)
     return results.report
 
@@ -80,7 +82,7 @@ def read_study(path: str | os.PathLike[str], options: Options) -> Study:
 def require_market(options: Options) -> None:
     """Refuse a bad market file now, not after the projection."""
     if options.market is not None:
-        from tdverify.market.market_file import load_market
+        from tdverify.files.market.market_file import load_market
 
         load_market(options.market)
 
@@ -92,28 +94,29 @@ def _market_hash(options: Options) -> dict[str, str]:
     return {"market": sha256(read_bytes(path / "market.toml" if path.is_dir() else path))}
 
 
-def assess(
-    study: Study,
-    options: Options,
-    projections: Mapping[int, Projection] | None = None,
-    *,
-    say: Progress = silent,
-) -> Results:
-    """Project, unless that is done, then check and report. Writes nothing."""
-    further: dict[str, CheckResult] = {}
+def assess(study: Study, options: Options, say: Progress = silent) -> Results:
+    """Formulate, view and project a study, then `conclude_on` it. Writes nothing."""
     if options.ac_safe:
         with budget_of(options) as budget:
             tightened = tighten_for_ac(study, jobs=options.jobs, budget=budget, progress=say)
-        subject = Subject.of(tightened.study, tightened.projections)
-        files = proof_files(subject) | {"margins": format_margins(tightened.margins).encode()}
-        further["ac_safe"] = tightened.result
-    else:
-        feeder = study.feeder
-        projections = projections or project_models(
-            build_models(feeder), market_variables(feeder), options, say
-        )
-        subject = Subject.of(study, projections)
-        files = proof_files(subject)
-    checks = run_checks(study, subject, files, options, say) | further
+        return conclude_on(tightened.model, tightened.projections, options, say, tightened.result)
+    model = apply_view(formulate(study))
+    return conclude_on(model, project_models(model.polyhedra, model.kept, options, say), options, say)
+
+
+def conclude_on(
+    model: Model,
+    projections: Mapping[int, Projection],
+    options: Options,
+    say: Progress = silent,
+    ac_safe: CheckResult | None = None,
+) -> Results:
+    """Check, decide and render."""
+    projected = ProjectedModel.of(model, projections)
+    files = proof_files(projected)
+    checks = run_checks(model, projected, files, options, say)
+    if ac_safe:
+        files["margins"], checks["ac_safe"] = format_margins(model.feeder.margins).encode(), ac_safe
+    statement = conclude(projected, checks)
     say("drawing the report")
-    return gather("certification", subject, files, checks)
+    return render("certification", projected, files, checks, statement)

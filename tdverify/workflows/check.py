@@ -93,17 +93,18 @@ def _check_input(folder: Path, source: Path, *, tightened: bool) -> list[str]:
     from tdverify.files.ine import read_ine
     from tdverify.files.margins import apply_margins
     from tdverify.files.study import load_study
-    from tdverify.model import build_models, market_variables
     from tdverify.proof.store import model_file
+    from tdverify.views import build_model
 
     if source.suffix.lower() == ".ine":
         ine = read_ine(source)
         expected = model_file({1: ine.polyhedron}, ine.keep)
     else:
-        feeder = load_study(source).feeder
+        study = load_study(source)
         if tightened:
-            feeder = apply_margins(feeder, folder / checker.OPTIONAL_FILES["margins"])
-        expected = model_file(build_models(feeder), market_variables(feeder))
+            study = apply_margins(study, folder / checker.OPTIONAL_FILES["margins"])
+        model = build_model(study)
+        expected = model_file(model.polyhedra, model.kept)
     _require_same_model((folder / checker.FILES["model"]).read_bytes(), expected, source)
     return [f"The stored model is that of {source}{', with the stored margins' if tightened else ''}."]
 

@@ -11,16 +11,15 @@ from tdverify.checks.result import Status
 from tdverify.engine import project_hours
 from tdverify.errors import InputError, Problem
 from tdverify.files.atomic import write_atomically
+from tdverify.files.market.market_file import MarketFile, load_market
+from tdverify.files.market.output_tables import TABLES, dispatch_file, format_tables
 from tdverify.market import compare as comparing
 from tdverify.market.auction import Auction, Clearing
 from tdverify.market.descriptions import describe, refusals
 from tdverify.market.infeasible import Obstacle, find_obstacle
-from tdverify.market.market_file import MarketFile, load_market
-from tdverify.market.output_tables import TABLES, dispatch_file, format_tables
 from tdverify.market.settings import FORMS, MODELS, Form, ModelName
 from tdverify.market.solver import Ending, find_solver, finite
 from tdverify.market.system import Market
-from tdverify.model import build_models, market_variables
 from tdverify.polyhedra import Region
 from tdverify.version import __version__
 from tdverify.workflows.options import silent
@@ -103,13 +102,13 @@ def _with_regions(market: Market, jobs: int | None, say: Callable[[str], None]) 
     regions: dict[int, Region] = {}
     feeders = []
     for attachment in market.feeders:
-        feeder = attachment.feeder if attachment.region is None else None
-        if feeder and id(feeder) not in regions:
+        model = attachment.model if attachment.region is None else None
+        if model and id(model) not in regions:
             say(f"projecting feeder {attachment.name}")
-            models = {hour: model for hour, model in build_models(feeder).items() if hour in market.hours}
-            projections = project_hours(models, market_variables(feeder), jobs=jobs)
-            regions[id(feeder)] = {hour: projection.region for hour, projection in projections.items()}
-        feeders.append(replace(attachment, region=regions[id(feeder)]) if feeder else attachment)
+            models = {hour: each for hour, each in model.polyhedra.items() if hour in market.hours}
+            projections = project_hours(models, model.kept, jobs=jobs)
+            regions[id(model)] = {hour: projection.region for hour, projection in projections.items()}
+        feeders.append(replace(attachment, region=regions[id(model)]) if model else attachment)
     return replace(market, feeders=tuple(feeders))
 
 

@@ -9,13 +9,14 @@ from tdverify.checks.result import CheckResult, Status, overall
 from tdverify.errors import InputError, Problem
 from tdverify.files.atomic import write_atomically
 from tdverify.files.ine import format_ine
-from tdverify.report import Basis, Code, Promise, Report, Section, Text, remove_reports, write_report
-from tdverify.report.wording import count
+from tdverify.report import Code, Report, Section, Text, remove_reports, write_report
 from tdverify.testing import PROPERTIES, CommandEngine, Engine, reference_projection
 from tdverify.testing.isolation import IsolatedEngine
 from tdverify.testing.junit import format_junit
 from tdverify.testing.reference import reference_cddlib
-from tdverify.testing.suite import Failure, Outcome, run_suite
+from tdverify.testing.suite import Failure, PropertyOutcome, run_suite
+from tdverify.verdict.promise import Basis, Promise
+from tdverify.wording import count
 
 _WHAT_WENT_WRONG = {
     "unsafe": "the answer is too large",
@@ -76,7 +77,7 @@ def _engine_name(engine: str | Engine) -> str:
     return engine if isinstance(engine, str) else getattr(engine, "__name__", type(engine).__name__)
 
 
-def _report(engine: str, outcomes: Mapping[str, Outcome], seed: int, timeout: float) -> Report:
+def _report(engine: str, outcomes: Mapping[str, PropertyOutcome], seed: int, timeout: float) -> Report:
     checks = {name: _check(name, outcomes.get(name), timeout) for name in PROPERTIES}
     verdict = overall(check.status for check in checks.values())
     failed = [name for name, check in checks.items() if check.status is Status.FAIL]
@@ -107,7 +108,7 @@ def _report(engine: str, outcomes: Mapping[str, Outcome], seed: int, timeout: fl
     )
 
 
-def _check(name: str, outcome: Outcome | None, timeout: float) -> CheckResult:
+def _check(name: str, outcome: PropertyOutcome | None, timeout: float) -> CheckResult:
     statement = PROPERTIES[name].statement
     if outcome is None:
         return CheckResult(Status.SKIPPED, f"{statement}: not tried, because the engine had hung.")

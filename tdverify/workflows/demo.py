@@ -1,4 +1,4 @@
-"""`tdverify demo`: certify the packaged study."""
+"""`tdverify demo`: certify the study that ships with tdverify."""
 
 import os
 from pathlib import Path

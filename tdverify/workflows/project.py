@@ -11,18 +11,19 @@ from tdverify.engine import Budget, Projection, project_hours
 from tdverify.errors import BudgetExceededError, InputError, Problem
 from tdverify.files.ine import read_ine
 from tdverify.files.text import read_bytes
-from tdverify.model import market_variables
 from tdverify.polyhedra import Polyhedron
+from tdverify.projected import ProjectedModel
 from tdverify.report import Report
-from tdverify.report.subject import Subject
-from tdverify.report.wording import count
+from tdverify.verdict.statement import conclude
+from tdverify.views import build_model
+from tdverify.wording import count
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options, Progress, silent
 from tdverify.workflows.results import (
     check_proof_files,
     clear_folder,
-    gather,
     open_folder,
     proof_files,
+    render,
     sha256,
 )
 
@@ -46,13 +47,13 @@ def project(
     say = progress or silent
     directory = open_folder(out)
     say(f"reading {source}")
-    subject, keep = read_input(Path(source))
+    projected, keep = read_input(Path(source))
     clear_folder(directory)
-    subject = replace(subject, projections=project_models(subject.models, keep, options, say))
+    projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
     say("checking the proof")
-    files = proof_files(subject)
-    checks = {"proof": run_guarded(lambda: check_proof_files(files, subject, jobs))}
-    results = gather("projection", subject, files, checks)
+    files = proof_files(projected)
+    checks = {"proof": run_guarded(lambda: check_proof_files(files, projected, jobs))}
+    results = render("projection", projected, files, checks, conclude(projected, checks))
     results.write(directory)
     return results.report
 
@@ -80,15 +81,17 @@ def budget_of(options: Options) -> Iterator[Budget]:
         raise BudgetExceededError(f"{error}. {advice}.") from None
 
 
-def read_input(source: Path) -> tuple[Subject, Sequence[str]]:
+def read_input(source: Path) -> tuple[ProjectedModel, Sequence[str]]:
     """The input, not yet projected, and the variables to keep."""
     suffix = source.suffix.lower()
     if suffix == ".ine":
         ine = read_ine(source)
-        return Subject(source.stem, {1: ine.polyhedron}, {}, {"input": sha256(read_bytes(source))}), ine.keep
+        return ProjectedModel(
+            source.stem, {1: ine.polyhedron}, {}, {"input": sha256(read_bytes(source))}
+        ), ine.keep
     if suffix != ".toml" and source.is_file():
         raise InputError(Problem(str(source), "", "is neither a study (.toml) nor a polyhedron (.ine)"))
     from tdverify.files.study import load_study
 
-    study = load_study(source)
-    return Subject.of(study, {}), market_variables(study.feeder)
+    model = build_model(load_study(source))
+    return ProjectedModel.of(model, {}), model.kept

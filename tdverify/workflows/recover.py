@@ -3,10 +3,10 @@
 import json
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from tdverify.errors import InputError, Problem
 from tdverify.feeder import Feeder
@@ -15,8 +15,9 @@ from tdverify.files.dispatch import read_dispatch
 from tdverify.files.margins import apply_margins
 from tdverify.files.study import load_study
 from tdverify.files.tables import format_csv
-from tdverify.model import market_variables, names
-from tdverify.powerflow.recovery import TOLERANCE_MW, Recoverer, Recovery
+from tdverify.recovery.recoverer import TOLERANCE_MW, Recoverer, Recovery
+from tdverify.variables import Kind
+from tdverify.views import build_model
 
 FORMAT_VERSION = 1
 COLUMNS = {
@@ -46,15 +47,15 @@ class RecoveredDispatch:
         if not recovery.feasible:
             return {name: [] for name in COLUMNS}
 
-        def pair(key: Any, *variables: Callable[[Any], str]) -> list[float]:
-            return [round(recovery.values[variable(key)], 9) + 0.0 for variable in variables]
+        def pair(key: int | str, *kinds: Kind) -> list[float]:
+            return [round(recovery.values[kind.of(key)], 9) + 0.0 for kind in kinds]
 
         return {
-            "set_points": [(d.name, d.bus, *pair(d.name, names.der_mw, names.der_mvar)) for d in feeder.ders],
-            "ties": [(tie.bus, *pair(tie.bus, names.tie_mw, names.tie_mvar)) for tie in feeder.ties],
-            "voltages": [(bus.number, *pair(bus.number, names.voltage, names.angle)) for bus in feeder.buses],
+            "set_points": [(d.name, d.bus, *pair(d.name, Kind.DER_MW, Kind.DER_MVAR)) for d in feeder.ders],
+            "ties": [(tie.bus, *pair(tie.bus, Kind.TIE_MW, Kind.TIE_MVAR)) for tie in feeder.ties],
+            "voltages": [(bus.number, *pair(bus.number, Kind.VOLTAGE, Kind.ANGLE)) for bus in feeder.buses],
             "flows": [
-                (b.name, b.from_bus, b.to_bus, *pair(b.name, names.flow_mw, names.flow_mvar))
+                (b.name, b.from_bus, b.to_bus, *pair(b.name, Kind.FLOW_MW, Kind.FLOW_MVAR))
                 for b in feeder.branches
             ],
         }
@@ -74,16 +75,15 @@ def recover(
     """
     if not 0 <= tolerance_mw < math.inf:
         raise InputError(Problem("", "tolerance_mw", f"must be 0 or a positive number, not {tolerance_mw}"))
-    feeder = load_study(study).feeder
-    if margins is not None:
-        feeder = apply_margins(feeder, margins)
-    hours = {hour.number: hour for hour in feeder.hours}
-    reference = [names.angle(tie.bus) for tie in feeder.ties if len(feeder.ties) == 1]
-    cleared = read_dispatch(dispatch, market_variables(feeder), optional=reference, hours=hours)
+    loaded = load_study(study)
+    model = build_model(loaded if margins is None else apply_margins(loaded, margins))
+    feeder, hours = model.feeder, model.hours
+    reference = [Kind.ANGLE.of(tie.bus) for tie in feeder.ties if len(feeder.ties) == 1]
+    cleared = read_dispatch(dispatch, model.kept, optional=reference, hours=hours)
     recovered = RecoveredDispatch(
         feeder,
         {
-            number: Recoverer(feeder, hours[number], tolerance_mw=tolerance_mw).recover(values)
+            number: Recoverer(hours[number], tolerance_mw=tolerance_mw).recover(values)
             for number, values in cleared.items()
         },
     )

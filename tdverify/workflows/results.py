@@ -15,12 +15,13 @@ from tdverify.files.lp_export import format_lp
 from tdverify.files.lp_rounding import largest_move_mw
 from tdverify.files.region import format_region
 from tdverify.parallel import worker_count
+from tdverify.projected import ProjectedModel
 from tdverify.proof.checker import FILES, OPTIONAL_FILES
 from tdverify.proof.store import model_file, proof_file
 from tdverify.report import Report, remove_reports, write_report
 from tdverify.report.certificate import region_report
 from tdverify.report.store import remove_files
-from tdverify.report.subject import Subject
+from tdverify.verdict.statement import Statement
 
 PATHS = FILES | OPTIONAL_FILES  # by role
 
@@ -57,33 +58,34 @@ def clear_folder(directory: Path) -> None:
     remove_files(directory, PATHS.values())
 
 
-def proof_files(subject: Subject) -> dict[str, bytes]:
+def proof_files(projected: ProjectedModel) -> dict[str, bytes]:
     """The three files that the checker reads, by role."""
     return {
-        "region": format_region(subject.region).encode(),
-        "model": model_file(subject.models, subject.variables),
-        "proof": proof_file({hour: projection.proof for hour, projection in subject.projections.items()}),
+        "region": format_region(projected.region).encode(),
+        "model": model_file(projected.polyhedra, projected.variables),
+        "proof": proof_file({hour: projection.proof for hour, projection in projected.projections.items()}),
     }
 
 
-def check_proof_files(files: Mapping[str, bytes], subject: Subject, jobs: int | None) -> CheckResult:
-    processes = min(worker_count(jobs), len(subject.region))
+def check_proof_files(files: Mapping[str, bytes], projected: ProjectedModel, jobs: int | None) -> CheckResult:
+    processes = min(worker_count(jobs), len(projected.region))
     return check_proof(
-        files["model"], files["proof"], files["region"], kind=subject.kind, processes=processes
+        files["model"], files["proof"], files["region"], kind=projected.kind, processes=processes
     )
 
 
-def gather(
+def render(
     kind: Literal["certification", "projection"],
-    subject: Subject,
+    projected: ProjectedModel,
     files: Mapping[str, bytes],
     checks: Mapping[str, CheckResult],
+    statement: Statement,
 ) -> Results:
     """Add region.lp, and the report that names every file by its hash."""
-    files = {**files, "region_lp": format_lp(subject.region).encode()}
+    files = {**files, "region_lp": format_lp(projected.region).encode()}
     hashes = {role: sha256(content) for role, content in files.items()}
-    move = largest_move_mw(subject.region)
-    return Results(files, region_report(kind, subject, checks, hashes=hashes, lp_move=move))
+    move = largest_move_mw(projected.region)
+    return Results(files, region_report(kind, projected, checks, statement, hashes=hashes, lp_move=move))
 
 
 def sha256(content: bytes) -> str:

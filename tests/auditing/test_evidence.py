@@ -11,10 +11,10 @@ from shutil import copy
 import pytest
 
 from tdverify.files.region import format_region
-from tdverify.files.units import mw_per_unit
 from tdverify.proof import audit_checker, checker
 from tdverify.proof.audit_checker import check_audit, check_evidence
 from tdverify.proof.checker import ProofError
+from tdverify.units import mw_per_unit
 from tdverify.workflows.audit import audit
 from tests.auditing.samples import Audit, plus, rounded, scaled, shape, with_rows
 from tests.paths import POLYHEDRA

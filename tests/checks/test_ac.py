@@ -3,21 +3,23 @@ from dataclasses import replace
 
 import pytest
 
-from tdverify.checks.ac import check_ac
+from tdverify.checks.ac.check import check_ac
 from tdverify.checks.result import Status
 from tdverify.feeder import Bus, CheckSettings, Study
 from tdverify.polyhedra import Polyhedron
 from tdverify.powerflow.admittance import Admittance
 from tdverify.powerflow.network import network_from
-from tests.powerflow.feeders import case, one_line, region_of, two_ended
+from tests.models import model_of, region_of
+from tests.powerflow.feeders import case, one_line, two_ended
 
 
 def checked(feeder, **settings):
-    return check_ac(Study(feeder, CheckSettings(**settings)), region_of(feeder))
+    return check_ac(model_of(Study(feeder, CheckSettings(**settings))), region_of(feeder))
 
 
 def test_two_ties_passes_and_reports_the_breaches_at_its_corners():
-    result = check_ac(*case("two-ties"))
+    study, region = case("two-ties")
+    result = check_ac(model_of(study), region)
     figures, buses = result.figures, result.details["voltage_by_bus"]
     assert result.status is Status.PASS
     assert 0.1 < figures["mean_voltage_error_percent"] < 1 < figures["worst_voltage_error_percent"] < 2
@@ -59,20 +61,20 @@ def test_no_convergence_fails_whatever_the_thresholds():
 
 def test_an_unsafe_claim_is_run_where_it_cannot_be_recovered():
     claim = region_of(one_line(buses=(Bus(0), Bus(1))))
-    result = check_ac(Study(one_line()), claim)
+    result = check_ac(model_of(one_line()), claim)
     assert result.status is Status.FAIL
     assert result.figures["unrecovered_points"] > 0
 
 
 def test_an_empty_region_is_no_pass():
-    result = check_ac(Study(one_line()), {1: Polyhedron.empty(("pb_0", "pg_g"))})
+    result = check_ac(model_of(one_line()), {1: Polyhedron.empty(("pb_0", "pg_g"))})
     assert result.status is Status.UNDECIDED
 
 
 def test_a_limit_that_cannot_be_measured_is_no_pass():
     feeder = one_line(limit_mw="2")
     study = Study(feeder, network=replace(network_from(feeder), branches={}))
-    assert check_ac(study, region_of(feeder)).status is Status.UNDECIDED
+    assert check_ac(model_of(study), region_of(feeder)).status is Status.UNDECIDED
 
 
 def test_an_unbounded_region_with_commitment_is_sampled_at_whole_statuses():

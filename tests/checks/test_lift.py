@@ -4,15 +4,16 @@ from fractions import Fraction as F
 
 import pytest
 
-from tdverify.checks.lift import check_lift
+from tdverify.checks.lift.check import check_lift
 from tdverify.checks.result import Status
 from tdverify.errors import InputError
 from tdverify.feeder import Der, Study
 from tdverify.files.region import read_region
 from tdverify.polyhedra import Polyhedron, Row
-from tdverify.powerflow.sampling import Sampler
+from tdverify.sampling.sampler import Sampler
+from tests.models import first_hour, model_of, region_of
 from tests.paths import CASES
-from tests.powerflow.feeders import case, one_line, region_of, two_ended
+from tests.powerflow.feeders import case, one_line, two_ended
 
 STRANDED = one_line(load_mw="5", ders=(Der("g", 1, F(0), F(1), F(0), F(0)),))
 
@@ -33,7 +34,7 @@ def moved(region, index, share):
 @pytest.mark.parametrize("name", ["one-tie", "two-ties", "two-ties-commitment"])
 def test_a_true_region_passes_with_every_facet_tried(name):
     study, region = case(name)
-    result = check_lift(study, region)
+    result = check_lift(model_of(study), region)
     assert result.status is Status.PASS
     assert result.figures["facets"] == len(region[1].inequalities)
     assert result.figures["outside_points"] == len(region[1].inequalities) + 2 * len(region[1].equalities)
@@ -42,7 +43,7 @@ def test_a_true_region_passes_with_every_facet_tried(name):
 def test_the_hours_with_no_sun_and_with_the_thinnest_facet_pass():
     study, region = case("two-ties-day")
     feeder = replace(study.feeder, hours=tuple(hour for hour in study.feeder.hours if hour.number in (3, 7)))
-    result = check_lift(Study(feeder), {3: region[3], 7: region[7]})
+    result = check_lift(model_of(feeder), {3: region[3], 7: region[7]})
     assert result.status is Status.PASS
     assert result.figures["facets"] == len(region[3].inequalities) + len(region[7].inequalities)
 
@@ -53,10 +54,10 @@ def test_the_hours_with_no_sun_and_with_the_thinnest_facet_pass():
 def test_the_thinnest_facet_is_decided_far_below_the_solvers_tolerance(sign, figure):
     study, region = case("two-ties")
     facets = with_rows(region, *region[1].inequalities, *region[1].equalities)
-    sampler = Sampler(facets[1], study.feeder, study.feeder.hours[0], (0,))
+    sampler = Sampler(facets[1], first_hour(study), (0,))
     cut, thinnest = min((sampler.crossing(row).cut, row) for row in range(len(region[1].inequalities)))
     assert 0 < cut < 2e-8
-    result = check_lift(study, moved(facets, thinnest, F(sign, 10**13)))
+    result = check_lift(model_of(study), moved(facets, thinnest, F(sign, 10**13)))
     assert result.status is Status.FAIL
     assert result.figures[figure] == 1
     assert f"row {thinnest + 1}" in result.findings[0]
@@ -75,7 +76,7 @@ def test_the_thinnest_facet_is_decided_far_below_the_solvers_tolerance(sign, fig
 )
 def test_claims(claim, unsafe, incomplete):
     region = read_region(CASES / "two-ties" / "claims" / f"{claim}.csv")
-    result = check_lift(case("two-ties")[0], region, tolerance_mw=1e-6)
+    result = check_lift(model_of(case("two-ties")[0]), region, tolerance_mw=1e-6)
     assert result.status is (Status.FAIL if unsafe or incomplete else Status.PASS)
     assert bool(result.figures["unrecovered_inside_points"]) == unsafe
     assert bool(result.figures["recovered_outside_points"]) == incomplete
@@ -88,62 +89,64 @@ def test_a_cautious_row_fails_even_when_given_twice_unless_it_is_meant(tolerance
     study, region = Study(one_line()), region_of(one_line())
     cap = Row({"pg_g": F(1)}, "<=", F("3.999"))
     cautious = with_rows(region, *region[1].rows, cap, Row({"pg_g": F(2)}, "<=", F("7.998")))
-    result = check_lift(study, cautious, tolerance_mw=tolerance)
+    result = check_lift(model_of(study), cautious, tolerance_mw=tolerance)
     assert result.findings == ("hour 1: row 5 shuts out a dispatch that the feeder can carry",)
     assert (result.figures["facets"], result.figures["redundant_rows"]) == (2, 2)
-    assert check_lift(study, cautious, cautious=True, tolerance_mw=tolerance).status is Status.PASS
+    assert check_lift(model_of(study), cautious, cautious=True, tolerance_mw=tolerance).status is Status.PASS
 
 
 def test_being_cautious_does_not_excuse_an_unsafe_region():
     region = region_of(one_line())
-    result = check_lift(Study(one_line()), with_rows(region, *region[1].equalities), cautious=True)
+    result = check_lift(model_of(one_line()), with_rows(region, *region[1].equalities), cautious=True)
     assert result.status is Status.FAIL
 
 
 def test_a_false_equality_fails():
     region = region_of(one_line())
-    result = check_lift(Study(one_line()), with_rows(region, *region[1].rows, Row({"pg_g": F(1)}, "=", F(2))))
+    result = check_lift(
+        model_of(one_line()), with_rows(region, *region[1].rows, Row({"pg_g": F(1)}, "=", F(2)))
+    )
     assert result.figures["recovered_outside_points"] >= 2
 
 
 def test_a_single_point_of_a_line_fails_though_no_point_off_one_row_alone_lifts():
     point = with_rows(region_of(one_line()), Row({"pg_g": F(1)}, "=", F(1)), Row({"pb_0": F(1)}, "=", F(0)))
-    result = check_lift(Study(one_line()), point)
+    result = check_lift(model_of(one_line()), point)
     assert (result.status, result.figures["recovered_outside_points"]) == (Status.FAIL, 4)
 
 
 def test_a_bound_that_stands_for_infinity_is_no_facet():
     region = region_of(two_ended())
     bounds = (Row({name: F(1)}, "<=", F(10**30)) for name in region[1].variables)
-    result = check_lift(Study(two_ended()), with_rows(region, *region[1].rows, *bounds), tolerance_mw=1e-6)
+    result = check_lift(model_of(two_ended()), with_rows(region, *region[1].rows, *bounds), tolerance_mw=1e-6)
     assert (result.status, result.figures["redundant_rows"]) == (Status.PASS, len(region[1].variables))
 
 
 @pytest.mark.parametrize("share", [F(1, 10**4), F(-1, 10**4)])
 def test_the_tolerance_decides_a_small_fault(share):
     study, region = Study(one_line()), moved(region_of(one_line()), -1, share)
-    assert check_lift(study, region, tolerance_mw=1e-5).status is Status.FAIL
-    assert check_lift(study, region, tolerance_mw=1e-3).status is Status.PASS
+    assert check_lift(model_of(study), region, tolerance_mw=1e-5).status is Status.FAIL
+    assert check_lift(model_of(study), region, tolerance_mw=1e-3).status is Status.PASS
 
 
 def test_a_claim_that_rounding_left_empty_is_still_sampled():
     region = region_of(one_line())
     balance = Row({"pb_0": F(1), "pg_g": F(1)}, "=", 1 + F(1, 10**8))
-    result = check_lift(Study(one_line()), with_rows(region, *region[1].rows, balance), tolerance_mw=1e-6)
+    result = check_lift(model_of(one_line()), with_rows(region, *region[1].rows, balance), tolerance_mw=1e-6)
     assert (result.status, result.figures["empty_hours"]) == (Status.PASS, 0)
 
 
 def test_a_free_common_angle_passes_only_if_the_feeder_has_one():
     free, limited = two_ended(), two_ended(angle_limit_rad=F(5))
-    assert check_lift(Study(free), region_of(free)).status is Status.PASS
-    assert check_lift(Study(limited), region_of(free)).figures["unrecovered_inside_points"]
-    assert check_lift(Study(free), region_of(limited)).figures["recovered_outside_points"]
+    assert check_lift(model_of(free), region_of(free)).status is Status.PASS
+    assert check_lift(model_of(limited), region_of(free)).figures["unrecovered_inside_points"]
+    assert check_lift(model_of(free), region_of(limited)).figures["recovered_outside_points"]
 
 
 @pytest.mark.parametrize("tolerance", [0.0, 1e-6])
 def test_empty_regions_and_the_whole_space(tolerance):
     def status(feeder, region):
-        return check_lift(Study(feeder), region, tolerance_mw=tolerance).status
+        return check_lift(model_of(feeder), region, tolerance_mw=tolerance).status
 
     empty, some = region_of(STRANDED), region_of(one_line())
     assert status(STRANDED, empty) is Status.PASS
@@ -157,7 +160,7 @@ def test_empty_regions_and_the_whole_space(tolerance):
 
 def test_wrong_hours_and_variables_are_bad_input():
     with pytest.raises(InputError) as raised:
-        check_lift(Study(one_line()), {2: Polyhedron(("pb_0", "x"), ())})
+        check_lift(model_of(one_line()), {2: Polyhedron(("pb_0", "x"), ())})
     assert [problem.cause for problem in raised.value.problems] == [
         "hour 1 is missing",
         "the study has no hour 2",
@@ -170,5 +173,5 @@ def test_float_noise_far_out_in_an_unbounded_region_is_no_fault(monkeypatch):
     feeder = replace(two_ended(), angle_limit_rad=None)
     vertex = Sampler.vertex
     monkeypatch.setattr(Sampler, "vertex", lambda sampler, direction: vertex(sampler, direction) + 2e-8)
-    result = check_lift(Study(feeder), region_of(feeder))
+    result = check_lift(model_of(feeder), region_of(feeder))
     assert result.status is Status.PASS and result.figures["decided_exactly_points"] > 0

@@ -5,16 +5,16 @@ from fractions import Fraction
 
 import pytest
 
-from tdverify.checks.objective import check_objective
+from tdverify.checks.objective import comparison, scenario_run
+from tdverify.checks.objective.check import check_objective
 from tdverify.checks.result import Status
 from tdverify.errors import InputError
-from tdverify.feeder import Study
 from tdverify.files.region import format_region, read_region
 from tdverify.files.study import load_study
-from tdverify.market import survey, trials
 from tdverify.market.descriptions import simplified
 from tdverify.polyhedra import Polyhedron, Row
 from tests.market.small import chain, region_of
+from tests.models import model_of
 from tests.paths import CASES
 
 TWO_TIES = CASES / "two-ties"
@@ -28,18 +28,18 @@ def two_ties():
 @pytest.fixture
 def named_scenarios(monkeypatch):
     """Only the six named scenarios and one drawn one, which makes the check harder to fail."""
-    monkeypatch.setattr(survey, "_TRIALS", 7)
-    monkeypatch.setattr(survey, "_FEWEST_TRIALS_IN_A_WINDOW", 7)
+    monkeypatch.setattr(comparison, "_SCENARIOS", 7)
+    monkeypatch.setattr(comparison, "_FEWEST_IN_A_WINDOW", 7)
 
 
 def check(feeder, region=None, **options):
-    result = check_objective(Study(feeder), region_of(feeder) if region is None else region, **options)
+    result = check_objective(model_of(feeder), region_of(feeder) if region is None else region, **options)
     json.dumps(asdict(result), allow_nan=False)
     return result
 
 
 def test_the_exact_region_passes_and_both_controls_are_caught(two_ties, capfd):
-    result = check_objective(two_ties, read_region(TWO_TIES / "expected.csv"))
+    result = check_objective(model_of(two_ties), read_region(TWO_TIES / "expected.csv"))
     assert result.status is Status.PASS
     assert result.figures["scenarios"] == 40
     tolerance = result.thresholds["cost_difference_usd"]
@@ -64,7 +64,7 @@ class TestWithFewScenarios:
     )
     def test_claims(self, two_ties, claim, cautious, status):
         region = read_region(TWO_TIES / "claims" / f"{claim}.csv")
-        assert check_objective(two_ties, region, cautious=cautious).status is status
+        assert check_objective(model_of(two_ties), region, cautious=cautious).status is status
 
     @pytest.mark.parametrize(
         "options",
@@ -90,7 +90,7 @@ class TestWithFewScenarios:
 
     def test_a_fault_in_the_last_hour_alone_is_found(self):
         feeder = chain(hours=range(1, 6))
-        result = check(feeder, region_of(feeder) | {5: simplified(feeder)[5]})
+        result = check(feeder, region_of(feeder) | {5: simplified(model_of(feeder))[5]})
         assert result.status is Status.FAIL and all("hour 5" in finding for finding in result.findings)
 
     @pytest.mark.parametrize("cautious", [False, True])
@@ -112,12 +112,12 @@ class TestWithFewScenarios:
         assert check(chain(v_max="0.95")).status is Status.UNDECIDED
 
     def test_a_time_out_is_undecided(self, monkeypatch):
-        monkeypatch.setattr(trials, "_SOLVE_SECONDS", 1e-9)
+        monkeypatch.setattr(scenario_run, "_SOLVE_SECONDS", 1e-9)
         assert check(chain()).status is Status.UNDECIDED
 
     def test_a_check_that_catches_no_control_is_undecided(self, monkeypatch):
-        monkeypatch.setattr(trials, "RELATIVE_TOLERANCE", 1e3)
-        monkeypatch.setattr(trials.Trial, "without_binding_rows", lambda *_: iter(()))
+        monkeypatch.setattr(scenario_run, "RELATIVE_TOLERANCE", 1e3)
+        monkeypatch.setattr(scenario_run.ScenarioRun, "without_binding_rows", lambda *_: iter(()))
         assert check(chain()).status is Status.UNDECIDED
 
     def test_in_the_users_market(self, tmp_path):
@@ -132,7 +132,7 @@ class TestWithFewScenarios:
         good = check(feeder, region, market=tmp_path)
         assert good.status is Status.PASS
         assert math.isclose(good.figures["market_full_cost_usd"], good.figures["market_proposed_bound_usd"])
-        bad = check(feeder, simplified(feeder), market=tmp_path)
+        bad = check(feeder, simplified(model_of(feeder)), market=tmp_path)
         assert "does not hold in the other" in bad.summary
         assert bad.figures["market_proposed_in_full_violation_mw"] > 0.1
         with pytest.raises(InputError, match="none has the study's name"):

@@ -8,16 +8,16 @@ import pytest
 from benchmarks.synthetic import synthetic_feeder
 from tdverify.engine import Budget, project, projection
 from tdverify.errors import BudgetExceededError
-from tdverify.model import build_models, market_variables
 from tdverify.polyhedra.compare import point_outside
 from tdverify.polyhedra.lp import maximize
 from tests.engine.support import proved
+from tests.models import model_of
 from tests.polyhedra.samples import random_polyhedron
 
 
 def synthetic(buses, ders, ties):
     feeder = synthetic_feeder(buses, ders, ties)
-    return build_models(feeder)[1], market_variables(feeder)
+    return model_of(feeder).polyhedra[1], model_of(feeder).kept
 
 
 def export_range(polyhedron, keep):

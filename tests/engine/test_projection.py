@@ -5,15 +5,15 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from tdverify.engine import Budget, batch, project, project_hours, sieve
+from tdverify.engine import Budget, batch, project, project_hours, redundancy
 from tdverify.errors import BudgetExceededError
 from tdverify.files.ine import read_ine
 from tdverify.files.study import load_study
-from tdverify.model import build_models, market_variables
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.polyhedra.compare import point_outside
 from tdverify.polyhedra.lp import Infeasible, maximize
 from tests.engine.support import proved
+from tests.models import model_of
 from tests.paths import CASES, POLYHEDRA
 from tests.polyhedra.samples import random_polyhedron
 
@@ -21,7 +21,7 @@ from tests.polyhedra.samples import random_polyhedron
 @pytest.fixture(scope="module")
 def one_tie():
     feeder = load_study(CASES / "one-tie" / "study.toml").feeder
-    return build_models(feeder)[1], market_variables(feeder)
+    return model_of(feeder).polyhedra[1], model_of(feeder).kept
 
 
 def assert_irredundant(region):
@@ -34,8 +34,8 @@ def assert_irredundant(region):
 def test_random_regions_are_proved_and_irredundant(spread, monkeypatch):
     """With coefficients from 1e-12 to 1e12 and nearly parallel rows, exact pivoting has to step in."""
     exact_decisions = []
-    decide = sieve.implied
-    monkeypatch.setattr(sieve, "implied", lambda *given: exact_decisions.append(1) or decide(*given))
+    decide = redundancy.implied
+    monkeypatch.setattr(redundancy, "implied", lambda *given: exact_decisions.append(1) or decide(*given))
     rng = random.Random(spread)
     for _ in range(120):
         polyhedron = random_polyhedron(rng, spread)

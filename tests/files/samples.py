@@ -8,9 +8,10 @@ import pandapower as pp
 import pytest
 
 from tdverify.errors import InputError
-from tdverify.files.networks.quiet import quietly
 from tdverify.files.study import load_study
-from tdverify.model import build_model, names
+from tdverify.logs import quietly
+from tdverify.variables import Kind
+from tests.models import model_of
 
 DER_HEADER = "name,bus,p_min_mw,p_max_mw,q_min_mvar,q_max_mvar"
 LIMITS = "[limits]\nv_min_pu = 0.9\nv_max_pu = 1.1\n"
@@ -73,7 +74,7 @@ def study_of(net, folder, *, keys="", tables=None, ders=None, profile=None):
 
 def linear_flow(feeder, hour=0):
     """The one solution of the model's equalities, for a feeder with one tie and no DERs."""
-    model = build_model(feeder, feeder.hours[hour])
+    model = model_of(feeder).polyhedra[feeder.hours[hour].number]
     rows = [row for row in model.rows if row.sense == "="]
     matrix = [[float(row.coefficients.get(name, 0)) for name in model.variables] for row in rows]
     return dict(zip(model.variables, np.linalg.solve(matrix, [float(row.rhs) for row in rows]), strict=True))
@@ -85,9 +86,9 @@ def ac_flow(net):
         pp.runpp(net, numba=False, calculate_voltage_angles=True, init="dc")
     tie = int(net.ext_grid.bus[net.ext_grid.in_service].iloc[0])
     values = {
-        names.tie_mw(tie): net.res_ext_grid.p_mw.sum(),
-        names.tie_mvar(tie): net.res_ext_grid.q_mvar.sum(),
+        Kind.TIE_MW.of(tie): net.res_ext_grid.p_mw.sum(),
+        Kind.TIE_MVAR.of(tie): net.res_ext_grid.q_mvar.sum(),
     }
     for bus, result in net.res_bus.dropna(subset="vm_pu").iterrows():
-        values |= {names.voltage(bus): result.vm_pu, names.angle(bus): np.radians(result.va_degree)}
+        values |= {Kind.VOLTAGE.of(bus): result.vm_pu, Kind.ANGLE.of(bus): np.radians(result.va_degree)}
     return values

@@ -3,8 +3,9 @@ from fractions import Fraction as F
 import pytest
 
 from tdverify.errors import InputError
+from tdverify.feeder import Study
 from tdverify.files.margins import HEADING, apply_margins, format_margins
-from tdverify.model import limits
+from tdverify.formulations import limits
 from tests.powerflow.feeders import one_line
 
 
@@ -12,7 +13,7 @@ from tests.powerflow.feeders import one_line
 def apply(tmp_path):
     def applied(text):
         (tmp_path / "margins.csv").write_text(text)
-        return apply_margins(one_line(limit_mw="3"), tmp_path / "margins.csv")
+        return apply_margins(Study(one_line(limit_mw="3")), tmp_path / "margins.csv").feeder
 
     return applied
 

@@ -4,8 +4,8 @@ from fractions import Fraction as F
 
 from tdverify.engine import project_hours
 from tdverify.feeder import Branch, Bus, Der, Feeder, Hour, Tie
-from tdverify.market.system import Attachment, Grid, Line, Market, Switching, Unit, bids_of
-from tdverify.model import build_models, market_variables
+from tdverify.market.system import Attachment, CommitmentRules, Grid, Line, Market, Unit, bids_of
+from tests.models import model_of
 
 
 def chain(*, ties=(0,), size=1, hours=(1,), prices=(5, 12), p_min=0, shift=0, v_max="1.02", commitment=False):
@@ -41,7 +41,7 @@ def chain(*, ties=(0,), size=1, hours=(1,), prices=(5, 12), p_min=0, shift=0, v_
 
 
 def region_of(feeder):
-    projections = project_hours(build_models(feeder), market_variables(feeder), jobs=1)
+    projections = project_hours(model_of(feeder).polyhedra, model_of(feeder).kept, jobs=1)
     return {hour: projection.region for hour, projection in projections.items()}
 
 
@@ -49,12 +49,12 @@ def triangle(feeder=None, *, demand=(40, 90, 60)):
     """Three buses. The line from the cheap unit at bus 1 to the load at bus 3 fills at the peak."""
     lines = Line("a", 1, 2, 3000), Line("b", 2, 3, 3000, 200), Line("c", 1, 3, 3000, 45, 0.002)
     units = (
-        Unit("cheap", 1, 10, 100, 20, Switching(30, 100, 2, 2, 4), 60, 60, 50, 50, 35),
-        Unit("dear", 2, 8, 80, 35, Switching(20, 60, 2, 1, -3)),
+        Unit("cheap", 1, 10, 100, 20, CommitmentRules(30, 100, 2, 2, 4), 60, 60, 50, 50, 35),
+        Unit("dear", 2, 8, 80, 35, CommitmentRules(20, 60, 2, 1, -3)),
     )
     attachments = ()
     if feeder:
         buses = dict(zip((tie.bus for tie in feeder.ties), (3, 2), strict=False))
-        attachments = (Attachment("chain", buses, bids_of(feeder), feeder, region_of(feeder)),)
+        attachments = (Attachment("chain", buses, bids_of(feeder), model_of(feeder), region_of(feeder)),)
     demand_mw = {hour: {3: mw} for hour, mw in enumerate(demand, start=1)}
     return Market("triangle", Grid((1, 2, 3), lines, 1), units, demand_mw, attachments)

@@ -12,10 +12,11 @@ from tdverify.market.descriptions import describe
 from tdverify.market.infeasible import find_obstacle
 from tdverify.market.scaling import scaled
 from tdverify.market.settings import SolverSettings
-from tdverify.market.solver import Ending, Outcome, Solver
+from tdverify.market.solver import Ending, PyomoSolver, SolverOutcome
 from tdverify.polyhedra import Polyhedron, Row
-from tdverify.powerflow.recovery import Recoverer
+from tdverify.recovery.recoverer import Recoverer
 from tests.market.small import chain, triangle
+from tests.models import model_of
 
 EXACT = SolverSettings(gap=0)
 DAY = (1, 2, 3)
@@ -31,7 +32,10 @@ def compared(full, other):
 
 def recoverable(market, schedule):
     feeder, dispatch = market.feeders[0].feeder, schedule.dispatch["chain"]
-    return [Recoverer(feeder, hour).recover(dispatch[hour.number]).feasible for hour in feeder.hours]
+    return [
+        Recoverer(model_of(feeder).hours[hour.number]).recover(dispatch[hour.number]).feasible
+        for hour in feeder.hours
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +81,7 @@ def test_only_lines_that_fill_up_join_a_lazy_model(one_tie):
     assert {line for line, _ in eager.model.line_limit} == {1, 2}
 
 
-def test_a_scouted_start_changes_nothing_but_the_time(monkeypatch):
+def test_a_start_without_feeders_changes_nothing_but_the_time(monkeypatch):
     market = triangle(chain(hours=DAY, commitment=True))
     cold = auction_of(market).clear().cost
     monkeypatch.setattr(auctions, "_MANY_ANGLES", 1)
@@ -109,13 +113,13 @@ def test_a_search_without_time_is_stopped_and_has_no_cost(one_tie):
 
 
 def test_a_search_that_is_cut_short_keeps_its_schedule_and_reports_its_gap(one_tie, monkeypatch):
-    solve = Solver.solve
+    solve = PyomoSolver.solve
 
     def cut_short(solver, seconds, *, gap=None, warm=False):
         outcome = solve(solver, seconds, gap=gap, warm=warm)
-        return outcome if gap is None else Outcome(Ending.STOPPED, outcome.cost, 0.9 * outcome.cost)
+        return outcome if gap is None else SolverOutcome(Ending.STOPPED, outcome.cost, 0.9 * outcome.cost)
 
-    monkeypatch.setattr(Solver, "solve", cut_short)
+    monkeypatch.setattr(PyomoSolver, "solve", cut_short)
     clearing = auction_of(one_tie).clear()
     assert clearing.ending is Ending.STOPPED and clearing.gap == pytest.approx(0.1)
 

@@ -12,8 +12,9 @@ from scipy.optimize import linprog
 from tdverify.market.auction import Auction
 from tdverify.market.descriptions import describe
 from tdverify.market.settings import SolverSettings
-from tdverify.market.system import Attachment, Grid, Line, Market, Switching, Unit, bids_of
+from tdverify.market.system import Attachment, CommitmentRules, Grid, Line, Market, Unit, bids_of
 from tests.market.small import chain
+from tests.models import model_of
 
 HOURS = 3
 EXACT = SolverSettings(gap=0)
@@ -21,7 +22,7 @@ EXACT = SolverSettings(gap=0)
 
 def draw_unit(name, bus, draws):
     low, past = draws.uniform(5, 20), draws.choice([None, -3, -1, 1, 3])
-    rules = Switching(
+    rules = CommitmentRules(
         draws.uniform(0, 300), draws.uniform(0, 400), draws.randint(1, 3), draws.randint(1, 3), past
     )
     ramps = (draws.choice([None, low + draws.uniform(0, 30)]) for _ in range(4))
@@ -38,14 +39,14 @@ def keeps_minimum_times(rules, statuses):
 
 
 def statuses_before(unit, statuses):
-    past = unit.switching.initial_hours
+    past = unit.rules.initial_hours
     return [statuses[0] if past is None else int(past > 0), *statuses[:-1]]
 
 
 def ramp_rows(unit, statuses):
     """(factor of this hour's output, factor of the last hour's, limit, hour)"""
     for hour, (was, now) in enumerate(zip(statuses_before(unit, statuses), statuses, strict=True)):
-        if hour > 0 or unit.switching.initial_hours is not None:
+        if hour > 0 or unit.rules.initial_hours is not None:
             yield 1, -1, unit.ramp_up_mw if was else unit.startup_mw, hour
             yield -1, 1, unit.ramp_down_mw if now else unit.shutdown_mw, hour
 
@@ -55,7 +56,7 @@ def cost_of(units, commitment, demand, line_mw):
     fixed, rows, limits = 0, [], []
     for index, (unit, statuses) in enumerate(zip(units, commitment, strict=True)):
         starts = sum(now > was for was, now in zip(statuses_before(unit, statuses), statuses, strict=True))
-        fixed += unit.switching.no_load_cost * sum(statuses) + unit.switching.startup_cost * starts
+        fixed += unit.rules.no_load_cost * sum(statuses) + unit.rules.startup_cost * starts
         for now, last, limit, hour in ramp_rows(unit, statuses):
             if limit is not None:
                 row = np.zeros((len(units), HOURS))
@@ -79,7 +80,7 @@ def cost_of(units, commitment, demand, line_mw):
 
 def brute_force(units, demand, line_mw):
     patterns = list(itertools.product((0, 1), repeat=HOURS))
-    choices = [[each for each in patterns if keeps_minimum_times(unit.switching, each)] for unit in units]
+    choices = [[each for each in patterns if keeps_minimum_times(unit.rules, each)] for unit in units]
     return min(cost_of(units, commitment, demand, line_mw) for commitment in itertools.product(*choices))
 
 
@@ -107,12 +108,12 @@ def test_a_der_clears_as_the_best_of_all_commitments(startup_cost, min_up_hours,
         feeder, ders=(replace(feeder.ders[0], startup_cost=startup_cost, min_up_hours=min_up_hours),)
     )
     units, demand = [Unit("far", 1, 0, 60, 20), Unit("near", 2, 0, 60, 40)], [20, 50, 20]
-    attachment = Attachment("chain", {0: 2}, bids_of(feeder), feeder)
+    attachment = Attachment("chain", {0: 2}, bids_of(feeder), model_of(feeder))
     market = replace(two_buses(units, demand, 30), feeders=(attachment,))
     schedule = Auction(market, describe(market, "full"), settings=EXACT).clear().schedule
 
-    der = Unit("der", 2, 0.5, 2, 22, Switching(1, startup_cost, min_up_hours, 2, -2))
+    der = Unit("der", 2, 0.5, 2, 22, CommitmentRules(1, startup_cost, min_up_hours, 2, -2))
     total = [mw + float(sum(hour.load_mw.values())) for mw, hour in zip(demand, feeder.hours, strict=True)]
-    always_on = [replace(unit, switching=Switching(min_up_hours=9, initial_hours=1)) for unit in units]
+    always_on = [replace(unit, rules=CommitmentRules(min_up_hours=9, initial_hours=1)) for unit in units]
     assert schedule.cost == pytest.approx(brute_force([*always_on, der], total, 30), abs=1e-6)
     assert sum(schedule.commitment["chain", "der2", hour] for hour in market.hours) == hours_on

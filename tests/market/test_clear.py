@@ -7,8 +7,8 @@ import pytest
 
 from tdverify.cli import main
 from tdverify.errors import InputError
+from tdverify.files.market.market_file import load_market
 from tdverify.files.region import format_region
-from tdverify.market.market_file import load_market
 from tests.market.small import chain, region_of
 from tests.paths import CASES, FIXTURES
 

@@ -7,11 +7,11 @@ import pandapower
 import pytest
 
 from tdverify.errors import InputError
+from tdverify.files.market.networks import read_network, units_of
 from tdverify.files.networks import load_pandapower
-from tdverify.files.networks.quiet import quietly
+from tdverify.logs import quietly
 from tdverify.market.auction import Auction
 from tdverify.market.dc_flow import DcFlow
-from tdverify.market.networks import read_network, units_of
 from tdverify.market.system import Market
 
 

@@ -9,10 +9,10 @@ from tdverify.checks.result import Status
 from tdverify.feeder import Branch, Bus, CheckSettings, Der, Feeder, Hour, Study, Tie
 from tdverify.files.region import read_region
 from tdverify.files.study import load_study
-from tdverify.model import market_variables
 from tdverify.oracle import process
-from tdverify.oracle.comparison import Comparison, NoAnswer
+from tdverify.oracle.comparison import NoAnswer, OracleComparison
 from tdverify.polyhedra import Polyhedron
+from tests.models import model_of
 from tests.oracle.small import ROWS, region_of, two_buses
 from tests.paths import CASES
 
@@ -29,7 +29,7 @@ def shadow_module(monkeypatch, folder, name, source):
 def test_the_executable_runs_where_pycddlib_is_absent(monkeypatch, tmp_path):
     shadow_module(monkeypatch, tmp_path, "cdd", "raise ImportError('no libcdd')")
     study = load_study(CASES / "two-ties" / "study.toml")
-    result = check_oracle(study, read_region(CASES / "two-ties" / "expected.csv"))
+    result = check_oracle(model_of(study), read_region(CASES / "two-ties" / "expected.csv"))
     assert result.status is Status.PASS
     assert result.figures["cddlib"].startswith("cddexec_gmp (passagemath-cddlib")
     assert "cddexec_gmp" in result.summary
@@ -40,7 +40,7 @@ def test_each_wrong_hour_is_named_with_an_exact_witness():
     region = dict.fromkeys(range(1, 13), region_of(ROWS))
     region[3] = region_of(ROWS[:-1])
     region[11] = Polyhedron.empty(region[1].variables)
-    result = check_oracle(study, region, jobs=2)
+    result = check_oracle(model_of(study), region, jobs=2)
     assert result.status is Status.FAIL
     assert "hours 3, 11" in result.summary
     assert result.figures["compared_hours"] == 12
@@ -54,13 +54,13 @@ def test_each_wrong_hour_is_named_with_an_exact_witness():
 
 
 def test_a_cautious_region_need_only_lie_inside():
-    result = check_oracle(STUDY, {1: Polyhedron.empty(("pb_0", "pg_pv"))}, cautious=True)
+    result = check_oracle(model_of(STUDY), {1: Polyhedron.empty(("pb_0", "pg_pv"))}, cautious=True)
     assert result.status is Status.PASS
     assert "lies inside" in result.summary
 
 
 def test_other_hours_fail():
-    assert check_oracle(STUDY, {2: region_of(ROWS)}).status is Status.FAIL
+    assert check_oracle(model_of(STUDY), {2: region_of(ROWS)}).status is Status.FAIL
 
 
 def test_a_large_feeder_times_out_once_and_not_in_every_hour():
@@ -73,8 +73,8 @@ def test_a_large_feeder_times_out_once_and_not_in_every_hour():
         ties=(Tie(0, one, one), Tie(499, one, one)),
         hours=tuple(Hour(n, {250: small}, {}) for n in range(1, 25)),
     )
-    region = dict.fromkeys(range(1, 25), Polyhedron(market_variables(feeder), ()))
-    result = check_oracle(Study(feeder, CheckSettings(oracle_seconds=1.5)), region, jobs=1)
+    region = dict.fromkeys(range(1, 25), Polyhedron(model_of(feeder).kept, ()))
+    result = check_oracle(model_of(Study(feeder, CheckSettings(oracle_seconds=1.5))), region, jobs=1)
     assert result.status is Status.UNDECIDED
     assert result.figures["timed_out"] is True
     assert result.findings == ("Hour 1: the oracle gave no answer: it did not finish in 1.5 s.",)
@@ -82,7 +82,7 @@ def test_a_large_feeder_times_out_once_and_not_in_every_hour():
 
 def test_an_abort_is_undecided_and_no_time_out(monkeypatch, tmp_path):
     shadow_module(monkeypatch, tmp_path, "cdd", "import os; os.abort()")
-    result = check_oracle(STUDY, {1: region_of(ROWS)})
+    result = check_oracle(model_of(STUDY), {1: region_of(ROWS)})
     assert result.status is Status.UNDECIDED
     assert result.figures["timed_out"] is False
     assert "crashed" in result.findings[0]
@@ -90,7 +90,7 @@ def test_an_abort_is_undecided_and_no_time_out(monkeypatch, tmp_path):
 
 def test_the_memory_limit_holds(monkeypatch, tmp_path):
     shadow_module(monkeypatch, tmp_path, "cdd", f"bytes({process.MEMORY_BYTES})")
-    result = check_oracle(STUDY, {1: region_of(ROWS)})
+    result = check_oracle(model_of(STUDY), {1: region_of(ROWS)})
     assert (result.status, result.figures["timed_out"]) == (Status.UNDECIDED, False)
     assert "out of memory" in result.findings[0]
 
@@ -98,11 +98,13 @@ def test_the_memory_limit_holds(monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("answers", "status"),
     [
-        ({1: Comparison(let_in={}), 2: NoAnswer("slow", timed_out=True)}, Status.FAIL),
+        ({1: OracleComparison(let_in={}), 2: NoAnswer("slow", timed_out=True)}, Status.FAIL),
         ({1: NoAnswer("crashed"), 2: NoAnswer("slow", timed_out=True)}, Status.UNDECIDED),
     ],
 )
 def test_a_time_out_hides_no_difference_and_no_crash(monkeypatch, answers, status):
-    monkeypatch.setattr("tdverify.checks.oracle.compare_hours", lambda *_, **__: process.Findings(answers))
-    result = check_oracle(Study(two_buses(hours=2)), dict.fromkeys((1, 2), region_of(ROWS)))
+    monkeypatch.setattr(
+        "tdverify.checks.oracle.compare_hours", lambda *_, **__: process.OracleAnswers(answers)
+    )
+    result = check_oracle(model_of(Study(two_buses(hours=2))), dict.fromkeys((1, 2), region_of(ROWS)))
     assert (result.status, result.figures["timed_out"]) == (status, False)

@@ -12,7 +12,7 @@ from tdverify.files.region import read_region
 from tdverify.files.study import load_study
 from tdverify.oracle import implication
 from tdverify.oracle.cddlib import Cddlib, find_cddlib
-from tdverify.oracle.comparison import Question
+from tdverify.oracle.comparison import OracleQuestion
 from tdverify.oracle.worker import Oracle
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.polyhedra.lp import Infeasible, Optimal
@@ -25,7 +25,7 @@ CAP = ROWS[-1]
 
 def compare(region, *, feeder=None, cautious=False, cddlib=None):
     feeder = feeder or two_buses()
-    return Oracle(feeder, cddlib or find_cddlib()).compare(Question(feeder.hours[0], region, cautious))
+    return Oracle(feeder, cddlib or find_cddlib()).compare(OracleQuestion(feeder.hours[0], region, cautious))
 
 
 @pytest.mark.parametrize("executable", [False, True])
@@ -76,11 +76,11 @@ def test_what_is_remembered_from_one_claim_does_not_excuse_the_next():
     feeder = load_study(CASES / "one-tie" / "study.toml").feeder
     exact = read_region(CASES / "one-tie" / "expected.csv")[1]
     oracle = Oracle(feeder, find_cddlib())
-    assert oracle.compare(Question(feeder.hours[0], exact, False)).agrees
+    assert oracle.compare(OracleQuestion(feeder.hours[0], exact, False)).agrees
     for moved in exact.inequalities[::4]:
         rows = [replace(row, rhs=row.rhs + HAIR) if row is moved else row for row in exact.rows]
         claim = Polyhedron(exact.variables, rows)
-        assert oracle.compare(Question(feeder.hours[0], claim, False)).let_in is not None
+        assert oracle.compare(OracleQuestion(feeder.hours[0], claim, False)).let_in is not None
 
 
 @pytest.mark.parametrize("lie", [Infeasible({0: Fraction(1)}), Optimal(Fraction(-99), {}, {0: Fraction(1)})])
@@ -100,4 +100,4 @@ def test_the_oracle_loads_nothing_of_the_model_or_the_engine():
     script = "import sys, tdverify.oracle.worker, tdverify.checks.oracle; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split()
     assert "tdverify.oracle.derivation" in loaded
-    assert not [name for name in loaded if name.startswith(("tdverify.model", "tdverify.engine"))]
+    assert not [name for name in loaded if name.startswith(("tdverify.formulations", "tdverify.engine"))]

@@ -4,11 +4,9 @@ from dataclasses import replace
 from fractions import Fraction as F
 from functools import cache
 
-from tdverify.engine import project_hours
 from tdverify.feeder import Branch, Bus, Der, Feeder, Hour, Tie
 from tdverify.files.region import read_region
 from tdverify.files.study import load_study
-from tdverify.model import build_models, market_variables
 from tests.paths import CASES
 
 
@@ -16,11 +14,6 @@ from tests.paths import CASES
 def case(name):
     """A fixture's study and its true region."""
     return load_study(CASES / name / "study.toml"), read_region(CASES / name / "expected.csv")
-
-
-def region_of(feeder):
-    projections = project_hours(build_models(feeder), market_variables(feeder), jobs=1)
-    return {hour: projection.region for hour, projection in projections.items()}
 
 
 def one_line(*, load_mw="1", limit_mw=None, **changes):

@@ -9,19 +9,23 @@ import pytest
 
 from tdverify.feeder import AcNetwork, Branch, Bus, Hour, Study
 from tdverify.powerflow.ac import AcFlow
-from tdverify.powerflow.recovery import Recoverer
-from tdverify.powerflow.sampling import Sampler
-from tdverify.powerflow.wiring import Injections
-from tests.powerflow.feeders import case, one_line, region_of
+from tdverify.powerflow.element_map import Injections
+from tdverify.recovery.recoverer import Recoverer
+from tdverify.sampling.sampler import Sampler
+from tests.models import model_of, region_of
+from tests.powerflow.feeders import case, one_line
 
 
 def recovered(feeder, hour=0, **dispatch):
-    return Recoverer(feeder, feeder.hours[hour]).recover(dispatch).values
+    return Recoverer(model_of(feeder).hours[feeder.hours[hour].number]).recover(dispatch).values
 
 
 def vertices(feeder, region, count):
     hour = feeder.hours[0]
-    sampler, recoverer = Sampler(region[1], feeder, hour, (2,)), Recoverer(feeder, hour)
+    sampler, recoverer = (
+        Sampler(region[1], model_of(feeder).hours[hour.number], (2,)),
+        Recoverer(model_of(feeder).hours[hour.number]),
+    )
     points = (sampler.vertex(sampler.random_direction()) for _ in range(count))
     return [recoverer.recover(sampler.dispatch(point)).values for point in points]
 

@@ -9,8 +9,9 @@ import pytest
 
 from tdverify.checks.result import CheckResult, Status
 from tdverify.cli.summary import print_summary
-from tdverify.report import Basis, Bullets, Code, Promise, Report, Section, Table, Text, store, write_report
-from tdverify.report.wording import format_value, label_and_unit, name_hours
+from tdverify.report import Bullets, Code, Report, Section, Table, Text, store, write_report
+from tdverify.verdict.promise import Basis, Promise
+from tdverify.wording import format_value, label_and_unit, name_hours
 from tests.report.support import SCHEMA, read_report, reports_in
 
 MARKUP = '<script src="x.js">&</script>'

@@ -129,21 +129,21 @@ def test_a_killed_run_resumes_and_reuses_only_hours_that_are_proved(tmp_path):
     assert check_directory(out / "small") == "exact"
 
 
-ASSESS = feeder.assess
+ASSESS = feeder.conclude_on
 
 
-def assess_or_die(marker, study, *arguments):
+def assess_or_die(marker, model, *arguments):
     """Kills its worker: always for the study `fatal`, and the first time for `unlucky`."""
-    if study.feeder.name == "fatal" or (study.feeder.name == "unlucky" and not marker.exists()):
-        if study.feeder.name == "unlucky":
+    if model.feeder.name == "fatal" or (model.feeder.name == "unlucky" and not marker.exists()):
+        if model.feeder.name == "unlucky":
             marker.touch()
         os.kill(os.getpid(), signal.SIGKILL)
-    return ASSESS(study, *arguments)
+    return ASSESS(model, *arguments)
 
 
 @linux_only
 def test_a_killed_worker_costs_at_most_its_own_feeder(tmp_path, monkeypatch):
-    monkeypatch.setattr(feeder, "assess", partial(assess_or_die, tmp_path / "died"))
+    monkeypatch.setattr(feeder, "conclude_on", partial(assess_or_die, tmp_path / "died"))
     studies = [write_study(tmp_path, name) for name in ("unlucky", "fatal")]
     out = tmp_path / "out"
     assert outcomes(fleet(studies[:1], out, jobs=2)) == {"unlucky": ("pass", False)}

@@ -10,15 +10,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tdverify.errors import InputError, Problem
-from tdverify.files.claims.draft import MOST_PROBLEMS, Draft, Entry, listed
 from tdverify.files.claims.lp import read_lp
 from tdverify.files.claims.mapping import ClaimMapping, Convention, read_mapping
 from tdverify.files.claims.matrices import read_mat, read_npz
 from tdverify.files.claims.mps import read_mps
+from tdverify.files.claims.raw import MOST_PROBLEMS, Entry, RawClaim, listed
 from tdverify.files.ine import read_ine
 from tdverify.files.region import read_region
 from tdverify.files.text import quote, suggest
 from tdverify.polyhedra import Polyhedron, Region, Row
+from tdverify.variables import Kind, typed
 
 _NO_HOUR = 1 - 10**18  # stands in while a table without the column is read
 _HOURLY = re.compile(r"(.+)_h(-?[0-9]{1,18})")
@@ -57,7 +58,7 @@ def read_claim(
 ) -> Claim:
     """A claim over these variables and hours, in the format that its file's ending names."""
     settings = ClaimMapping() if mapping is None else read_mapping(mapping, variables)
-    readers: dict[str, Callable[[Path], Draft]] = {
+    readers: dict[str, Callable[[Path], RawClaim]] = {
         **dict.fromkeys(
             (".csv", ".tsv", ".txt", ".xlsx"),
             lambda file: _read_table(file, (*variables, *settings.variables)),
@@ -70,19 +71,19 @@ def read_claim(
     return _Settler(str(file), readers[file.suffix.lower()](file), variables, hours, settings).claim()
 
 
-def _read_table(path: Path, spelling: Sequence[str]) -> Draft:
+def _read_table(path: Path, spelling: Sequence[str]) -> RawClaim:
     region = read_region(path, spelling=tuple(dict.fromkeys(spelling)), default_hour=_NO_HOUR)
     entries = [
         Entry(row, None if hour == _NO_HOUR else hour) for hour, held in region.items() for row in held.rows
     ]
-    return Draft(next(iter(region.values())).variables, entries)
+    return RawClaim(next(iter(region.values())).variables, entries)
 
 
-def _read_ine(path: Path) -> Draft:
+def _read_ine(path: Path) -> RawClaim:
     ine = read_ine(path)
     if ine.keep != ine.polyhedron.variables:
         raise InputError(Problem(str(path), "", "asks for a projection; a claim is the result of one"))
-    return Draft(ine.keep, [Entry(row) for row in ine.polyhedron.rows], positional=True)
+    return RawClaim(ine.keep, [Entry(row) for row in ine.polyhedron.rows], positional=True)
 
 
 class _Target(NamedTuple):
@@ -91,18 +92,23 @@ class _Target(NamedTuple):
 
 
 class _Settler:
-    """Gives each of a draft's names a variable, and each of its rows an hour."""
+    """Gives each of a raw claim's names a variable, and each of its rows an hour."""
 
     def __init__(
-        self, file: str, draft: Draft, variables: Sequence[str], hours: Collection[int], mapping: ClaimMapping
+        self,
+        file: str,
+        raw: RawClaim,
+        variables: Sequence[str],
+        hours: Collection[int],
+        mapping: ClaimMapping,
     ) -> None:
-        self._file, self._draft, self._mapping = file, draft, mapping
+        self._file, self._raw, self._mapping = file, raw, mapping
         self._variables, self._hours = tuple(variables), sorted(hours)
         self._default_hours = sorted(set(mapping.hours)) or (self._hours if len(hours) == 1 else [])
-        self._notes = list(draft.notes)
+        self._notes = list(raw.notes)
 
     def claim(self) -> Claim:
-        names = dict(zip(self._draft.names, self._column_names(), strict=True))
+        names = dict(zip(self._raw.names, self._column_names(), strict=True))
         targets = {column: target for column, name in names.items() if (target := self._target(name))}
         unknown = [name for column, name in names.items() if column not in targets]
         given = self._given_hours(targets)
@@ -111,7 +117,7 @@ class _Settler:
 
         rows: dict[int, list[Row]] = {hour: [] for hour in self._hours}
         coupled = []
-        for row, hour, mentions in self._draft.entries:
+        for row, hour, mentions in self._raw.entries:
             named = {targets[name].hour for name in row.coefficients or mentions} | {hour}
             if len(stated := [each for each in named if each is not None]) > 1:
                 coupled.append(
@@ -130,16 +136,16 @@ class _Settler:
             raise InputError(*(Problem(self._file, *problem) for problem in problems[:MOST_PROBLEMS]))
 
     def _column_names(self) -> Sequence[str]:
-        draft, columns = self._draft, self._mapping.columns
-        if not draft.positional:
+        raw, columns = self._raw, self._mapping.columns
+        if not raw.positional:
             self._raise(
                 [("", "names its variables, so the mapping may not have `columns`")] if columns else []
             )
-            return draft.names
+            return raw.names
         names = columns or self._variables
-        if len(names) != len(draft.names):
-            self._raise([("", f"has {len(draft.names)} columns, but needs {len(names)}: {listed(names)}")])
-        if not columns and list(names) != list(draft.names):
+        if len(names) != len(raw.names):
+            self._raise([("", f"has {len(raw.names)} columns, but needs {len(names)}: {listed(names)}")])
+        if not columns and list(names) != list(raw.names):
             self._notes.append(f"The file names no variables, so its columns are read as {listed(names)}.")
         return names
 
@@ -159,7 +165,7 @@ class _Settler:
         """None among them stands for rows that tell no hour."""
         given = {target.hour for target in targets.values() if target.hour is not None}
         hours: set[int | None] = {*given}
-        for row, hour, _ in self._draft.entries:
+        for row, hour, _ in self._raw.entries:
             timeless = any(name in targets and targets[name].hour is None for name in row.coefficients)
             hours |= {hour} if hour is not None or timeless else set()
         return hours or {None}
@@ -201,10 +207,10 @@ class _Settler:
             yield "", f"has hour{'s' * (len(extra) > 1)} {listed(extra)}, which the input does not"
 
     def _integer_problems(self, targets: Mapping[str, _Target]) -> Iterator[tuple[str, str]]:
-        for name in sorted(self._draft.integers):
-            if not targets[name].variable.startswith("on_"):
+        for name in sorted(self._raw.integers):
+            if typed(targets[name].variable).kind is not Kind.STATUS:
                 yield f"variable {quote(name)}", "is an integer; only on/off statuses may be"
-        if self._draft.integers:
+        if self._raw.integers:
             self._notes.append("Integer statuses are judged over their whole range, as region.csv has them.")
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tdverify.errors import InputError, Problem
-from tdverify.files.claims.draft import Draft, SolverModel
+from tdverify.files.claims.raw import RawClaim, SolverModel
 from tdverify.files.numbers import parse_number, plain_signs
 from tdverify.files.text import quote, read_text
 
@@ -41,17 +41,17 @@ class _SyntaxError(Exception):
     pass
 
 
-def read_lp(path: Path) -> Draft:
+def read_lp(path: Path) -> RawClaim:
     model = SolverModel(str(path))
     for section, tokens in _sections(read_text(path), str(path)):
-        reader = _Reader(tokens, model)
+        reader = _LpReader(tokens, model)
         try:
             while tokens:
                 getattr(reader, section)()
         except (_SyntaxError, ValueError) as error:
             model.reject(reader.line, str(error))
     model.names.pop(PYOMO_ONE, None)
-    return model.draft()
+    return model.raw()
 
 
 def _sections(text: str, file: str) -> Iterator[tuple[str, deque[_Token]]]:
@@ -68,7 +68,7 @@ def _sections(text: str, file: str) -> Iterator[tuple[str, deque[_Token]]]:
     raise InputError(Problem(file, "", "has no line 'End', so it is not a whole file in CPLEX LP format"))
 
 
-class _Reader:
+class _LpReader:
     """Each public method reads one statement of the section that it is named after."""
 
     def __init__(self, tokens: deque[_Token], model: SolverModel) -> None:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from tdverify.files.text import suggest
-from tdverify.files.toml import Section, as_integer, as_text, read_toml
+from tdverify.files.toml import TomlTable, as_integer, as_text, read_toml
 
 VERSION = 1
 ONE = Fraction(1)
@@ -70,7 +70,7 @@ def read_mapping(path: str | os.PathLike[str], known: Sequence[str]) -> ClaimMap
         )
 
 
-def _convention(top: Section) -> Convention:
+def _convention(top: TomlTable) -> Convention:
     unit = _choice(top, "power_unit", (*MW_PER_UNIT, "pu"))
     power = MW_PER_UNIT.get(unit) or top.number("base_mva")
     if power <= 0:
@@ -81,7 +81,7 @@ def _convention(top: Section) -> Convention:
     return Convention(power, degrees, _choice(top, "positive_exchange", ("import", "export")) == "export")
 
 
-def _choice(top: Section, key: str, choices: Sequence[str]) -> str:
+def _choice(top: TomlTable, key: str, choices: Sequence[str]) -> str:
     """The first choice is the default."""
 
     def convert(value: Any) -> str:

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from tdverify.errors import InputError, Problem
-from tdverify.files.claims.draft import NO_BOUND, Draft, Entry, listed, rows_between
+from tdverify.files.claims.raw import NO_BOUND, Entry, RawClaim, listed, rows_between
 from tdverify.files.text import MAX_BYTES, read_bytes
 from tdverify.polyhedra import Row
 
@@ -29,7 +29,7 @@ _HOURLY = re.compile(r"(.+)_h([0-9]{1,9})")
 Arrays = Mapping[str, tuple[str, Any]]  # role -> the array's own name, and the array
 
 
-def read_mat(path: Path) -> Draft:
+def read_mat(path: Path) -> RawClaim:
     from scipy.io import loadmat
 
     data = read_bytes(path)
@@ -40,10 +40,10 @@ def read_mat(path: Path) -> Draft:
             stored = loadmat(io.BytesIO(data))
     except Exception as error:  # the reader has no error type of its own for damaged files
         _fail(path, "", f"is not a MATLAB file that can be read ({error}); save it with the option -v7")
-    return _draft({name: array for name, array in stored.items() if not name.startswith("__")}, path)
+    return _raw({name: array for name, array in stored.items() if not name.startswith("__")}, path)
 
 
-def read_npz(path: Path) -> Draft:
+def read_npz(path: Path) -> RawClaim:
     data = io.BytesIO(read_bytes(path))
     if not zipfile.is_zipfile(data):
         _fail(path, "", "is not a NumPy .npz file; write it with numpy.savez")
@@ -58,14 +58,14 @@ def read_npz(path: Path) -> Draft:
     except Exception as error:  # likewise
         pickled = "holds Python objects, which are never unpickled; save plain numbers or strings"
         _fail(path, name, pickled if "allow_pickle" in str(error) else f"cannot be read: {error}")
-    return _draft(arrays, path)
+    return _raw(arrays, path)
 
 
 def _fail(path: Path, place: str, cause: str) -> NoReturn:
     raise InputError(Problem(str(path), place, cause))
 
 
-def _draft(stored: Mapping[str, Any], path: Path) -> Draft:
+def _raw(stored: Mapping[str, Any], path: Path) -> RawClaim:
     """An array such as `b_h3` is for hour 3 alone. One without an hour is shared by all hours."""
     groups: dict[int | None, dict[str, tuple[str, Any]]] = {}
     unread = []
@@ -86,7 +86,7 @@ def _draft(stored: Mapping[str, Any], path: Path) -> Draft:
         Entry(row, hour) for hour, arrays in hours.items() for row in _Matrices(arrays, names, path).rows()
     ]
     notes = [f"These arrays of the file were not read: {listed(unread)}."] if unread else []
-    return Draft(names, entries, positional=not named, notes=notes)
+    return RawClaim(names, entries, positional=not named, notes=notes)
 
 
 def _names(array: Any, path: Path) -> list[str]:

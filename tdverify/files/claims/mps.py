@@ -5,7 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from tdverify.errors import InputError, Problem
-from tdverify.files.claims.draft import Draft, SolverModel
+from tdverify.files.claims.raw import RawClaim, SolverModel
 from tdverify.files.numbers import parse_number
 from tdverify.files.text import quote, read_text
 
@@ -13,8 +13,8 @@ _PASSED_OVER = ("NAME", "OBJSENSE", "OBJSENCE", "OBJNAME", "QUADOBJ", "QMATRIX")
 _NOT_LINEAR = ("SOS", "SETS", "QCMATRIX", "QSECTION", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ")
 
 
-def read_mps(path: Path) -> Draft:
-    reader = _Reader(SolverModel(str(path)))
+def read_mps(path: Path) -> RawClaim:
+    reader = _MpsReader(SolverModel(str(path)))
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         words = line.split()
         if not words or words[0].startswith("*"):
@@ -28,7 +28,7 @@ def read_mps(path: Path) -> Draft:
     raise InputError(Problem(str(path), "", "has no line 'ENDATA', so it is not a whole MPS file"))
 
 
-class _Reader:
+class _MpsReader:
     def __init__(self, model: SolverModel) -> None:
         self.model = model
         self._kinds: dict[str, str] = {}
@@ -59,7 +59,7 @@ class _Reader:
         elif not self._section:
             raise ValueError(f"expected NAME or ROWS, not {quote(words[0])}")
 
-    def finish(self) -> Draft:
+    def finish(self) -> RawClaim:
         model = self.model
         for name, kind in self._kinds.items():
             if kind != "N":
@@ -68,7 +68,7 @@ class _Reader:
         for name in model.integers - model.lower.keys() - model.upper.keys():
             model.set_lower(name, Fraction(0))
             model.set_upper(name, Fraction(1))
-        return model.draft()
+        return model.raw()
 
     def _row(self, words: list[str]) -> None:
         if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E"):

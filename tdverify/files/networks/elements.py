@@ -128,9 +128,9 @@ class Network:
     def reject(self, place: str, cause: str) -> None:
         self._problems[Problem(self.file, place, cause)] = None
 
-    def note(self, text: str, subjects: Iterable[object]) -> None:
+    def note(self, text: str, elements: Iterable[object]) -> None:
         """Record a modelling decision, if it applies to anything."""
-        if names := listing(subjects):
+        if names := listing(elements):
             self.notes.append(f"{text}: {names}.")
 
     def check(self) -> None:

@@ -59,14 +59,14 @@ def _read(found: list[tuple[str, Path]], file: str) -> Any:
             problems.append(Problem(file, "", f"has no table named {name}"))
     if problems:
         raise InputError(*problems)
-    reader = _Reader({key: path for key, (_, path) in zip(keys, found, strict=True)})
+    reader = _TablesReader({key: path for key, (_, path) in zip(keys, found, strict=True)})
     tables = reader.tables()
     if reader.problems:
         raise InputError(*reader.problems)
     return assemble(tables, file, f_hz=F_HZ)
 
 
-class _Reader:
+class _TablesReader:
     """Reads the buses first, since the other tables refer to them. Their rows are numbered from 1."""
 
     def __init__(self, paths: Mapping[str, Path]) -> None:

@@ -11,10 +11,10 @@ from tdverify.files.networks.elements import element_tables
 from tdverify.files.networks.matpower.convert import case_network
 from tdverify.files.networks.matpower.m_file import read_case
 from tdverify.files.networks.matpower.mat_file import read_mat
-from tdverify.files.networks.quiet import quietly
 from tdverify.files.sheets import workbook_values
 from tdverify.files.text import read_bytes, read_text
 from tdverify.files.toml import relative_path
+from tdverify.logs import quietly
 
 _LIBRARIES = {"pandapower": named.pandapower_network, "simbench": named.simbench_network}
 _NO_FORMAT = (

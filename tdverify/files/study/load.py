@@ -8,7 +8,6 @@ from pathlib import Path
 from tdverify.feeder import Branch, Bus, Der, Feeder, Study, Tie
 from tdverify.files.networks.elements import NOTES, Element, Network
 from tdverify.files.networks.injections import Injection, fixed_injections
-from tdverify.files.networks.quiet import quietly
 from tdverify.files.networks.sources import load_pandapower, source_hash, source_name
 from tdverify.files.networks.topology import Extent, find_extent
 from tdverify.files.study.ac_network import prepare_ac_network
@@ -19,11 +18,12 @@ from tdverify.files.study.profile import Period, read_profile
 from tdverify.files.study.spec import Spec, read_spec
 from tdverify.files.study.switching import apply_switching, make_ties
 from tdverify.files.text import read_bytes
-from tdverify.files.toml import Section, read_toml
+from tdverify.files.toml import TomlTable, read_toml
+from tdverify.logs import quietly
 
 
 @dataclass
-class _Draft:
+class _Parts:
     """What has been read so far."""
 
     network: Network | None = None
@@ -41,82 +41,82 @@ class _Draft:
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file, or the `study.toml` in a folder. An InputError lists every problem found."""
     file = Path(path) / "study.toml" if os.path.isdir(path) else Path(path)  # noqa: PTH112 (never raises)
-    draft = _Draft()
+    parts = _Parts()
     with quietly():
         with read_toml(file) as top:
             spec = read_spec(top)
             for step in (_read_network, _read_ders, _model_network, _read_hours):
                 with top.gather():
-                    step(spec, top, draft)
-        return _assemble(file, spec, draft)
+                    step(spec, top, parts)
+        return _assemble(file, spec, parts)
 
 
-def _read_network(spec: Spec, top: Section, draft: _Draft) -> None:
+def _read_network(spec: Spec, top: TomlTable, parts: _Parts) -> None:
     if not spec.network:
         return
     base = Path(top.file).parent
     net = load_pandapower(spec.network, base)
-    draft.network_hash = source_hash(spec.network, base, net)
-    network = draft.network = Network(net, source_name(spec.network, base), list(net.get(NOTES, ())))
+    parts.network_hash = source_hash(spec.network, base, net)
+    network = parts.network = Network(net, source_name(spec.network, base), list(net.get(NOTES, ())))
     apply_switching(spec, network)
-    draft.ties = make_ties(spec.boundaries, network) or ()
-    if draft.ties and top.accepted("close_lines", "open_lines"):
-        draft.extent = find_extent(network, [tie.bus for tie in draft.ties])
+    parts.ties = make_ties(spec.boundaries, network) or ()
+    if parts.ties and top.accepted("close_lines", "open_lines"):
+        parts.extent = find_extent(network, [tie.bus for tie in parts.ties])
 
 
-def _read_ders(spec: Spec, top: Section, draft: _Draft) -> None:
+def _read_ders(spec: Spec, top: TomlTable, parts: _Parts) -> None:
     if spec.ders:
-        every_bus = draft.network.table("bus") if draft.network else None
-        draft.ders = read_ders(spec.ders, draft.network, draft.extent.buses if draft.extent else every_bus)
-    draft.ders_complete = top.accepted("ders", "generators")
+        every_bus = parts.network.table("bus") if parts.network else None
+        parts.ders = read_ders(spec.ders, parts.network, parts.extent.buses if parts.extent else every_bus)
+    parts.ders_complete = top.accepted("ders", "generators")
 
 
-def _model_network(spec: Spec, top: Section, draft: _Draft) -> None:
-    network, extent = draft.network, draft.extent
+def _model_network(spec: Spec, top: TomlTable, parts: _Parts) -> None:
+    network, extent = parts.network, parts.extent
     if network is None:
         return
     if extent is not None:
         if spec.generators == "ders":
             own = generators_as_ders(network, extent.buses)
-            for name in {der.name for der in own} & {der.name.casefold() for der in draft.ders}:
+            for name in {der.name for der in own} & {der.name.casefold() for der in parts.ders}:
                 top.reject("generators", f"makes a DER {name}, which is a name in the DER table too")
-            draft.ders += own
+            parts.ders += own
         elif spec.generators == "fixed":
             release_voltage_control(network, extent.buses)
-        draft.buses, draft.branches = build_grid(network, extent, spec.limits, [t.bus for t in draft.ties])
-        draft.injections = fixed_injections(network, extent.buses)
+        parts.buses, parts.branches = build_grid(network, extent, spec.limits, [t.bus for t in parts.ties])
+        parts.injections = fixed_injections(network, extent.buses)
     network.check()
 
 
-def _read_hours(spec: Spec, top: Section, draft: _Draft) -> None:
-    injections = draft.injections or []
+def _read_hours(spec: Spec, top: TomlTable, parts: _Parts) -> None:
+    injections = parts.injections or []
     if spec.profile is None:
-        draft.periods = [Period(1, injections)]
+        parts.periods = [Period(1, injections)]
     else:
-        complete = draft.ders_complete and draft.injections is not None
-        draft.periods = read_profile(spec.profile, draft.ders, injections, complete=complete)
+        complete = parts.ders_complete and parts.injections is not None
+        parts.periods = read_profile(spec.profile, parts.ders, injections, complete=complete)
 
 
-def _assemble(file: Path, spec: Spec, draft: _Draft) -> Study:
-    if draft.network is None or draft.extent is None:
+def _assemble(file: Path, spec: Spec, parts: _Parts) -> Study:
+    if parts.network is None or parts.extent is None:
         raise RuntimeError("a study without problems has a network")
     feeder = Feeder(
         spec.name,
-        draft.buses,
-        tuple(draft.branches.values()),
-        tuple(draft.ders),
-        draft.ties,
-        tuple(period.hour() for period in draft.periods),
+        parts.buses,
+        tuple(parts.branches.values()),
+        tuple(parts.ders),
+        parts.ties,
+        tuple(period.hour() for period in parts.periods),
         spec.commitment,
         spec.limits.angle_rad,
     )
-    ac_network = prepare_ac_network(draft.network, draft.extent, draft.branches, draft.periods)
+    ac_network = prepare_ac_network(parts.network, parts.extent, parts.branches, parts.periods)
     files = {"study": file, "ders": spec.ders, "profile": spec.profile}
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
     return Study(
         feeder,
         spec.settings,
         ac_network,
-        hashes | {"network": draft.network_hash},
-        tuple(draft.network.notes),
+        hashes | {"network": parts.network_hash},
+        tuple(parts.network.notes),
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 from tdverify.feeder import CheckSettings
 from tdverify.files.text import quote, suggest
-from tdverify.files.toml import Section, as_integer
+from tdverify.files.toml import TomlTable, as_integer
 
 STUDY_VERSION = 1
 
@@ -19,7 +19,7 @@ _PLAUSIBLE_PU = (Fraction(0), Fraction(2))
 class Selection:
     """The buses or branches that a key lists. A branch is the set of its two buses."""
 
-    section: Section
+    section: TomlTable
     key: str
     items: list[int | frozenset[int]] | None  # None if the key is absent
 
@@ -30,7 +30,7 @@ class Selection:
 
 @dataclass(frozen=True)
 class Boundary:
-    section: Section
+    section: TomlTable
     bus: int
     p_max_mw: Fraction
     q_max_mvar: Fraction
@@ -41,7 +41,7 @@ class Boundary:
 class Limits:
     """`[limits]` and `[monitor]`. None leaves the network's own limit."""
 
-    section: Section
+    section: TomlTable
     v_min_pu: Fraction | None
     v_max_pu: Fraction | None
     branch_mw: dict[str, Fraction | None]  # by table
@@ -66,7 +66,7 @@ class Spec:
     settings: CheckSettings
 
 
-def read_spec(top: Section) -> Spec:
+def read_spec(top: TomlTable) -> Spec:
     if top.integer("version", default=STUDY_VERSION) != STUDY_VERSION:
         top.reject("version", f"must be {STUDY_VERSION}, the only version that this tdverify reads")
     boundaries = [_boundary(section) for section in top.sections("boundary")]
@@ -87,7 +87,7 @@ def read_spec(top: Section) -> Spec:
     )
 
 
-def _name(top: Section) -> str:
+def _name(top: TomlTable) -> str:
     file = Path(top.file).absolute()
     name = top.text("name", default=file.parent.name if file.stem == "study" else file.stem)
     if len(name) > 200 or any(character < " " for character in name):
@@ -95,14 +95,14 @@ def _name(top: Section) -> str:
     return name
 
 
-def _generator_mode(top: Section) -> str:
+def _generator_mode(top: TomlTable) -> str:
     mode = top.text("generators", default="").lower()
     if mode and mode not in _GENERATOR_MODES:
         top.reject("generators", f"cannot be {quote(mode)}" + suggest(mode, _GENERATOR_MODES))
     return mode
 
 
-def _boundary(section: Section) -> Boundary:
+def _boundary(section: TomlTable) -> Boundary:
     return Boundary(
         section,
         section.integer("bus"),
@@ -112,7 +112,7 @@ def _boundary(section: Section) -> Boundary:
     )
 
 
-def _limits(section: Section, monitor: Section) -> Limits:
+def _limits(section: TomlTable, monitor: TomlTable) -> Limits:
     low, high = _voltage(section, "v_min_pu"), _voltage(section, "v_max_pu")
     if low is not None and high is not None and low > high:
         section.reject("v_min_pu", "is above v_max_pu")
@@ -129,7 +129,7 @@ def _limits(section: Section, monitor: Section) -> Limits:
     return Limits(section, low, high, {"line": line_mw, "trafo": transformer_mw}, angle_rad, monitored)
 
 
-def _settings(section: Section) -> CheckSettings:
+def _settings(section: TomlTable) -> CheckSettings:
     seed = section.integer("seed", default=CheckSettings.seed)
     if not 0 <= seed < 2**32:
         section.reject("seed", f"must lie between 0 and {2**32 - 1}")
@@ -138,14 +138,14 @@ def _settings(section: Section) -> CheckSettings:
     return replace(CheckSettings(seed=seed), **thresholds)
 
 
-def _size(section: Section, key: str) -> Fraction:
+def _size(section: TomlTable, key: str) -> Fraction:
     value = section.number(key)
     if value < 0:
         section.reject(key, "must not be negative")
     return value
 
 
-def _voltage(section: Section, key: str) -> Fraction | None:
+def _voltage(section: TomlTable, key: str) -> Fraction | None:
     if not section.has(key):
         return None
     value = section.number(key)
@@ -154,7 +154,7 @@ def _voltage(section: Section, key: str) -> Fraction | None:
     return value if section.accepted(key) else None
 
 
-def _branches(section: Section, key: str) -> Selection:
+def _branches(section: TomlTable, key: str) -> Selection:
     return Selection(section, key, section.array(key, _as_branch) if section.has(key) else None)
 
 

@@ -8,20 +8,21 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 from tdverify.checks.result import Status
 from tdverify.engine import Projection
 from tdverify.errors import BudgetExceededError, InputError, TdverifyError, UndecidedError
-from tdverify.feeder import Feeder, Hour, Study
+from tdverify.feeder import Hour, Study
 from tdverify.files.atomic import write_atomically
-from tdverify.model import build_model, market_variables
+from tdverify.formulations import HourModel, Model
 from tdverify.report import remove_reports
 from tdverify.report.index import FleetEntry
 from tdverify.report.store import remove_files
-from tdverify.workflows.certify import assess, read_study
+from tdverify.views import build_model
+from tdverify.workflows.certify import assess, conclude_on, read_study
 from tdverify.workflows.fleet import resume
 from tdverify.workflows.fleet.workers import Workers
 from tdverify.workflows.options import Options, Progress
@@ -47,6 +48,7 @@ class FeederRun:
     _entry: FleetEntry | None = None
     _study: Study | None = None
     _key: str = ""
+    _models: dict[int, HourModel] = field(default_factory=dict)
     _projections: dict[int, Projection] = field(default_factory=dict)
 
     def prepare(self) -> None:
@@ -71,7 +73,7 @@ class FeederRun:
             for hour in study.feeder.hours:
                 path = resume.hour_path(self.folder, hour.number)
                 saved = path.read_bytes() if path.is_file() else b""
-                task = partial(project_hour, study.feeder, hour, self.options, saved, self._key)
+                task = partial(project_hour, study, hour, self.options, saved, self._key)
                 workers.add(task, partial(self._projected, workers, hour.number))
 
     def outcome(self) -> FleetEntry:
@@ -79,11 +81,13 @@ class FeederRun:
             raise UndecidedError(f"{self.folder.name} has not finished")
         return self._entry
 
-    def _projected(self, workers: Workers, hour: int, future: Future[tuple[Projection, bool]]) -> None:
+    def _projected(
+        self, workers: Workers, hour: int, future: Future[tuple[HourModel, Projection, bool]]
+    ) -> None:
         if (study := self._study) is None:  # another hour has failed
             return
         with self._contained():
-            projection, reused = future.result()
+            self._models[hour], projection, reused = future.result()
             if not reused:
                 write_atomically(
                     resume.hour_path(self.folder, hour), resume.format_hour(projection, self._key)
@@ -91,7 +95,8 @@ class FeederRun:
             self._projections[hour] = projection
             self.say(f"{self.folder.name}: {'reused' if reused else 'projected'} hour {hour}")
             if len(self._projections) == len(study.feeder.hours):
-                workers.add(partial(assess, study, self.options, self._projections), self._assessed)
+                model = Model(study, dict(sorted(self._models.items())))
+                workers.add(partial(conclude_on, model, self._projections, self.options), self._assessed)
 
     def _assessed(self, future: Future[Results]) -> None:
         with self._contained():
@@ -138,18 +143,19 @@ class FeederRun:
             self._end(FleetEntry(name, name, Status.UNDECIDED, summary, error=error))
 
     def _end(self, entry: FleetEntry) -> None:
-        self._entry, self._study, self._projections = entry, None, {}
+        self._entry, self._study, self._models, self._projections = entry, None, {}, {}
         self.say(f"{entry.folder}: {entry.verdict}{', from an earlier run' if entry.reused else ''}")
 
 
 def project_hour(
-    feeder: Feeder, hour: Hour, options: Options, saved: bytes, key: str
-) -> tuple[Projection, bool]:
-    """The hour's projection, and whether it is the saved one."""
-    model, keep = build_model(feeder, hour), market_variables(feeder)
-    if projection := resume.proved_hour(saved, key, model, keep):
-        return projection, True
-    return project_models({hour.number: model}, keep, options)[hour.number], False
+    study: Study, hour: Hour, options: Options, saved: bytes, key: str
+) -> tuple[HourModel, Projection, bool]:
+    """The hour's model and projection, and whether it is the saved one."""
+    model = build_model(replace(study, feeder=replace(study.feeder, hours=(hour,))))
+    own = model.hours[hour.number]
+    if projection := resume.proved_hour(saved, key, own.polyhedron, own.kept):
+        return own, projection, True
+    return own, project_models(model.polyhedra, model.kept, options)[hour.number], False
 
 
 def _explained(error: Exception) -> TdverifyError:

@@ -15,9 +15,9 @@ from tdverify.feeder import Study
 from tdverify.files.atomic import write_atomically
 from tdverify.files.region import exact_text
 from tdverify.polyhedra import Polyhedron, Row
+from tdverify.projected import ProjectedModel
 from tdverify.report.document import versions
 from tdverify.report.store import REPORT_FILES
-from tdverify.report.subject import Subject
 from tdverify.workflows.options import Options
 from tdverify.workflows.results import PATHS, check_proof_files, proof_files, sha256
 
@@ -103,8 +103,8 @@ def proved_hour(saved: bytes, key: str, model: Polyhedron, keep: tuple[str, ...]
         projection = Projection(
             Polyhedron(keep, rows), record["proof"], multipliers, tuple(record["clash"]), record["exact"]
         )
-        subject = Subject("", {1: model}, {1: projection}, {})
-        proved = check_proof_files(proof_files(subject), subject, jobs=1).status is Status.PASS
+        projected = ProjectedModel("", {1: model}, {1: projection}, {})
+        proved = check_proof_files(proof_files(projected), projected, jobs=1).status is Status.PASS
     except _UNUSABLE:
         return None
     return projection if proved else None

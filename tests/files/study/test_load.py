@@ -8,15 +8,15 @@ from tdverify.engine import project
 from tdverify.feeder import CheckSettings
 from tdverify.files.region import read_region
 from tdverify.files.study import load_study
-from tdverify.model import build_models, market_variables
 from tdverify.polyhedra.compare import same_set
 from tests.files.samples import DER_HEADER, LIMITS, boundary, refusal, small_net, study_of
+from tests.models import model_of
 from tests.paths import CASES, FIXTURES
 
 
 def test_one_tie_gives_its_known_region():
     study = load_study(CASES / "one-tie" / "study.toml")
-    region = project(build_models(study.feeder)[1], market_variables(study.feeder)).region
+    region = project(model_of(study.feeder).polyhedra[1], model_of(study.feeder).kept).region
     assert same_set(region, read_region(CASES / "one-tie" / "expected.csv")[1])
     assert set(study.input_hashes) == {"study", "ders", "network"}
     assert (

@@ -30,7 +30,7 @@ _REFUSED = """
 
 
 @dataclass(frozen=True)
-class Case:
+class MatpowerCase:
     base_mva: Fraction
     buses: list[Row]
     generators: list[Row]
@@ -39,12 +39,14 @@ class Case:
     notes: list[str]
 
 
-def check_case(fields: Mapping[str, Value], file: str) -> Case:
+def check_case(fields: Mapping[str, Value], file: str) -> MatpowerCase:
     _refuse(_faults(fields), file)
     buses, generators, branches = (_rows(fields, name) for name in _LAYOUTS)
     _refuse(_bad_references(buses, generators, branches), file)
     costs = [[_exact(cell) for cell in row] for row in _matrix(fields, "gencost")[: len(generators)]]
-    return Case(_exact(_matrix(fields, "baseMVA")[0][0]), buses, generators, branches, costs, _notes(fields))
+    return MatpowerCase(
+        _exact(_matrix(fields, "baseMVA")[0][0]), buses, generators, branches, costs, _notes(fields)
+    )
 
 
 def _refuse(faults: Iterable[tuple[str, str]], file: str) -> None:

@@ -1,0 +1,132 @@
+"""The linear and AC states at many dispatches of one hour's region."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from tdverify.formulations import HourModel
+from tdverify.polyhedra.float_lp import RESOLUTION, Vector
+from tdverify.powerflow.ac import AcFlow
+from tdverify.powerflow.element_map import Injections
+from tdverify.recovery.recoverer import Recoverer
+from tdverify.sampling.directions import pushing_directions
+from tdverify.sampling.sampler import Sampler, identity
+from tdverify.units import unit
+from tdverify.variables import Kind, of_kind
+
+RANDOM_VERTICES = 200
+INTERIOR_POINTS = 30
+AGREEMENT = 1e-6  # between pandapower and the screening iteration, in p.u., rad and MW
+
+
+class AcSamples:
+    """Visits dispatches with the Mvar that `recover` gives on `model`, and keeps what it finds.
+
+    `points`, `linear` and `ac` have an entry for each dispatch, the last two over `flow.quantities`.
+    Where the power flow did not converge, the entry of `ac` is all NaN.
+    """
+
+    def __init__(self, flow: AcFlow, model: HourModel, hour: int, sampler: Sampler) -> None:
+        self.flow, self.hour, self.sampler = flow, hour, sampler
+        self.points: list[Vector] = []
+        self.directions: list[Vector] = []  # in which each point was found
+        self.linear: list[Vector] = []
+        self.ac: list[Vector] = []
+        self.unrecovered = 0  # points that break the linear model's own limits
+        self.fractional = 0  # points with a status between 0 and 1
+        self.by_pandapower = 0
+        self._recoverer = Recoverer(model)
+        self._injections: list[Injections | None] = []
+        self._seen: dict[bytes, int] = {}
+        statuses = of_kind(model.kept, Kind.STATUS)
+        self._statuses = [sampler.variables.index(name) for name in statuses]
+        position = {name: index for index, name in enumerate(flow.quantities)}
+        self.limited = [position[limit.variable] for limit in flow.limits]
+        self.signs = np.array([1.0 if limit.upper else -1.0 for limit in flow.limits])
+        self.units = np.array([unit(limit.variable) for limit in flow.limits])
+        self._bounds = np.array([float(limit.bound) for limit in flow.limits])
+
+    def cover(self) -> None:
+        """Visit interior points, each voltage's and flow's extremes, every facet, and random vertices."""
+        sampler = self.sampler
+        for point in (sampler.centre, *(sampler.interior() for _ in range(INTERIOR_POINTS - 1))):
+            self.visit(point)
+        for direction in pushing_directions(self._recoverer.model, sampler.variables):
+            self.visit_vertex(direction)
+        for row, normal in enumerate(sampler.normals):
+            self.visit(sampler.pull_in(sampler.crossing(row).beyond), direction=normal)
+        for _ in range(RANDOM_VERTICES):
+            self.visit_vertex(sampler.random_direction())
+
+    def visit(self, point: Vector, *, direction: Vector | None = None) -> int:
+        """Solve a dispatch, found by going in `direction`, and return the index of its entry."""
+        direction = point - self.sampler.centre if direction is None else direction
+        point = self._with_whole_statuses(point, direction)
+        index = self._seen.setdefault(identity(point), len(self.points))
+        if index == len(self.points):
+            recovery = self._recoverer.recover(self.sampler.dispatch(point))
+            values = recovery.values
+            self.unrecovered += not recovery.feasible
+            self.fractional += self._is_fractional(point)
+            self.points.append(point)
+            self.directions.append(direction)
+            self._injections.append(Injections.at(self.flow.feeder, values) if values else None)
+            self.linear.append(np.array([values.get(name, np.nan) for name in self.flow.quantities]))
+            self.ac.append(self._state(index, self.flow.screen))
+        return index
+
+    def visit_vertex(self, direction: Vector) -> int:
+        return self.visit(self.sampler.vertex(direction), direction=direction)
+
+    def excess(self, states: Vector) -> Vector:
+        """How far states go beyond each of `flow.limits`, with 0.01 p.u. as 1; minus infinity if unknown."""
+        excess = self.signs * (states[..., self.limited] - self._bounds) / self.units
+        return np.where(np.isnan(excess), -np.inf, excess)
+
+    def diverged(self) -> list[int]:
+        return [index for index, state in enumerate(self.ac) if np.isnan(state[0])]
+
+    def confirm_records(self) -> None:
+        """Have pandapower solve each dispatch at which a voltage, a flow or an error is at its extreme."""
+        ac = np.array(self.ac)
+        errors = np.abs(ac - self.linear)
+        groups = self.flow.groups
+        columns = np.r_[groups.voltages, groups.flows, groups.tie_mw, groups.tie_mvar]
+        worst_errors = [np.nan_to_num(errors[:, group]).max(axis=1, initial=0) for group in groups]
+        scores = np.column_stack([ac[:, columns], -ac[:, columns], *worst_errors])
+        records = set(np.nan_to_num(scores, nan=-np.inf).round(8).argmax(axis=0).tolist())
+        if not self._solve_again(records):
+            self._solve_again(set(range(len(self.points))) - records)
+
+    def _solve_again(self, indices: Iterable[int]) -> bool:
+        """Replace these entries by pandapower's, and say whether they all agreed."""
+        agreed = True
+        for index in sorted(indices):
+            state = self._state(index, self.flow.solve)
+            agreed &= np.allclose(state, self.ac[index], rtol=0, atol=AGREEMENT, equal_nan=True)
+            self.ac[index] = state
+            self.by_pandapower += 1
+        return agreed
+
+    def _with_whole_statuses(self, point: Vector, direction: Vector) -> Vector:
+        """A market clears whole statuses. Round them, and take a vertex if that leaves the region."""
+        if not self._is_fractional(point):
+            return point
+        for statuses in (np.round(point[self._statuses]), np.ceil(point[self._statuses] - RESOLUTION)):
+            whole = point.copy()
+            whole[self._statuses] = statuses
+            if self.sampler.contains(whole):
+                return whole
+            vertex = self.sampler.vertex_with(direction, dict(zip(self._statuses, statuses, strict=True)))
+            if vertex is not None:
+                return vertex
+        return point
+
+    def _is_fractional(self, point: Vector) -> bool:
+        statuses = point[self._statuses]
+        return bool(np.any(np.abs(statuses - np.round(statuses)) > RESOLUTION))
+
+    def _state(self, index: int, solve: Callable[[int, Injections], Vector | None]) -> Vector:
+        injections = self._injections[index]
+        state = None if injections is None else solve(self.hour, injections)
+        return np.full(len(self.flow.quantities), np.nan) if state is None else state

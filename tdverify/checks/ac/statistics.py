@@ -1,0 +1,123 @@
+"""What the samples of all hours add up to: errors, extremes and breaches."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tdverify.checks.ac.samples import AcSamples
+from tdverify.formulations import Limit
+from tdverify.formulations.breaches import Breach
+from tdverify.polyhedra.float_lp import Vector
+from tdverify.powerflow.ac import LEAST_BREACH, Groups
+
+PAIRS_AN_HOUR = 2000
+
+
+@dataclass
+class Errors:
+    """The running mean and maximum of absolute errors."""
+
+    total: float = 0.0
+    count: int = 0
+    worst: float = 0.0
+
+    def add(self, errors: Vector) -> None:
+        sizes = np.abs(errors[np.isfinite(errors)])
+        self.total, self.count = self.total + float(sizes.sum()), self.count + sizes.size
+        self.worst = float(sizes.max(initial=self.worst))
+
+    @property
+    def mean(self) -> float:
+        return self.total / max(self.count, 1)
+
+
+@dataclass(frozen=True)
+class WorstBreach:
+    """The worst breach of one limit in one hour."""
+
+    hour: int
+    breach: Breach
+    points: int  # that break the limit
+    error: float  # the most by which the linear model understates the value at those points
+    dispatch: dict[str, float]
+
+
+@dataclass
+class AcStatistics:
+    counts: Counter[str] = field(default_factory=Counter)
+    voltage_percent: Errors = field(default_factory=Errors)
+    flow_mw: Errors = field(default_factory=Errors)
+    boundary_mw: Errors = field(default_factory=Errors)
+    breaches: list[WorstBreach] = field(default_factory=list)
+    diverged: list[tuple[int, dict[str, float]]] = field(default_factory=list)  # hour and dispatch
+    unmeasured: set[Limit] = field(default_factory=set)  # limits on a branch that has no AC flow
+    voltage_pairs: list[Vector] = field(default_factory=list)  # rows of (linear, AC)
+    voltage_ranges: list[Vector] = field(default_factory=list)  # linear min and max, then AC's, by bus
+
+    def add(self, samples: AcSamples) -> None:
+        lost = samples.diverged()
+        self.diverged += [(samples.hour, samples.sampler.dispatch(samples.points[k])) for k in lost]
+        self.counts.update(
+            points=len(samples.points),
+            by_pandapower=samples.by_pandapower,
+            unrecovered=samples.unrecovered,
+            fractional=samples.fractional,
+        )
+        if len(lost) < len(samples.points):
+            points, linear, ac = (
+                np.delete(x, lost, axis=0) for x in (samples.points, samples.linear, samples.ac)
+            )
+            self._add_errors(samples.flow.groups, linear, ac)
+            self._add_breaches(samples, points, linear, ac)
+
+    def findings(self) -> list[str]:
+        """Every hour without convergence, every limit that could not be measured, and every breach."""
+        lost = Counter(hour for hour, _ in self.diverged)
+        return [
+            *(f"hour {hour}: the power flow did not converge at {_points(n)}" for hour, n in lost.items()),
+            *sorted(
+                {
+                    f"{limit.element} has a limit but no AC flow to hold against it"
+                    for limit in self.unmeasured
+                }
+            ),
+            *(f"hour {s.hour}: under AC, {s.breach} (broken at {_points(s.points)})" for s in self.breaches),
+        ]
+
+    def _add_errors(self, groups: Groups, linear: Vector, ac: Vector) -> None:
+        errors = linear - ac
+        voltages = np.stack([linear[:, groups.voltages], ac[:, groups.voltages]])
+        percent = 100 * errors[:, groups.voltages] / voltages[1]
+        self.voltage_percent.add(percent)
+        self.flow_mw.add(errors[:, groups.flows])
+        self.boundary_mw.add(errors[:, groups.tie_mw])
+        self.voltage_ranges.append(
+            np.array([edge(side, axis=0) for side in voltages for edge in (np.min, np.max)])
+        )
+        pairs = voltages.reshape(2, -1).T
+        extremes = [np.abs(percent).argmax(), pairs[:, 1].argmin(), pairs[:, 1].argmax()]
+        spread = np.random.default_rng(0).permutation(len(pairs))[:PAIRS_AN_HOUR]
+        self.voltage_pairs.append(pairs[np.r_[extremes, spread]])
+
+    def _add_breaches(self, samples: AcSamples, points: Vector, linear: Vector, ac: Vector) -> None:
+        excess = samples.excess(ac)
+        broken = excess > LEAST_BREACH
+        self.counts["breaching"] += int(broken.any(axis=1).sum())
+        self.unmeasured |= {samples.flow.limits[k] for k in np.flatnonzero(np.isinf(excess).any(axis=0))}
+        for k in sorted(np.flatnonzero(broken.any(axis=0)), key=lambda k: -excess[:, k].max()):
+            limit, column, worst = samples.flow.limits[k], samples.limited[k], excess[:, k].argmax()
+            understated = samples.signs[k] * (ac[:, column] - linear[:, column])[broken[:, k]]
+            self.breaches.append(
+                WorstBreach(
+                    samples.hour,
+                    Breach(limit, float(ac[worst, column]), float(limit.bound)),
+                    len(understated),
+                    float(understated.max()),
+                    samples.sampler.dispatch(points[worst]),
+                )
+            )
+
+
+def _points(count: int) -> str:
+    return f"{count:,} point{'' if count == 1 else 's'}"

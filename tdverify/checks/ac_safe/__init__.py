@@ -1,0 +1,1 @@
+"""The search for margins behind `--ac-safe`."""

@@ -1,0 +1,113 @@
+"""The `lift` check: recovery succeeds all over the region, and fails just outside every facet."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from tdverify.checks.lift.points import STEP_MW, HourLift, LiftFault
+from tdverify.checks.result import CheckResult, Status
+from tdverify.formulations import Model
+from tdverify.polyhedra import Region
+from tdverify.polyhedra.float_lp import RESOLUTION
+from tdverify.sampling.sampler import require_match
+
+FAULTS_SHOWN = 3  # of each side, in each hour
+
+_INSIDE = {"vertex": "a vertex", "facet": "a point on {row}", "interior": "an interior point"}
+
+
+def check_lift(
+    model: Model, region: Region, *, cautious: bool = False, tolerance_mw: float = 0.0
+) -> CheckResult:
+    """Try LP recovery on the unprojected model in, on and just outside the region of every hour.
+
+    A `cautious` region leaves feasible dispatches out on purpose, so nothing outside it is tried.
+    A rounded claim needs `tolerance_mw`: the largest change of one variable that is no fault.
+    """
+    require_match(model, region)
+    counts: Counter[str] = Counter()
+    faults: list[LiftFault] = []
+    shown: list[tuple[LiftFault, str]] = []
+    worst = 0.0
+    for number, hour in model.hours.items():
+        seed = model.study.settings.seed
+        lift = HourLift(hour, number, region[number], seed, tolerance_mw=tolerance_mw, cautious=cautious)
+        lift.run()
+        counts += lift.counts
+        faults += lift.faults
+        worst = max(worst, lift.worst_distance_mw)
+        shown += [(fault, _describe(fault, lift)) for fault in _worst(lift.faults)]
+    failed = Counter(fault.kind for fault in faults)
+    return CheckResult(
+        Status.FAIL if faults else Status.PASS,
+        _failure(counts, failed) if faults else _success(counts, cautious),
+        figures={
+            "vertices": counts["vertex"],
+            "facets": counts["facet"],
+            "interior_points": counts["interior"],
+            "outside_points": counts["outside"],
+            "redundant_rows": counts["redundant"],
+            "empty_hours": counts["empty"],
+            "decided_exactly_points": counts["exact"],
+            "unrecovered_inside_points": sum(failed[kind] for kind in _INSIDE),
+            "recovered_outside_points": failed["outside"],
+            **({"worst_inside_distance_mw": worst} if math.isfinite(worst) else {}),
+        },
+        thresholds={
+            "inside_distance_mw": tolerance_mw + RESOLUTION,
+            **({} if cautious else {"outside_step_mw": 2 * tolerance_mw + STEP_MW}),
+        },
+        findings=tuple(dict.fromkeys(text for _, text in shown)),
+        details={
+            "witnesses": [
+                {"hour": fault.hour, "kind": fault.kind, "dispatch": dict(fault.dispatch)}
+                for fault, _ in shown
+            ]
+        },
+    )
+
+
+def _worst(faults: Sequence[LiftFault]) -> list[LiftFault]:
+    inside = sorted(
+        (fault for fault in faults if fault.kind in _INSIDE), key=lambda fault: -fault.distance_mw
+    )
+    return inside[:FAULTS_SHOWN] + [fault for fault in faults if fault.kind not in _INSIDE][:FAULTS_SHOWN]
+
+
+def _describe(fault: LiftFault, lift: HourLift) -> str:
+    if fault.kind == "empty":
+        return f"hour {fault.hour}: the region is empty, but the feeder has a feasible dispatch"
+    if fault.kind == "outside":
+        return f"hour {fault.hour}: {fault.row} shuts out a dispatch that the feeder can carry"
+    place = f"hour {fault.hour}: {_INSIDE[fault.kind].format(row=fault.row)}"
+    if math.isinf(fault.distance_mw):
+        return f"{place} cannot be recovered: the feeder has no feasible dispatch at all"
+    size = f"{fault.distance_mw:.3g}" if fault.distance_mw > RESOLUTION else f"under {RESOLUTION:g}"
+    breaches = lift.recoverer.recover(fault.dispatch).breaches[:FAULTS_SHOWN]
+    return "; ".join([f"{place} is {size} MW from a feasible dispatch", *map(str, breaches)])
+
+
+def _success(counts: Counter[str], cautious: bool) -> str:
+    if not counts["interior"]:
+        return "The region is empty, " + (
+            "so it has nothing to recover." if cautious else "and so is the model."
+        )
+    inside = (
+        f"Recovery succeeds at {counts['vertex']:,} sampled vertices, on all {counts['facet']:,} facets "
+        f"and at {counts['interior']:,} interior points"
+    )
+    if cautious:
+        return f"{inside}. The region may be cautious, so no point outside it was tried."
+    return f"{inside}, and fails just outside every facet."
+
+
+def _failure(counts: Counter[str], failed: Counter[str]) -> str:
+    tried, unrecovered = (sum(counted[kind] for kind in _INSIDE) for counted in (counts, failed))
+    parts = {
+        f"recovery fails at {unrecovered:,} of {tried:,} points of the region": unrecovered,
+        f"recovery succeeds at {failed['outside']:,} of {counts['outside']:,} points outside": failed[
+            "outside"
+        ],
+        f"the region is wrongly empty in {failed['empty']} of its hours": failed["empty"],
+    }
+    return "; ".join(text for text, count in parts.items() if count).capitalize() + "."

@@ -1,0 +1,184 @@
+"""A small synthetic transmission system, sized to one feeder, under scenarios of price and congestion.
+
+        hub (base and mid units) ------- city (load, peaker)
+                          \\            /
+                  one substation for each tie (load, local unit)
+
+Each substation's unit is large enough to set its angle, so the ISO can steer the feeder to its limits.
+"""
+
+import math
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from tdverify.feeder import Feeder
+from tdverify.formulations import Model
+from tdverify.market.feeders import add_description
+from tdverify.market.scaling import MILLI, scale
+from tdverify.market.settings import SolverSettings
+from tdverify.market.solver import PyomoSolver
+from tdverify.market.system import Attachment, Bid, CommitmentRules, Grid, Line, Market, Unit, bids_of
+from tdverify.polyhedra import Region
+from tdverify.variables import Kind
+
+HUB, CITY, FIRST_SUBSTATION = 0, 1, 2
+_LOAD_SHAPE = (0.7, 1.0, 1.3, 0.8)
+_SMALLEST_MW, _SMALLEST_RAD, _USUAL_PRICE = 1e-3, 1e-4, 20.0
+
+
+@dataclass(frozen=True)
+class Size:
+    """The scales of a feeder in some hours."""
+
+    mw: float  # the most that crosses a tie or comes from a DER
+    price: float  # its dearest bid
+    swing_rad: float  # how far a boundary angle can move from the middle of its range
+    middle_rad: Mapping[int, float]  # by tie; far from zero behind a phase-shifting transformer
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Prices are multiples of the feeder's `Size.price`; line limits are multiples of its `Size.mw`."""
+
+    name: str
+    grid_price: float
+    local_prices: tuple[float, ...]  # by tie
+    line_limit: float | None = None
+    stiffness: float = 1.0  # of the grid's lines
+    der_prices: tuple[float, ...] | None = None  # None: the study's own bids
+    angle_side: int = 0  # -1 or 1 centres the boundary angles on that end of their range
+
+
+def measure(feeder: Feeder, models: Region) -> Size | None:
+    """The feeder's size in the hours of `models`, or None if one of them has no feasible point."""
+    probe = pyo.ConcreteModel()
+    add_description(probe, models, ())
+    for (_, name), variable in probe.x.items():
+        if name in {Kind.ANGLE.of(tie.bus) for tie in feeder.ties} and not variable.has_ub():
+            variable.bounds = (-math.tau * MILLI, math.tau * MILLI)  # ties on separate islands are uncoupled
+    probe.cost = pyo.Objective(expr=probe.zero)
+    solver = PyomoSolver(probe, SolverSettings())
+    if solver.solve().cost is None:
+        return None
+    first = Kind.ANGLE.of(feeder.ties[0].bus)
+    exchanges = [_span(probe, solver, list(models), {Kind.TIE_MW.of(tie.bus): 1}) for tie in feeder.ties]
+    angles = {feeder.ties[0].bus: (0.0, 0.0)} | {
+        tie.bus: _span(probe, solver, list(models), {Kind.ANGLE.of(tie.bus): 1, first: -1})
+        for tie in feeder.ties[1:]
+    }
+    middles = {bus: (low + high) / 2 for bus, (low, high) in angles.items()}
+    centre = (min(middles.values()) + max(middles.values())) / 2
+    return Size(
+        mw=max(_SMALLEST_MW, *(abs(end) for span in exchanges for end in span)),
+        price=max((abs(float(der.price_per_mwh)) for der in feeder.ders), default=0.0) or _USUAL_PRICE,
+        swing_rad=max(_SMALLEST_RAD, *((high - low) / 2 for low, high in angles.values())),
+        middle_rad={bus: middle - centre for bus, middle in middles.items()},
+    )
+
+
+def _span(
+    probe: Any, solver: PyomoSolver, hours: Sequence[int], weights: Mapping[str, int]
+) -> tuple[float, float]:
+    """The least and the most that a sum of variables reaches in any hour."""
+    sums = [
+        sum(weight / scale(name) * probe.x[hour, name] for name, weight in weights.items()) for hour in hours
+    ]
+    values = []
+    for sign in (1, -1):
+        probe.cost.expr = sign * MILLI * sum(sums)
+        solver.solve()
+        values += [float(pyo.value(each)) for each in sums]
+    return min(values), max(values)
+
+
+def scenarios(feeder: Feeder, draws: random.Random) -> Iterator[Scenario]:
+    """Six scenarios at the study's own bids, then drawn ones without end."""
+    count = len(feeder.ties)
+    rising = tuple(0.4 + 2.0 * index / max(count - 1, 1) for index in range(count))
+    falling = tuple(2.8 - price for price in rising)
+    yield Scenario("dear power", 2.0, (2.2,) * count)
+    yield Scenario("negative prices", -1.5, (-1.3,) * count)
+    yield Scenario("first tie cheap", 1.4, rising)
+    yield Scenario("first tie dear", 1.4, falling)
+    yield Scenario("first tie cheap, lines congested", 1.4, rising, line_limit=0.15)
+    yield Scenario("first tie dear, lines congested", 1.4, falling, line_limit=0.15)
+    number = 0
+    while True:
+        number += 1
+        level, spread = draws.uniform(0.5, 1.5), draws.choice((0.03, 0.2, 1.0))
+        der_level = level + draws.uniform(-1.0, 0.6)
+        yield Scenario(
+            f"drawn {number}",
+            level,
+            tuple(level + draws.uniform(-spread, spread) for _ in feeder.ties),
+            line_limit=draws.uniform(0.02, 0.6) if number % 2 else None,
+            stiffness=draws.uniform(0.2, 1.0),
+            der_prices=tuple(der_level + draws.uniform(-0.8, 0.8) for _ in feeder.ders),
+            angle_side=draws.choice((-1, 0, 0, 0, 0, 1)),
+        )
+
+
+def synthetic_market(model: Model, hours: Sequence[int], size: Size, scenario: Scenario) -> Market:
+    """The synthetic system with the feeder attached, under one scenario."""
+    feeder = model.feeder
+    substations = {tie.bus: FIRST_SUBSTATION + index for index, tie in enumerate(feeder.ties)}
+    demand = {
+        hour: {CITY: 6 * size.mw * _LOAD_SHAPE[index % len(_LOAD_SHAPE)]}
+        | dict.fromkeys(substations.values(), 6 * size.mw)
+        for index, hour in enumerate(hours)
+    }
+    lines = _lines(feeder, substations, size, scenario)
+    return Market(
+        scenario.name,
+        Grid((HUB, CITY, *substations.values()), tuple(lines), HUB),
+        tuple(_units(list(substations.values()), size, scenario)),
+        demand,
+        (Attachment(feeder.name or "feeder", substations, _bids(feeder, size, scenario), model),),
+    )
+
+
+def _lines(feeder: Feeder, substations: Mapping[int, int], size: Size, scenario: Scenario) -> Iterator[Line]:
+    """Phase shifts put each substation's angle, at no flow, in the middle of its tie's range."""
+    mw_per_rad = scenario.stiffness * size.mw / size.swing_rad
+    limit = None if scenario.line_limit is None else scenario.line_limit * size.mw
+    widest = float(feeder.angle_limit_rad or 0) - max(map(abs, size.middle_rad.values()))
+    common = scenario.angle_side * max(widest, 0.0)
+    yield Line("hub-city", HUB, CITY, 20 * mw_per_rad)
+    for tie, bus in substations.items():
+        for name, end in (("hub", HUB), ("city", CITY)):
+            yield Line(f"{name}-{bus}", bus, end, mw_per_rad, limit, size.middle_rad[tie] + common)
+
+
+def _units(substations: Sequence[int], size: Size, scenario: Scenario) -> Iterator[Unit]:
+    mw, price, money = size.mw, scenario.grid_price * size.price, size.mw * size.price
+    step = 0.1 * size.price
+    base, mid = (
+        CommitmentRules(0.3 * money, 2 * money, 4, 3, 2),
+        CommitmentRules(0.2 * money, 0.3 * money, 2, 2, -2),
+    )
+    yield Unit(
+        "base", HUB, 2 * mw, 5 * mw, price - 2 * step, base, mw, mw, 2 * mw, 2 * mw, initial_mw=3.5 * mw
+    )
+    yield Unit("mid", HUB, mw, 4 * mw, price, mid, 2 * mw, 2 * mw, 3 * mw, 3 * mw)
+    yield Unit(
+        "peaker",
+        CITY,
+        0.5 * mw,
+        12 * mw,
+        price + 2 * step,
+        CommitmentRules(0.1 * money, 0.1 * money, 1, 1, -1),
+    )
+    for bus, local_price in zip(substations, scenario.local_prices, strict=True):
+        must_run = CommitmentRules(min_up_hours=100, initial_hours=1)
+        yield Unit(f"local{bus}", bus, 0, 12 * mw, local_price * size.price, must_run)
+
+
+def _bids(feeder: Feeder, size: Size, scenario: Scenario) -> tuple[Bid, ...]:
+    if scenario.der_prices is None:
+        return bids_of(feeder)
+    prices = zip(bids_of(feeder), scenario.der_prices, strict=True)
+    return tuple(replace(bid, price_per_mwh=price * size.price) for bid, price in prices)

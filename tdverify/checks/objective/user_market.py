@@ -1,0 +1,54 @@
+"""A region against its feeder's Full Model, in a market of the user's own."""
+
+import os
+
+from tdverify.errors import InputError, Problem
+from tdverify.feeder import Feeder
+from tdverify.files.market.market_file import MarketFile, load_market
+from tdverify.files.text import quote
+from tdverify.formulations import Model
+from tdverify.market.auction import Auction
+from tdverify.market.compare import Comparison, compare
+from tdverify.market.descriptions import refusals
+from tdverify.market.system import Attachment
+from tdverify.polyhedra import Region
+
+
+def compare_in_market(path: str | os.PathLike[str], model: Model, region: Region) -> Comparison:
+    """Clear the market with the whole `model`, then with `region`. Other feeders stay as they are."""
+    loaded = load_market(path)
+    market = loaded.market
+    ours = [attachment.name for attachment in market.feeders if _stands_for(attachment, model.feeder)]
+    if problems := [Problem(os.fspath(path), *fault) for fault in _faults(loaded, ours, model)]:
+        raise InputError(*problems)
+    others = {a.name: _as_given(a) for a in market.feeders if a.name not in ours}
+    full, proposed = (
+        Auction(market, others | dict.fromkeys(ours, description), form=loaded.form, settings=loaded.settings)
+        for description in (model.polyhedra, region)
+    )
+    return compare(full, full.clear(), proposed, proposed.clear())
+
+
+def _stands_for(attachment: Attachment, feeder: Feeder) -> bool:
+    return feeder.name in (attachment.name, attachment.feeder and attachment.feeder.name)
+
+
+def _as_given(attachment: Attachment) -> Region:
+    return attachment.region or (attachment.model.polyhedra if attachment.model else {})
+
+
+def _faults(loaded: MarketFile, ours: list[str], model: Model) -> list[tuple[str, str]]:
+    market = loaded.market
+    if not ours:
+        return [("feeder", f"none has the study's name, {quote(model.feeder.name)}, or a study of that name")]
+    faults = [(f"feeder {name}", cause) for name, cause in refusals(market, "proposed", loaded.form)]
+    if missing := set(market.hours) - set(model.hours):
+        faults.append(("profile", f"the study that is being checked has no hour {min(missing)}"))
+    return faults + [
+        (
+            f"feeder {attachment.name}",
+            "has other ties, DERs or commitment than the study that is being checked",
+        )
+        for attachment in market.feeders
+        if attachment.name in ours and set(attachment.variables) != set(model.kept)
+    ]

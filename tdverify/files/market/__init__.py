@@ -1,0 +1,1 @@
+"""A market's input files and output tables."""

@@ -1,0 +1,169 @@
+"""A pandapower network as a DC grid, with its loads and generators. pandapower computes the reactances."""
+
+import copy
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pandapower.converter.pypower import to_ppc
+from pandapower.pypower.idx_brch import BR_X, F_BUS, RATE_A, SHIFT, T_BUS, TAP
+from pandapower.pypower.idx_bus import BUS_TYPE, GS, PD, REF
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from tdverify.errors import InputError, Problem
+from tdverify.logs import quietly
+from tdverify.market.dc_flow import DcFlow
+from tdverify.market.system import CommitmentRules, Grid, Line, Unit
+
+_UNSUPPORTED = ("dcline", "line_dc", "vsc", "tcsc")
+_UNRATED_MW = 1e6
+_UNRATED_TRANSFORMER_MVA = 99.999  # pandapower's stand-in, in its RTE and PEGASE cases, for no rating
+
+
+@dataclass(frozen=True)
+class TransmissionNetwork:
+    """Buses that closed switches join are one bus of the grid, under the lowest of their numbers."""
+
+    grid: Grid
+    grid_bus: Mapping[int, int]  # the source's bus -> the grid's
+    load_mw: Mapping[int, float]  # follows the profile
+    fixed_mw: Mapping[int, float]  # shunts and storage, less generation that is not dispatched
+
+    def demand_mw(self, load_scale: float, loads_mw: Mapping[int, float] | None = None) -> dict[int, float]:
+        """By bus, with the loads scaled, or replaced where `loads_mw` has them."""
+        loads = {bus: mw * load_scale for bus, mw in self.load_mw.items()} | dict(loads_mw or {})
+        return {bus: loads.get(bus, 0.0) + self.fixed_mw.get(bus, 0.0) for bus in self.grid.buses}
+
+
+def read_network(net: Any, file: str) -> TransmissionNetwork:
+    """`file` names the network in messages."""
+    net = copy.deepcopy(net)
+    _refuse_unsupported(net, file)
+    net.sgen = net.sgen.drop([index for table, index, _ in generators(net) if table == "sgen"])
+    try:
+        with quietly():
+            case = to_ppc(net, init="flat", mode="pf")
+    except (UserWarning, ValueError, KeyError, IndexError, FloatingPointError) as error:
+        raise InputError(Problem(file, "", f"pandapower cannot convert it: {error}")) from None
+    position = {int(bus): int(net._pd2ppc_lookups["bus"][bus]) for bus in sorted(net.bus.index, reverse=True)}
+    position = {bus: at for bus, at in position.items() if 0 <= at < len(case["bus"])}
+    named = {at: bus for bus, at in position.items()}
+    numbers = [named.get(at, -1 - at) for at in range(len(case["bus"]))]  # star points have no number
+    grid_bus = {bus: numbers[at] for bus, at in position.items()}
+    references = [number for number, row in zip(numbers, case["bus"], strict=True) if row[BUS_TYPE] == REF]
+    if not references:
+        raise InputError(Problem(file, "", "has no external grid or slack generator to be the reference bus"))
+    grid = Grid(tuple(sorted(numbers)), tuple(_lines(net, case, numbers, file)), references[0])
+    _refuse_unsolvable(grid, file)
+    load_mw = _loads(net, grid_bus, file)
+    totals = {number: float(row[PD] + row[GS]) for number, row in zip(numbers, case["bus"], strict=True)}
+    if not all(map(math.isfinite, totals.values())):
+        raise InputError(Problem(file, "", "has a load, shunt or generator whose MW is not a number"))
+    return TransmissionNetwork(
+        grid, grid_bus, load_mw, {bus: mw - load_mw.get(bus, 0.0) for bus, mw in totals.items()}
+    )
+
+
+def generators(net: Any) -> Iterator[tuple[str, int, Any]]:
+    """Table, index and row of everything in service that a market would dispatch."""
+    for table in ("ext_grid", "gen", "sgen"):
+        for index, row in net[table].iterrows():
+            if row.in_service and (table != "sgen" or str(row.get("controllable")) == "True"):
+                yield table, int(index), row
+
+
+def units_of(net: Any, network: TransmissionNetwork, file: str) -> tuple[Unit, ...]:
+    """The network's own generators. A quadratic cost becomes the straight line through its two ends."""
+    costs = {(cost.et, int(cost.element)): cost for cost in net.poly_cost.itertuples()}
+    units, problems = [], []
+    for table, index, row in generators(net):
+        if int(row.bus) not in network.grid_bus:
+            continue
+        low, high = float(row.get("min_p_mw", math.nan)), float(row.get("max_p_mw", math.nan))
+        cost = costs.get((table, index))
+        if cost is None or not (math.isfinite(low + high) and low <= high):
+            lack = "polynomial cost" if cost is None else "range from min_p_mw to max_p_mw"
+            problems.append(
+                Problem(file, f"{table} {index}", f"has no {lack}; give the market a `units` table")
+            )
+            continue
+        price = float(cost.cp1_eur_per_mw + cost.cp2_eur_per_mw2 * (low + high))
+        no_load = float(cost.cp0_eur - cost.cp2_eur_per_mw2 * low * high)
+        units.append(
+            Unit(
+                f"{table}{index}", network.grid_bus[int(row.bus)], low, high, price, CommitmentRules(no_load)
+            )
+        )
+    if problems:
+        raise InputError(*problems)
+    return tuple(units)
+
+
+def _refuse_unsupported(net: Any, file: str) -> None:
+    found = [
+        table for table in _UNSUPPORTED if table in net and len(net[table]) and net[table].in_service.any()
+    ]
+    if found:
+        raise InputError(
+            *(Problem(file, table, "the market's DC network cannot hold these") for table in found)
+        )
+
+
+def _lines(net: Any, case: Any, numbers: list[int], file: str) -> Iterator[Line]:
+    in_service = zip(_branches(net), case["internal"]["branch_is"], strict=True)
+    for (table, name), row in zip(
+        (branch for branch, used in in_service if used), case["branch"].real, strict=True
+    ):
+        reactance = float(row[BR_X] * (row[TAP] or 1.0))
+        if not reactance or not math.isfinite(reactance):
+            raise InputError(Problem(file, name, "needs a reactance for the DC power flow"))
+        ends = numbers[int(row[F_BUS])], numbers[int(row[T_BUS])]
+        limit = _rating(net, table, float(row[RATE_A]))
+        yield Line(name, *ends, float(case["baseMVA"]) / reactance, limit, math.radians(row[SHIFT]))
+
+
+def _branches(net: Any) -> Iterator[tuple[str, str]]:
+    """The table and a name for each of pandapower's internal branches."""
+    for table, (start, end) in net._pd2ppc_lookups["branch"].items():
+        if table == "trafo3w":
+            labels = [f"{index}{side}" for side in ("hv", "mv", "lv") for index in net.trafo3w.index]
+        elif table == "switch":
+            labels = list(net.switch.index[net._impedance_bb_switches])
+        else:
+            labels = list(net[table].index)
+        yield from ((table, f"{table}{label}") for label in labels[: end - start])
+
+
+def _rating(net: Any, table: str, rating_mw: float) -> float | None:
+    """As in pandapower's optimal power flow, a branch is limited only if it has `max_loading_percent`."""
+    rated = table == "impedance" or "max_loading_percent" in net[table]
+    stand_in = table == "trafo" and math.isclose(rating_mw, _UNRATED_TRANSFORMER_MVA)
+    return rating_mw if rated and not stand_in and 0 < rating_mw < _UNRATED_MW else None
+
+
+def _refuse_unsolvable(grid: Grid, file: str) -> None:
+    position = {bus: index for index, bus in enumerate(grid.buses)}
+    ends = [position[line.from_bus] for line in grid.lines], [position[line.to_bus] for line in grid.lines]
+    links = coo_array(([1] * len(grid.lines), ends), shape=(len(position),) * 2)
+    islands, _ = connected_components(links, directed=False)
+    if islands > 1:
+        raise InputError(Problem(file, "", f"has {islands} separate islands; a market needs one"))
+    try:
+        DcFlow(grid)
+    except RuntimeError:
+        raise InputError(
+            Problem(file, "", "its reactances cancel, so the DC power flow is singular")
+        ) from None
+
+
+def _loads(net: Any, grid_bus: Mapping[int, int], file: str) -> dict[int, float]:
+    load_mw: dict[int, float] = defaultdict(float)
+    for load in net.load[net.load.in_service].itertuples():
+        if int(load.bus) in grid_bus:
+            load_mw[grid_bus[int(load.bus)]] += float(load.p_mw * load.scaling)
+        elif load.p_mw and net.bus.in_service[load.bus]:
+            raise InputError(Problem(file, f"load {load.Index}", "is not connected to the reference bus"))
+    return dict(load_mw)

@@ -1,0 +1,46 @@
+"""A linear model of a feeder: what every formulation gives, and all that the later steps know of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from tdverify.feeder import Feeder, Study
+from tdverify.formulations.limits import Limit
+from tdverify.polyhedra import Polyhedron, Row
+from tdverify.variables import Variable
+
+
+@dataclass(frozen=True)
+class HourModel:
+    """One hour. Gaussian elimination solves for the earlier `variables`, so the DERs' come last."""
+
+    variables: tuple[Variable, ...]
+    limits: tuple[Limit, ...]
+    constraints: tuple[Row, ...]  # every other row, such as the network's equations
+    kept: tuple[Variable, ...] = ()  # what the ISO sees, in the order of the region's columns
+
+    @cached_property
+    def polyhedron(self) -> Polyhedron:
+        """The kept variables and the limits come first."""
+        variables = tuple(dict.fromkeys((*self.kept, *self.variables)))
+        return Polyhedron(variables, (*(limit.row for limit in self.limits), *self.constraints))
+
+
+@dataclass(frozen=True)
+class Model:
+    """A study's model, by the hour's number. All hours have the same variables."""
+
+    study: Study
+    hours: Mapping[int, HourModel]
+
+    @property
+    def feeder(self) -> Feeder:
+        return self.study.feeder
+
+    @property
+    def kept(self) -> tuple[Variable, ...]:
+        return next(iter(self.hours.values())).kept
+
+    @property
+    def polyhedra(self) -> dict[int, Polyhedron]:
+        return {number: hour.polyhedron for number, hour in self.hours.items()}

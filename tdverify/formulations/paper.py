@@ -1,0 +1,83 @@
+"""The paper's lossless model, equations (13)-(25) and (31)-(32), in exact rationals."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+from tdverify.feeder import Feeder, Hour, Study
+from tdverify.formulations.limits import der_variables, limits
+from tdverify.formulations.linear import HourModel
+from tdverify.polyhedra import Point, Row
+from tdverify.variables import Kind
+
+ZERO = Fraction(0)
+ONE = Fraction(1)
+
+
+def formulate_hour(study: Study, hour: Hour) -> HourModel:
+    """The paper's model of one hour of the study."""
+    feeder = study.feeder
+    variables = (
+        *(kind.of(bus.number) for kind in (Kind.VOLTAGE, Kind.ANGLE) for bus in feeder.buses),
+        *(kind.of(branch.name) for kind in (Kind.FLOW_MW, Kind.FLOW_MVAR) for branch in feeder.branches),
+        *(kind.of(tie.bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in feeder.ties),
+        *der_variables(feeder),
+    )
+    equations = (
+        *_boundary_conditions(feeder),
+        *_active_balance(feeder, hour),
+        *_reactive_balance(feeder, hour),
+        *_branch_drops(feeder),
+    )
+    return HourModel(variables, limits(feeder, hour), equations)
+
+
+def _branch_drops(feeder: Feeder) -> Iterator[Row]:
+    """(13)-(14), solved for the drops so that numbers stay short and zero impedance is no special case."""
+    for branch in feeder.branches:
+        p, q = Kind.FLOW_MW.of(branch.name), Kind.FLOW_MVAR.of(branch.name)
+        r, x = branch.r_pu, branch.x_pu
+        start, end = branch.from_bus, branch.to_bus
+        voltages: Point = {Kind.VOLTAGE.of(start): ONE / branch.ratio, Kind.VOLTAGE.of(end): -ONE}
+        angles: Point = {Kind.ANGLE.of(start): ONE, Kind.ANGLE.of(end): -ONE}
+        yield Row({**voltages, p: -r, q: -x}, "=", ZERO, f"{branch.name} voltage drop")
+        yield Row({**angles, p: -x, q: r}, "=", branch.shift_rad, f"{branch.name} angle drop")
+
+
+def _active_balance(feeder: Feeder, hour: Hour) -> Iterator[Row]:
+    """(15) and (17). A shunt draws what it would at 1 p.u., so the feeder's MW balance stays exact."""
+    inflow: dict[int, dict[str, Fraction]] = {bus.number: {} for bus in feeder.buses}
+    for branch in feeder.branches:
+        inflow[branch.from_bus][Kind.FLOW_MW.of(branch.name)] = -ONE
+        inflow[branch.to_bus][Kind.FLOW_MW.of(branch.name)] = ONE
+    for der in feeder.ders:
+        inflow[der.bus][Kind.DER_MW.of(der.name)] = ONE
+    for tie in feeder.ties:
+        inflow[tie.bus][Kind.TIE_MW.of(tie.bus)] = ONE
+    for bus in feeder.buses:
+        demand = hour.load_mw.get(bus.number, ZERO) + bus.shunt_mw
+        yield Row(inflow[bus.number], "=", demand, f"bus {bus.number} MW balance")
+
+
+def _reactive_balance(feeder: Feeder, hour: Hour) -> Iterator[Row]:
+    """(16) and (18). A shunt injects b v^2, taken to first order as b (2 v - 1)."""
+    inflow: dict[int, dict[str, Fraction]] = {
+        bus.number: {Kind.VOLTAGE.of(bus.number): 2 * bus.shunt_mvar} for bus in feeder.buses
+    }
+    for branch in feeder.branches:
+        inflow[branch.from_bus][Kind.FLOW_MVAR.of(branch.name)] = -ONE
+        inflow[branch.to_bus][Kind.FLOW_MVAR.of(branch.name)] = ONE
+    for der in feeder.ders:
+        inflow[der.bus][Kind.DER_MVAR.of(der.name)] = ONE
+    for tie in feeder.ties:
+        inflow[tie.bus][Kind.TIE_MVAR.of(tie.bus)] = ONE
+    for bus in feeder.buses:
+        demand = hour.load_mvar.get(bus.number, ZERO) + bus.shunt_mvar
+        yield Row(inflow[bus.number], "=", demand, f"bus {bus.number} Mvar balance")
+
+
+def _boundary_conditions(feeder: Feeder) -> Iterator[Row]:
+    """(19). A lone tie is also the feeder's own angle reference."""
+    for tie in feeder.ties:
+        yield Row({Kind.VOLTAGE.of(tie.bus): ONE}, "=", tie.v_pu, f"boundary bus {tie.bus} voltage")
+    if len(feeder.ties) == 1:
+        yield Row({Kind.ANGLE.of(feeder.ties[0].bus): ONE}, "=", ZERO, "angle reference")

@@ -1,0 +1,1 @@
+"""From a dispatch back to the feeder's state, by linear programs."""

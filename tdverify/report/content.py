@@ -1,0 +1,90 @@
+"""What a report holds. All text is plain text; the page escapes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, TypeAlias
+
+from tdverify.checks.result import CheckResult, Status
+from tdverify.verdict.promise import Promise
+
+Kind: TypeAlias = Literal["certification", "projection", "audit", "conformance"]
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Code:
+    """Text shown as typed: a command, or a small file."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers are rounded and set to the right; a `Status` becomes a badge."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A drawing from `report.plots`. `svg` is the only text that a page takes unescaped."""
+
+    svg: str
+    caption: str
+
+
+Block: TypeAlias = Text | Code | Bullets | Table | Plot
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+    private: bool = False
+    appendix: bool = False  # stands at the end of the page
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """The outcome of one command.
+
+    `findings`, `details` and private sections, like a check's `findings` and `details`, are left out
+    of the public report. All the rest goes to the ISO.
+    """
+
+    kind: Kind
+    title: str
+    verdict: Status
+    summary: str  # one sentence under the verdict
+    checks: Mapping[str, CheckResult]
+    promises: Sequence[Promise] = ()
+    notices: Sequence[str] = ()  # caveats for the first screen
+    hashes: Mapping[str, str] = field(default_factory=dict)  # role -> SHA-256
+    seed: int | None = None
+    region: Mapping[str, Any] | None = None  # JSON only; `kind` is "exact" or "safe"
+    sections: Sequence[Section] = ()  # page only
+    findings: Sequence[str] = ()  # for the private first screen, and the terminal
+    details: Mapping[str, Any] = field(default_factory=dict)  # private JSON only
+
+    def public(self) -> Self:
+        """The report without anything private."""
+        return replace(
+            self,
+            checks={name: replace(check, findings=(), details={}) for name, check in self.checks.items()},
+            sections=tuple(section for section in self.sections if not section.private),
+            findings=(),
+            details={},
+        )

@@ -1,0 +1,191 @@
+"""Points of a region, found by LP: regions are too flat and thin for rejection sampling."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tdverify.errors import InputError, Problem, UndecidedError
+from tdverify.formulations import HourModel, Model
+from tdverify.polyhedra import Polyhedron, Region
+from tdverify.polyhedra.float_lp import INFINITY, RESOLUTION, FloatLp, Vector
+from tdverify.units import scaled, unit
+
+NO_BOUND = 1e7  # MW. A row further off is somebody's way to write infinity, and would swamp the LP
+_FULL_TURN = 630.0  # in hundredths of a radian
+_TIGHT = 100 * RESOLUTION
+
+
+@dataclass(frozen=True)
+class RowCut:
+    """What one row alone keeps out of a region."""
+
+    cut: float  # how far beyond the row the other rows let a point go; at most 0 if it is redundant
+    beyond: Vector  # a point that goes so far
+
+
+class Sampler:
+    """Samples one hour's region. Points are vectors in the variables' `unit`; an equality is two rows.
+
+    An unbounded region is sampled within a box that is wider than anything the feeder can carry.
+    If rounding has left a claim empty, its rows are loosened by up to `slack`.
+    """
+
+    def __init__(
+        self, region: Polyhedron, model: HourModel, seed: tuple[int, ...], *, slack: float = 0.0
+    ) -> None:
+        self.variables = region.variables
+        self.rows = tuple(half for row in region.rows for half in row.half_spaces())
+        self.random = np.random.default_rng([abs(part) for part in seed])
+        self.units = np.array([unit(name) for name in self.variables])
+        self.normals, self.bounds = np.zeros((len(self.rows), len(self.variables))), np.zeros(len(self.rows))
+        for index, row in enumerate(self.rows):
+            terms, bound = scaled(row)
+            self.normals[index] = [terms.get(name, 0.0) for name in self.variables]
+            self.bounds[index] = bound if bound < NO_BOUND else INFINITY
+        for loosening in (0.0, 0.01 * slack, 0.99 * slack):
+            self.bounds += loosening
+            self._solver = self._new_solver()
+            if (start := self._solver.solve()) is not None:
+                break
+        self.is_empty = start is None
+        if start is not None:
+            reach = _reach(model)
+            self.box = start - reach, start + reach
+            self._solver.bound_columns(range(len(start)), *self.box)
+
+    def dispatch(self, point: Vector) -> dict[str, float]:
+        return dict(zip(self.variables, (point * self.units).tolist(), strict=True))
+
+    def vertex(self, direction: Vector) -> Vector:
+        """The region's furthest point in a direction."""
+        return self.pull_in(self._furthest(self._solver, direction))
+
+    def vertex_with(self, direction: Vector, fixed: Mapping[int, float]) -> Vector | None:
+        """The same with some coordinates fixed, if the region has such a point."""
+        columns, values = list(fixed), list(fixed.values())
+        self._solver.bound_columns(columns, values, values)
+        self._solver.set_costs(-_normalised(direction))
+        point = self._solver.solve()
+        self._solver.bound_columns(columns, *(side[columns] for side in self.box))
+        return point
+
+    def random_direction(self) -> Vector:
+        """Half are uniform. Half lie between a few rows' normals, where the small corners are."""
+        direction = self.random.standard_normal(len(self.variables))
+        if self.rows and self.random.random() < 0.5:
+            return np.asarray(self.random.choice(self.normals, 3).sum(axis=0) + 1e-4 * direction)
+        return direction
+
+    def interior(self) -> Vector:
+        """A random point of the relative interior."""
+        weights = self.random.dirichlet(np.full(len(self._corners), 0.1))
+        return (weights @ self._corners + self.centre) / 2
+
+    def face_point(self) -> Vector:
+        """A random point of the boundary: where the ray from the centre between two vertices leaves."""
+        first, second = (self.vertex(self.random_direction()) for _ in range(2))
+        step = first + self.random.random() * (second - first) - self.centre
+        length = self._longest(step)
+        return self.centre + length * step if np.isfinite(length) else first
+
+    def contains(self, point: Vector) -> bool:
+        return bool(np.all(self.normals @ point <= self.bounds + RESOLUTION))
+
+    @cached_property
+    def centre(self) -> Vector:
+        """A point strictly inside every row that any point is strictly inside."""
+        centre: Vector = self._corners.mean(axis=0)
+        far = [self._furthest(self._solver, -self.normals[row]) for row in self._tight_rows(centre)]
+        return (centre + np.mean(far, axis=0)) / 2 if far else centre
+
+    def pull_in(self, point: Vector) -> Vector:
+        """The last point of the region on the way from the centre to `point`."""
+        step = point - self.centre
+        return self.centre + min(self._longest(step), 1.0) * step
+
+    def crossing(self, row: int, *, depth: float = 1.0) -> RowCut:
+        """How far, up to `depth`, a point can break this row and no other."""
+        solver, bound = self._open_solver, self.bounds[row]
+        if bound == INFINITY:
+            return RowCut(-INFINITY, self.centre)
+        solver.bound_row(row, -INFINITY, bound + depth)
+        beyond = self._furthest(solver, self.normals[row])
+        solver.bound_row(row, -INFINITY, bound)
+        return RowCut(float(self.normals[row] @ beyond - bound), beyond)
+
+    def past(self, row: int, crossing: RowCut, distance: float) -> Vector:
+        """The point that breaks `row` by `distance`, on the way from the centre to `crossing.beyond`."""
+        share = (self._room[row] + distance) / (self._room[row] + crossing.cut)
+        return np.asarray(self.centre + share * (crossing.beyond - self.centre))
+
+    def set_aside(self, row: int) -> None:
+        """Leave a redundant row out of later crossings, so that the last of several copies counts."""
+        self._open_solver.bound_row(row, -INFINITY, INFINITY)
+
+    @cached_property
+    def _open_solver(self) -> FloatLp:
+        return self._new_solver()
+
+    @cached_property
+    def _corners(self) -> Vector:
+        directions = self.random.standard_normal((len(self.variables) + 10, len(self.variables)))
+        return np.array(
+            [self._furthest(self._solver, sign * each) for each in directions for sign in (1, -1)]
+        )
+
+    @cached_property
+    def _room(self) -> Vector:
+        return np.maximum(self.bounds - self.normals @ self.centre, 0.0)
+
+    def _longest(self, step: Vector) -> float:
+        """How many such steps from the centre stay in the region."""
+        speed = self.normals @ step
+        rising = speed > RESOLUTION
+        return float(np.min(self._room[rising] / speed[rising], initial=INFINITY))
+
+    def _tight_rows(self, point: Vector) -> list[int]:
+        return list(np.flatnonzero(self.bounds - self.normals @ point < _TIGHT))
+
+    def _new_solver(self) -> FloatLp:
+        solver = FloatLp()
+        for _ in self.variables:
+            solver.add_column()
+        for normal, bound in zip(self.normals, self.bounds, strict=True):
+            solver.add_row({int(k): normal[k] for k in np.flatnonzero(normal)}, -INFINITY, bound)
+        return solver
+
+    def _furthest(self, solver: FloatLp, direction: Vector) -> Vector:
+        solver.set_costs(-_normalised(direction))
+        point = solver.solve()
+        if point is None:
+            raise UndecidedError("the region is too thin for HiGHS to find a point in it again")
+        return point
+
+
+def identity(point: Vector) -> bytes:
+    """The same for two points that differ only by the solver's rounding."""
+    return (point.round(9) + 0.0).tobytes()
+
+
+def require_match(model: Model, region: Region) -> None:
+    """Raise InputError unless the region has the model's hours and variables, and no others."""
+    hours, market = set(model.hours), set(model.kept)
+    causes = [f"hour {number} is missing" for number in sorted(hours - set(region))]
+    causes += [f"the study has no hour {number}" for number in sorted(set(region) - hours)]
+    for given in {frozenset(polyhedron.variables) for polyhedron in region.values()}:
+        causes += [f"variable {name} is missing" for name in sorted(market - given)]
+        causes += [f"the study has no variable {name}" for name in sorted(given - market)]
+    if causes:
+        raise InputError(*(Problem("the region", "", cause) for cause in causes))
+
+
+def _normalised(direction: Vector) -> Vector:
+    return direction / (np.abs(direction).max() or 1.0)
+
+
+def _reach(model: HourModel) -> float:
+    """More than the width of the feeder's own range in any variable."""
+    bounds = (abs(each.bound) / unit(each.variable) for each in model.limits if each.variable in model.kept)
+    return max(_FULL_TURN, 4 * max(bounds))

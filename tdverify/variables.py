@@ -1,0 +1,64 @@
+"""The model's variables. Each knows its kind, its element and its unit; docs/model.md is the glossary."""
+
+from collections.abc import Iterable
+from enum import Enum
+from functools import cache
+from typing import Self
+
+
+class Kind(Enum):
+    """A variable's prefix, its unit, its quantity in words, and the MW that one unit of it counts as."""
+
+    VOLTAGE = "v", "p.u.", "voltage", 100
+    ANGLE = "theta", "rad", "angle", 100
+    FLOW_MW = "p", "MW", "flow"
+    FLOW_MVAR = "q", "Mvar", "Mvar flow"
+    TIE_MW = "pb", "MW", "MW exchange"
+    TIE_MVAR = "qb", "Mvar", "Mvar exchange"
+    DER_MW = "pg", "MW", "MW output"
+    DER_MVAR = "qg", "Mvar", "Mvar output"
+    STATUS = "on", "", "status"
+    OTHER = "", "", "value"  # of a bare polyhedron
+
+    def __init__(self, prefix: str, unit: str, quantity: str, mw_per_unit: int = 1) -> None:
+        self.prefix, self.unit, self.quantity, self.mw_per_unit = prefix, unit, quantity, mw_per_unit
+
+    def of(self, element: int | str) -> "Variable":
+        """The variable of this kind at a bus, a branch or a DER."""
+        return Variable(self, element)
+
+
+class Variable(str):
+    """A typed variable. It equals its name, such as `pg_pv9`, so polyhedra and files take it as text."""
+
+    kind: Kind
+    element: int | str
+
+    def __new__(cls, kind: Kind, element: int | str) -> Self:
+        variable = super().__new__(cls, f"{kind.prefix}_{element}" if kind.prefix else element)
+        variable.kind, variable.element = kind, element
+        return variable
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Kind, int | str]]:
+        return type(self), (self.kind, self.element)
+
+    @property
+    def unit(self) -> str:
+        return self.kind.unit
+
+
+def typed(name: str) -> Variable:
+    """The variable that a name stands for. A name from a file or a caller is parsed here, and only once."""
+    return name if isinstance(name, Variable) else _parse(name)
+
+
+def of_kind(names: Iterable[str], *kinds: Kind) -> list[Variable]:
+    """The variables of these kinds, in their order."""
+    return [variable for variable in map(typed, names) if variable.kind in kinds]
+
+
+@cache
+def _parse(name: str) -> Variable:
+    prefix, separator, element = name.partition("_")
+    kinds = (kind for kind in Kind if separator and prefix and kind.prefix == prefix)
+    return next((kind.of(element) for kind in kinds), Kind.OTHER.of(name))

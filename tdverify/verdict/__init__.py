@@ -1,0 +1,1 @@
+"""Deciding the verdict, and what may be promised with it."""

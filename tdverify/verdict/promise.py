@@ -1,0 +1,18 @@
+"""A statement of a report, and what it rests on."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Basis(StrEnum):
+    """What a statement rests on."""
+
+    PROVED = "proved"
+    SAMPLED = "sampled"
+    NOT_PROMISED = "not promised"
+
+
+@dataclass(frozen=True)
+class Promise:
+    basis: Basis
+    text: str

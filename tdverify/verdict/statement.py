@@ -1,0 +1,117 @@
+"""The verdict on a region, with its headline, its caveats and what may be promised."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from tdverify.checks.result import Status
+from tdverify.projected import ProjectedModel
+from tdverify.verdict.decision import Checks, counted, decide, oracle_excused, passed
+from tdverify.verdict.promise import Basis, Promise
+from tdverify.wording import format_value, name_hours
+
+_SAMPLED = {
+    "lift": "A solver recovers the feeder's state at the points tried.",
+    "objective": "The market cost agrees with the full model's in the scenarios tried.",
+    "ac": "AC power flow stays within the study's thresholds at the points tried.",
+    "ac_safe": "A search found no point that breaks a limit under AC.",
+}
+_SAMPLED_IF_SAFE = {"objective": "The market never costs less than the full model's in the scenarios tried."}
+
+
+@dataclass(frozen=True)
+class Statement:
+    """What a report's first screen says."""
+
+    verdict: Status
+    summary: str
+    notices: tuple[str, ...]
+    promises: tuple[Promise, ...]
+
+
+def conclude(projected: ProjectedModel, checks: Checks) -> Statement:
+    """The verdict that these checks give on the region, and its wording."""
+    verdict = decide(checks, empty=bool(projected.empty_hours))
+    caveats, promised = tuple(notices(projected, checks)), tuple(promises(projected, checks))
+    return Statement(verdict, headline(projected, checks), caveats, promised)
+
+
+def headline(projected: ProjectedModel, checks: Checks) -> str:
+    if projected.empty_hours:
+        claim = "The region is empty" if passed(checks, "proof") else "The region came out empty, unproved,"
+        return f"{claim} in {name_hours(projected.empty_hours)}: the model's limits cannot all hold."
+    words = {Status.FAIL: "Failed", Status.UNDECIDED: "Undecided", Status.SKIPPED: "Skipped"}
+    faults = [
+        f"{word}: {', '.join(named)}."
+        for status, word in words.items()
+        if (named := [name for name, check in counted(checks).items() if check.status is status])
+    ]
+    if faults:
+        return " ".join(["This region is not certified.", *faults])
+    proved = (
+        "The region is proved exact" if projected.kind == "exact" else "The region is proved safe, not exact"
+    )
+    if len(checks) == 1:
+        return f"{proved}. No other check was run."
+    return f"{proved}, and every check {'but the oracle ' if oracle_excused(checks) else ''}passed."
+
+
+def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
+    if oracle_excused(checks):
+        yield "The oracle did not finish: it ran out of time. The verdict rests on the proof without it."
+    if projected.safe_hours:
+        yield (
+            f"Safe region, not the exact one: the budget ran out in {name_hours(projected.safe_hours)}, so "
+            f"feasible dispatches may be left out.{_loss(projected)}"
+        )
+    if passed(checks, "ac") and checks["ac"].figures.get("breaching_points"):
+        advice = "" if "ac_safe" in checks else " certify --ac-safe tightens the region against that."
+        yield f"Some dispatches in the region break a limit under AC, within the study's thresholds.{advice}"
+    if _tightened(checks):
+        yield (
+            "Limits were tightened for AC, and the proof is about the tightened model. "
+            "The margins were found by search and are not proved."
+        )
+
+
+def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
+    """Only a check that passed promises anything."""
+    model = "the linear model" if projected.study else "the input"
+    model = "the tightened linear model" if _tightened(checks) else model
+    point = "dispatch" if projected.study else "point"
+    safe = f"Every {point} in the region meets every limit of {model}."
+    complete = f"Every {point} that {model} allows is in the region."
+    if not passed(checks, "proof"):
+        yield Promise(Basis.NOT_PROMISED, "That the region is safe or complete: no proof was accepted.")
+    elif projected.kind == "exact":
+        yield from (Promise(Basis.PROVED, text) for text in (safe, complete))
+    else:
+        yield Promise(Basis.PROVED, safe)
+        yield Promise(Basis.NOT_PROMISED, f"That every {point} that {model} allows is in the region.")
+    if passed(checks, "proof") and projected.kind == "exact" and projected.empty_hours:
+        yield Promise(Basis.PROVED, f"In {name_hours(projected.empty_hours)}, {model} allows no {point}.")
+    if passed(checks, "oracle"):
+        yield Promise(Basis.PROVED, "cddlib agrees exactly, from a separate derivation of the model.")
+    sampled = _SAMPLED | (_SAMPLED_IF_SAFE if projected.kind == "safe" else {})
+    yield from (Promise(Basis.SAMPLED, text) for name, text in sampled.items() if passed(checks, name))
+    if projected.study:
+        yield Promise(
+            Basis.NOT_PROMISED, "That every dispatch is safe under AC: the model is linear and lossless."
+        )
+        yield Promise(
+            Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages."
+        )
+    else:
+        yield Promise(Basis.NOT_PROMISED, "That the input describes anything real.")
+
+
+def _loss(projected: ProjectedModel) -> str:
+    measured = [hour for hour in projected.hours if "export_lost_mw" in hour]
+    if not measured:
+        return ""
+    lost = format_value(max(hour["export_lost_mw"] for hour in measured))
+    kept = format_value(min(hour["range_kept_percent"] for hour in measured))
+    return f" It loses at most {lost} MW of the full model's export and keeps {kept}% of its exchange range."
+
+
+def _tightened(checks: Checks) -> bool:
+    return "ac_safe" in checks and checks["ac_safe"].figures.get("tightened_limits") != 0

@@ -1,0 +1,21 @@
+"""Views: each chooses the variables of a model that the ISO sees, and defines any that are new."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from tdverify.feeder import Feeder, Study
+from tdverify.formulations import HourModel, Model, formulate
+from tdverify.views import ders
+
+VIEWS: dict[str, Callable[[HourModel, Feeder], HourModel]] = {"ders": ders.view}
+
+
+def apply_view(model: Model) -> Model:
+    """The model under the view that its study names."""
+    view = VIEWS[model.study.view]
+    return replace(model, hours={number: view(hour, model.feeder) for number, hour in model.hours.items()})
+
+
+def build_model(study: Study) -> Model:
+    """The study's model, formulated and viewed: ready to be projected."""
+    return apply_view(formulate(study))
