@@ -8,6 +8,7 @@ from importlib import import_module
 
 from tdverify.cli.terminal import BAD_INPUT, UNDECIDED, complain
 from tdverify.errors import InputError, UndecidedError
+from tdverify.logs import log_to_terminal
 from tdverify.version import __version__
 
 COMMANDS = {
@@ -29,7 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = _parser(words[0] if words else "").parse_args(words)
-        status: int = arguments.run(arguments)
+        with log_to_terminal(arguments.verbose):
+            status: int = arguments.run(arguments)
     except InputError as error:
         complain(*map(str, error.problems))
         return BAD_INPUT
@@ -70,5 +72,6 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         if name == chosen:
             module = import_module(f"tdverify.cli.{name}")
             module.configure(command)
+            command.add_argument("--verbose", action="store_true", help="log each step, with its time")
             command.set_defaults(run=module.run)
     return parser

@@ -1,5 +1,6 @@
 """Formulations: each turns a study and an hour into a polyhedron over typed variables."""
 
+import logging
 from collections.abc import Callable
 
 from tdverify.feeder import Hour, Study
@@ -14,5 +15,6 @@ FORMULATIONS: dict[str, Callable[[Study, Hour], HourModel]] = {"paper": paper.fo
 
 def formulate(study: Study) -> Model:
     """The study's model in every hour, by the formulation that it names. A view then chooses `kept`."""
+    logging.getLogger(__name__).debug("formulating %s as %s", study.feeder.name, study.formulation)
     formulate_hour = FORMULATIONS[study.formulation]
     return Model(study, {hour.number: formulate_hour(study, hour) for hour in study.feeder.hours})

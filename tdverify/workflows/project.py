@@ -1,5 +1,6 @@
 """`tdverify project`: a region and its proof, with no other checks."""
 
+import logging
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -64,9 +65,13 @@ def project_models(
     size = len(next(iter(models.values())).variables)
     say(f"projecting {count(len(models), 'hour')} from {count(size, 'variable')} onto {len(keep)}")
     with budget_of(options) as budget:
-        return project_hours(
+        projections = project_hours(
             models, keep, jobs=options.jobs, budget=budget, safe_fallback=options.safe_fallback, progress=say
         )
+    logging.getLogger(__name__).debug(
+        "rows by hour: %s", {h: len(p.region.rows) for h, p in projections.items()}
+    )
+    return projections
 
 
 @contextmanager

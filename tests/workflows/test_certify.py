@@ -106,7 +106,14 @@ def test_a_crashed_check_is_undecided_and_its_error_stays_private(study, out, mo
     assert run(study, out, only=["proof", "lift"]) == 3
     assert statuses(out)["lift"] == "undecided"
     assert "70702" in read_report(out / "private")["checks"]["lift"]["findings"][0]
+    assert "in crash" in read_report(out / "private")["checks"]["lift"]["details"]["traceback"]
     assert_nothing_private(out)
+
+
+@pytest.mark.parametrize("flags", [[], ["--verbose"]])
+def test_only_verbose_prints_the_log(study, out, capsys, flags):
+    run(study, out, *flags, only=["proof"])
+    assert ("tdverify.checks.guard: check_proof_files took" in capsys.readouterr().err) is bool(flags)
 
 
 def die(*arguments, **keywords):
