@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from properties.support import engine
 from tdverify.engine import project
 from tdverify.polyhedra import Polyhedron
-from tdverify.polyhedra.compare import point_outside
-from tdverify.polyhedra.interior import dimension
 from tdverify.testing import PROPERTIES, cases
+from tests.polyhedra.compare import dimension, point_outside
 
 
 @pytest.mark.parametrize("name", PROPERTIES)

@@ -15,10 +15,10 @@ from tdverify.checks.result import Status
 from tdverify.oracle.cddlib import find_cddlib
 from tdverify.oracle.comparison import OracleQuestion
 from tdverify.oracle.worker import Oracle
-from tdverify.polyhedra.compare import point_outside, same_set
 from tdverify.testing import feeders
 from tdverify.testing.case import renamed
 from tests.models import model_of, region_of
+from tests.polyhedra.compare import point_outside, same_set
 
 
 def assert_passes(result):

@@ -7,7 +7,7 @@ import numpy as np
 
 from tdverify.auditing.shape import Shape
 from tdverify.polyhedra import Row
-from tdverify.polyhedra.guess import Guesser
+from tdverify.polyhedra.float_lp import FloatLp
 from tdverify.polyhedra.integers import Floats
 from tdverify.units import mw_per_unit, row_scale
 
@@ -33,17 +33,16 @@ def in_mw(shape: Shape) -> Floats:
 def promising_cuts(inner: Shape, outer: Shape, passed: Sequence[int]) -> list[Row]:
     """Combinations of outer rows that the inner set seems to pass by most. `passed` is worst first."""
     rows = in_mw(outer)
-    vertices, distances = Guesser(in_mw(inner)), Guesser(_dual_of_distance(rows[:, :-1]))
+    vertices, distances = FloatLp.over(in_mw(inner)), FloatLp.over(_dual_of_distance(rows[:, :-1]))
 
     def climb(direction: Floats) -> tuple[float, Floats]:
         best: tuple[float, Floats] = 0.0, np.zeros(len(rows))
         for _ in range(STEPS):
-            vertices.solve(direction.tolist())
-            excess = rows[:, :-1] @ vertices.point() - rows[:, -1]
+            excess = rows[:, :-1] @ vertices.guess(direction) - rows[:, -1]
             if not 0 < float(excess.max()) < LARGEST:
                 break
-            distances.solve([*np.maximum(excess / excess.max(), -1e9), *np.zeros(len(direction))])
-            weights = distances.point()[: len(rows)]
+            gains = [*np.maximum(excess / excess.max(), -1e9), *np.zeros(len(direction))]
+            weights = distances.guess(gains)[: len(rows)]
             if not weights @ excess > 1.001 * best[0]:
                 break
             best, direction = (float(weights @ excess), weights), weights @ rows[:, :-1]

@@ -1,4 +1,4 @@
-"""The dual simplex method in floats, on many objectives at once. It only proposes.
+"""A floating-point dual simplex that solves many small LPs at once. It only proposes.
 
 Every program is `max c y` over the same rows `p y <= 1`. The first 2n rows are a box: the upper side of
 each variable, then the lower. A program starts at a corner of the box. At every step its weights add the

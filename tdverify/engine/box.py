@@ -1,4 +1,4 @@
-"""Bounds on single variables. They take up the slack that short, rounded multipliers leave."""
+"""Finds and derives bounds on single variables, which absorb the error of rounded multipliers."""
 
 from collections.abc import Iterable
 from math import lcm

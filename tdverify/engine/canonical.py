@@ -1,4 +1,4 @@
-"""One way to write each set, whatever path the floats took to it.
+"""Writes a region's rows in canonical form, so that equal sets give equal bytes.
 
 Equalities come first, in reduced row echelon form. Inequalities use no pivot of theirs, have a largest
 coefficient of 1 in size, and are sorted.

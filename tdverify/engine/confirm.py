@@ -1,4 +1,4 @@
-"""Turning the float search's weights into exact certificates, by the cheapest way that works.
+"""Turns floating-point multipliers into exact certificates that a row is redundant.
 
 A row that is redundant by a margin takes short rounded multipliers, and the box absorbs their error.
 Where the box is open, or there is no margin, the multipliers are solved for exactly.

@@ -1,4 +1,4 @@
-"""The last pass: a row stays only if a point violates it and no other row."""
+"""Removes the last redundant rows: a row stays only if a point violates it and no other row."""
 
 import numpy as np
 from flint import fmpz_mat

@@ -1,4 +1,4 @@
-"""Inner regions: projections under a rule for the hidden variables, so with few left to eliminate.
+"""Projects under a rule for the hidden variables, which gives a safe region and often the exact one.
 
 Such a region is safe. If each of its rows also follows from the model, the rule lost nothing and the region
 is exact: this spares wide feeders the swell of Fourier-Motzkin's middle steps. Otherwise a feasible point
@@ -7,7 +7,7 @@ that it shuts out gives the rule one more parameter.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from operator import mul
+from operator import add, mul
 
 from flint import fmpq
 
@@ -38,7 +38,7 @@ def inner_regions(problem: ReducedPolyhedron, meter: Meter) -> Iterator[Projecti
         verdict = _derive(facets, model, simplex, meter)
         if isinstance(verdict, Solution):
             yield problem.conclude(facets, steps, exact=False)
-            rule = rule.reaching([at + ray for at, ray in zip(verdict.point, _ray(verdict), strict=True)])
+            rule = rule.reaching(list(map(add, verdict.point, verdict.ray)) or verdict.point)
         else:
             derived = [replace(facet, origin=origin) for facet, origin in zip(facets, verdict, strict=True)]
             yield problem.conclude(derived, [*(_note(problem, origin) for origin in verdict), *steps])
@@ -81,7 +81,10 @@ def _derive(
     doubtful = [facet.row for facet in facets if facet.row not in origins]
     if doubtful:
         # The point that strains all of them at once teaches the rule the most.
-        scaled = [[AIM_RESOLUTION * entry // scale for entry in row[:-1]] for row, scale in _scaled(doubtful)]
+        scaled = [
+            [AIM_RESOLUTION * entry // scale for entry in row[:-1]]
+            for row, scale in zip(doubtful, map(largest_coefficient, doubtful), strict=True)
+        ]
         solution = simplex.maximize([sum(column) for column in zip(*scaled, strict=True)])
         if any(_is_beyond(row, solution.point) for row in doubtful):
             return solution
@@ -96,16 +99,8 @@ def _derive(
     return [origins[facet.row] for facet in facets]
 
 
-def _scaled(rows: Sequence[IntRow]) -> Iterator[tuple[IntRow, int]]:
-    return ((row, largest_coefficient(row)) for row in rows)
-
-
 def _is_beyond(row: IntRow, point: Sequence[fmpq]) -> bool:
     return bool(sum(map(mul, point, row)) > row[-1])
-
-
-def _ray(solution: Solution) -> list[fmpq]:
-    return solution.ray or [fmpq(0)] * len(solution.point)
 
 
 def _note(problem: ReducedPolyhedron, origin: Sparse) -> str:

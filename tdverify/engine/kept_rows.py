@@ -1,4 +1,4 @@
-"""The rows known to stay, from which the others must follow."""
+"""Holds the rows that the redundancy filter has kept, as floats and as whole numbers."""
 
 from collections.abc import Sequence
 from fractions import Fraction

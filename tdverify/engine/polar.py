@@ -1,4 +1,4 @@
-"""Rows as floats, seen from the centre.
+"""Scales rows by their slack at an interior point, for the floating-point searches.
 
 With y = x - centre, a row divided by its slack at the centre reads `p y <= 1`. In that form every
 tolerance is relative to the region's own width, however thin it is and however its rows are scaled.

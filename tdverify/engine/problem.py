@@ -1,4 +1,4 @@
-"""A projection between Gaussian and Fourier-Motzkin elimination, and what it ends as."""
+"""A projection's input after Gaussian elimination, and its result."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Projecting one polyhedron: Gaussian elimination, then Fourier-Motzkin or a shortcut round it."""
+"""Projects one polyhedron: checks the request and chooses the method."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -50,10 +50,15 @@ def project(
 
 
 def _exact(problem: ReducedPolyhedron, order: Sequence[str], meter: Meter) -> Projection:
+    """The choice of method: the shortcut where many variables are hidden and it works, else elimination."""
     if len(problem.hidden) > FEW_HIDDEN and not order:
         inner = _last_inner_region(problem, SHORTCUT_ROUNDS, meter)
         if inner and inner.exact:
             return inner
+    return _by_elimination(problem, order, meter)
+
+
+def _by_elimination(problem: ReducedPolyhedron, order: Sequence[str], meter: Meter) -> Projection:
     system = problem.pruned_system(meter)
     position = {problem.reduction.variables[column]: k for k, column in problem.hidden.items()}
     eliminate_all(system, problem.hidden, [position[name] for name in order if name in position], meter)

@@ -1,4 +1,4 @@
-"""The inequalities being projected. Every change to them writes its step of the proof."""
+"""Holds the inequalities during Fourier-Motzkin elimination, and writes a proof step for each change."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

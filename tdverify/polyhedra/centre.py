@@ -1,4 +1,4 @@
-"""A point strictly inside whole-number inequalities, or the reason why there is none."""
+"""Finds a point strictly inside whole-number inequalities, or proves that there is none."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from operator import mul
 import numpy as np
 from flint import fmpq
 
-from tdverify.polyhedra.guess import Guesser
+from tdverify.polyhedra.float_lp import FloatLp
 from tdverify.polyhedra.integers import (
     Floats,
     IntRow,
@@ -37,9 +37,7 @@ def find_centre(rows: Sequence[IntRow], width: int) -> list[fmpq] | NoInterior:
     depth = [0] * width + [1]
 
     floats = unit_floats(with_depth, width + 1)
-    guesser = Guesser(floats)
-    guesser.solve(depth)
-    proposal = _move_to_centre(floats[:-1, :width], floats[:-1, -1], guesser.point()[:-1])
+    proposal = _move_to_centre(floats[:-1, :width], floats[:-1, -1], FloatLp.over(floats).guess(depth)[:-1])
     if np.isfinite(proposal).all():
         point = [fmpq(*value.as_integer_ratio()) for value in proposal.tolist()]
         if _is_strictly_inside(rows, point):

@@ -1,4 +1,4 @@
-"""The relative interior of a polyhedron: hidden equalities are found and substituted away."""
+"""Finds a polyhedron's hidden equalities and a point in its relative interior."""
 
 from dataclasses import dataclass
 
@@ -41,12 +41,6 @@ def interior_point(polyhedron: Polyhedron) -> Point | None:
     reduction = Reduction(polyhedron)
     centre = flatten(reduction).centre
     return None if centre is None else reduction.expand(centre)
-
-
-def dimension(polyhedron: Polyhedron) -> int:
-    """The dimension of the polyhedron's affine hull, or -1 if it is empty."""
-    centre = flatten(Reduction(polyhedron)).centre
-    return -1 if centre is None else len(centre)
 
 
 def _opposite_rows(reduction: Reduction) -> NoInterior | None:

@@ -1,4 +1,4 @@
-"""A polyhedron with its equalities substituted away."""
+"""Substitutes a polyhedron's equalities into its inequalities."""
 
 from collections.abc import Mapping, Sequence
 from copy import copy

@@ -13,7 +13,7 @@ from typing import Literal
 
 from flint import fmpq, fmpq_mat, fmpz_mat
 
-from tdverify.polyhedra.guess import Guesser
+from tdverify.polyhedra.float_lp import FloatLp
 from tdverify.polyhedra.integers import IntRow, largest_coefficient, quotients, unit_floats
 
 ARTIFICIAL = -1
@@ -79,8 +79,8 @@ class Simplex:
         return self._finish(basis, weights, vertex, slacks)
 
     @cached_property
-    def _guesser(self) -> Guesser:
-        return Guesser(unit_floats(self._rows, self._width))
+    def _guesser(self) -> FloatLp:
+        return FloatLp.over(unit_floats(self._rows, self._width))
 
     @cached_property
     def _scales(self) -> list[int]:
@@ -89,7 +89,7 @@ class Simplex:
     def _start(self, objective: Sequence[int], guess: Sequence[int] | None) -> tuple[_Basis, list[fmpq]]:
         loose: list[int] = []
         if guess is None:
-            self._guesser.solve(quotients(objective, max(map(abs, objective)) or 1))
+            self._guesser.guess(quotients(objective, max(map(abs, objective)) or 1))
             guess, loose = self._guesser.basis()
         try:
             basis = self._basis(guess, loose)

@@ -13,9 +13,9 @@ from tdverify.errors import InputError
 from tdverify.files.claims import read_claim
 from tdverify.files.lp_export import format_lp
 from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.compare import same_set
 from tests.auditing.samples import shape
 from tests.paths import FIXTURES
+from tests.polyhedra.compare import same_set
 
 CLAIMS = FIXTURES / "claims"
 XYZ = ("x1", "x2", "x3")

@@ -8,10 +8,10 @@ import pytest
 from benchmarks.synthetic import synthetic_feeder
 from tdverify.engine import Budget, project, projection
 from tdverify.errors import BudgetExceededError
-from tdverify.polyhedra.compare import point_outside
 from tdverify.polyhedra.lp import maximize
 from tests.engine.support import proved
 from tests.models import model_of
+from tests.polyhedra.compare import point_outside
 from tests.polyhedra.samples import random_polyhedron
 
 

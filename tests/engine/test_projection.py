@@ -10,11 +10,11 @@ from tdverify.errors import BudgetExceededError
 from tdverify.files.ine import read_ine
 from tdverify.files.study import load_study
 from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.compare import point_outside
 from tdverify.polyhedra.lp import Infeasible, maximize
 from tests.engine.support import proved
 from tests.models import model_of
 from tests.paths import CASES, POLYHEDRA
+from tests.polyhedra.compare import point_outside
 from tests.polyhedra.samples import random_polyhedron
 
 

@@ -7,10 +7,10 @@ from fractions import Fraction
 import pytest
 
 from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.compare import point_outside, same_set
-from tdverify.polyhedra.interior import dimension, interior_point
+from tdverify.polyhedra.interior import interior_point
 from tdverify.polyhedra.lp import Infeasible, Optimal, Program, Unbounded, maximize
 from tdverify.polyhedra.simplex import Simplex
+from tests.polyhedra.compare import dimension, point_outside, same_set
 from tests.polyhedra.samples import random_polyhedron
 
 

@@ -12,13 +12,13 @@ from tdverify.cli import main
 from tdverify.errors import InputError
 from tdverify.files.region import read_region
 from tdverify.files.study import load_study
-from tdverify.polyhedra.compare import point_outside, same_set
 from tdverify.proof.checker import check_directory
 from tdverify.workflows import certify_checks
 from tdverify.workflows.certify import certify
 from tdverify.workflows.options import CHECKS
 from tdverify.workflows.results import PATHS
 from tests.paths import CASES
+from tests.polyhedra.compare import point_outside, same_set
 from tests.report.support import assert_nothing_private, read_report, reports_in, write_study
 
 

@@ -8,10 +8,10 @@ from tdverify.engine import project
 from tdverify.feeder import CheckSettings
 from tdverify.files.region import read_region
 from tdverify.files.study import load_study
-from tdverify.polyhedra.compare import same_set
 from tests.files.samples import DER_HEADER, LIMITS, boundary, refusal, small_net, study_of
 from tests.models import model_of
 from tests.paths import CASES, FIXTURES
+from tests.polyhedra.compare import same_set
 
 
 def test_one_tie_gives_its_known_region():

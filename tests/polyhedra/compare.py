@@ -2,8 +2,10 @@
 
 from fractions import Fraction
 
+from tdverify.polyhedra.interior import flatten
 from tdverify.polyhedra.lp import Infeasible, Optimal, Program, Unbounded
 from tdverify.polyhedra.polyhedron import Point, Polyhedron, Row
+from tdverify.polyhedra.reduction import Reduction
 
 
 def point_outside(inner: Polyhedron, outer: Polyhedron) -> Point | None:
@@ -32,3 +34,9 @@ def point_beyond(row: Row, unbounded: Unbounded, excess: int = 1) -> Point:
     rate = row.excess(unbounded.ray) + row.rhs
     length = max(Fraction(0), (excess - row.excess(unbounded.point)) / rate)
     return {name: value + length * unbounded.ray[name] for name, value in unbounded.point.items()}
+
+
+def dimension(polyhedron: Polyhedron) -> int:
+    """The dimension of the polyhedron's affine hull, or -1 if it is empty."""
+    centre = flatten(Reduction(polyhedron)).centre
+    return -1 if centre is None else len(centre)
