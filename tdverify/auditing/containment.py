@@ -6,11 +6,10 @@ from fractions import Fraction
 from math import inf
 
 from tdverify.auditing.search import FarPoint, farthest, proposed_points, wedge_tips
-from tdverify.auditing.shape import Reach, Shape
+from tdverify.auditing.shape import Reach, Shape, length, opposite
 from tdverify.polyhedra import Point, Row
-from tdverify.proof.audit_checker import axes, distance_bound, dot, length
 from tdverify.proof.audit_store import Evidence
-from tdverify.units import row_scale
+from tdverify.units import mw_per_unit, row_scale
 
 ROWS_SIZED = 5  # once a fault is certain, this many rows are still measured to find a large one
 
@@ -37,7 +36,7 @@ def compare(
     if not passed:
         return evidence
     if sizes[passed[0]] <= tolerance and centre is not None:
-        bound = _bound(inner, outer, reaches, centre)
+        bound = distance_bound(inner, outer, reaches, centre)
         if bound < inf:
             evidence = replace(evidence, centre=centre, box=[top.multipliers for top in inner.box if top])
         if bound <= tolerance:
@@ -60,12 +59,18 @@ def compare(
     return replace(evidence, pairs={k: (each.reach.point, each.gap.nearest) for k, each in seen.items()})
 
 
-def _bound(inner: Shape, outer: Shape, reaches: Sequence[Reach], centre: Point) -> Fraction | float:
-    if any(reach.slanted for reach in reaches):
+def distance_bound(inner: Shape, outer: Shape, reaches: Sequence[Reach], centre: Point) -> Fraction | float:
+    """No inner point is farther out: shrink it toward the centre, then mend each equality by a variable."""
+    if not all(inner.box) or any(reach.slanted for reach in reaches) or not outer.polyhedron.contains(centre):
         return inf
-    radius = Fraction(0)
-    for axis, top in zip(axes(inner.variables), inner.box, strict=True):
-        if top is None:
-            return inf
-        radius = max(radius, (top.value - dot(axis, centre)) * length(axis))
-    return distance_bound(outer.rows, [reach.value for reach in reaches], centre, radius)
+    ends = zip((name for name in inner.variables for _ in "+-"), filter(None, inner.box), strict=True)
+    radius = max((length({name: top.point[name] - centre[name]}) for name, top in ends), default=0)
+    shrink, mend = [Fraction(0)], list[Fraction | float]([0])
+    for row, reach in zip(outer.rows, reaches, strict=True):
+        if (excess := reach.value - row.rhs) > 0 and row.excess(centre):
+            shrink.append(excess / (excess - row.excess(centre)))
+        elif excess > 0:
+            rest = [each.coefficients for each in outer.rows if each is not row and not opposite(row, each)]
+            own = (name for name in row.coefficients if not any(name in terms for terms in rest))
+            mend.append(min((excess * mw_per_unit(x) / abs(row.coefficients[x]) for x in own), default=inf))
+    return max(shrink) * radius + max(mend)

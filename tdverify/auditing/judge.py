@@ -7,10 +7,9 @@ from fractions import Fraction
 from tdverify.auditing.containment import compare, overshoot
 from tdverify.auditing.rounding import hair_if_thin, rounded_equalities
 from tdverify.auditing.search import FarPoint
-from tdverify.auditing.shape import Reach, Shape
+from tdverify.auditing.shape import FAR, Reach, Shape
 from tdverify.auditing.witness import witnesses
 from tdverify.polyhedra import Point, Polyhedron, Row
-from tdverify.proof.audit_checker import FAR
 from tdverify.proof.audit_store import ByRow, Evidence, Witness
 from tdverify.units import row_scale
 

@@ -3,22 +3,25 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from tdverify.auditing.judge import Fault, Judgement
 from tdverify.auditing.physics import Consequences
 from tdverify.checks.result import CheckResult, Status
 from tdverify.files.claims import Convention
 from tdverify.polyhedra import Region
-from tdverify.proof.audit_checker import Findings
+
+if TYPE_CHECKING:
+    from tdverify.proof.audit_checker import Findings
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class AuditResult:
     name: str  # of the claim's file
     claim: Region
     notes: tuple[str, ...]
     judgements: Mapping[int, Judgement]
-    findings: Findings  # what the checker confirmed of the judgements' evidence
+    findings: "Findings"  # what the checker confirmed of the judgements' evidence
     consequences: Mapping[int, Consequences] = field(default_factory=dict)  # of each unsafe hour's witness
     losses: Mapping[int, Mapping[str, Fraction]] = field(default_factory=dict)  # of each incomplete hour
     hint: Convention | None = None

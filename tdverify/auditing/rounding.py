@@ -5,11 +5,10 @@ from dataclasses import replace
 from fractions import Fraction
 
 from tdverify.auditing.containment import overshoot
-from tdverify.auditing.shape import EXTRA, Reach, Shape
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.auditing.shape import EXTRA, FAR, Reach, Shape
+from tdverify.polyhedra import Point, Polyhedron, Row
 from tdverify.polyhedra.lp import Optimal, maximize
-from tdverify.proof.audit_checker import flat_rows
-from tdverify.units import row_scale
+from tdverify.units import mw_per_unit, row_scale
 
 HAIR = Fraction(1, 100)  # of the tolerance: by default 1e-7 MW, a solver's feasibility tolerance
 
@@ -18,11 +17,21 @@ def rounded_equalities(
     claim: Shape, true: Shape, reaches: Sequence[Reach], tolerance: Fraction
 ) -> dict[int, Fraction]:
     """The claim's rows that stand for the true region's equalities, each with what it lacks to hold them."""
+    rests = [*true.polyhedron.equalities, *claim.rows]
+    for _ in true.polyhedron.equalities:
+        equality = rests.pop(0).coefficients
+        for pivot in sorted(equality, key=lambda name: (abs(equality[name]) / mw_per_unit(name), name))[-1:]:
+            rests = [_without(row, pivot, equality) for row in rests]
     return {
-        k: max(reaches[k].value - claim.rows[k].rhs, Fraction(0))
-        for k in flat_rows(claim.rows, true.rows, tolerance)
-        if overshoot(claim.rows[k], reaches[k]) <= tolerance
+        k: max(reach.value - row.rhs, Fraction(0))
+        for k, (row, rest, reach) in enumerate(zip(claim.rows, rests, reaches, strict=True))
+        if (size := row_scale(row)) and max(row_scale(rest) * FAR / size, overshoot(row, reach)) <= tolerance
     }
+
+
+def _without(row: Row, pivot: str, equality: Point) -> Row:
+    terms, times = row.coefficients, row.coefficients.get(pivot, 0) / equality[pivot]
+    return Row({**terms, **{x: terms.get(x, 0) - times * c for x, c in equality.items()}}, "<=", row.rhs)
 
 
 def hair_if_thin(claim: Shape, settled: Collection[int], tolerance: Fraction) -> dict[int, Fraction]:

@@ -8,9 +8,8 @@ from math import inf
 import numpy as np
 
 from tdverify.auditing.float_search import in_mw, promising_cuts
-from tdverify.auditing.shape import Gap, Reach, Shape
+from tdverify.auditing.shape import FAR, Gap, Reach, Shape, length
 from tdverify.polyhedra import Point
-from tdverify.proof.audit_checker import FAR, length
 from tdverify.units import row_scale
 
 CLIMBS = 3

@@ -1,5 +1,6 @@
 """A polyhedron as numbered half-spaces, with the linear programs that an audit asks of it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -10,12 +11,22 @@ from typing import Self
 from tdverify.polyhedra import Point, Polyhedron, Row
 from tdverify.polyhedra.interior import interior_point
 from tdverify.polyhedra.lp import Infeasible, Optimal, Program, Unbounded, maximize
-from tdverify.proof.audit_checker import FAR, axes, dot, length, minus, opposite
 from tdverify.proof.audit_store import ByRow
 from tdverify.units import mw_per_unit, row_scale
 
 EXTRA = " "  # the name of an auxiliary variable; no real one has a space
 ONE = Fraction(1)
+FAR = 200_000  # the tolerance over this is the relative error that rounding may leave in a coefficient
+
+
+def length(move: Point) -> Fraction:
+    """The largest change of any one variable, in MW."""
+    return max((abs(value) * mw_per_unit(name) for name, value in move.items()), default=Fraction(0))
+
+
+def opposite(first: Row, second: Row) -> bool:
+    """Whether two half-spaces are the sides of one equality."""
+    return replace(first, sense="=").half_spaces()[1] == second
 
 
 @dataclass(frozen=True)
@@ -45,9 +56,7 @@ class Gap:
 class Shape:
     """With a `slant`, coefficients count as known only to that share of their row, where it matters."""
 
-    def __init__(
-        self, variables: Sequence[str], rows: Iterable[Row], *, slant: Fraction = Fraction(0)
-    ) -> None:
+    def __init__(self, variables: Sequence[str], rows: Iterable[Row], slant: Fraction) -> None:
         self.variables, self.rows, self.slant = tuple(variables), tuple(rows), slant
         self._firsts: list[int] = []  # for each row of `polyhedron`, its first half-space
         joined: list[Row] = []
@@ -62,11 +71,11 @@ class Shape:
     @classmethod
     def of(cls, polyhedron: Polyhedron, *, slant: Fraction = Fraction(0)) -> Self:
         halves = (half for row in polyhedron.rows for half in row.half_spaces())
-        return cls(polyhedron.variables, halves, slant=slant)
+        return cls(polyhedron.variables, halves, slant)
 
     def widened(self, amounts: ByRow) -> "Shape":
         rows = (replace(row, rhs=row.rhs + amounts.get(k, 0)) for k, row in enumerate(self.rows))
-        return Shape(self.variables, rows, slant=self.slant) if amounts else self
+        return Shape(self.variables, rows, self.slant) if amounts else self
 
     @cached_property
     def clash(self) -> ByRow | None:
@@ -81,7 +90,7 @@ class Shape:
     @cached_property
     def box(self) -> list[Reach | None]:
         """The top of each variable, and of its negative."""
-        return [self.top(axis) for axis in axes(self.variables)]
+        return [self.top({name: side}) for name in self.variables for side in (ONE, -ONE)]
 
     def top(self, direction: Mapping[str, Fraction]) -> Reach | None:
         """The optimum in this direction, if there is one."""
@@ -115,10 +124,11 @@ class Shape:
         return Gap(-answer.value, self._own(answer.point), multipliers, cut)
 
     def sum_of(self, multipliers: ByRow) -> Row:
-        coefficients: Point = {}
+        coefficients, rhs = defaultdict[str, Fraction](Fraction), Fraction(0)
         for k, weight in multipliers.items():
-            coefficients = minus(coefficients, self.rows[k].coefficients, -weight)
-        rhs = sum((weight * self.rows[k].rhs for k, weight in multipliers.items()), Fraction(0))
+            rhs += weight * self.rows[k].rhs
+            for name, value in self.rows[k].coefficients.items():
+                coefficients[name] += weight * value
         return Row(coefficients, "<=", rhs)
 
     @cached_property
@@ -140,11 +150,12 @@ class Shape:
         return Reach(answer.value, self._own(answer.point), self._on_halves(answer.multipliers))
 
     def _along_ray(self, answer: Unbounded, objective: Point, target: Fraction) -> Reach:
-        steps = max(Fraction(0), (target - dot(objective, answer.point)) / dot(objective, answer.ray))
+        height = Row(objective, "<=", Fraction(0)).excess
+        steps = max(Fraction(0), (target - height(answer.point)) / height(answer.ray))
         point = {name: value + steps * answer.ray[name] for name, value in answer.point.items()}
         ray = self._own(answer.ray)
         unit_ray = {name: value / length(ray) for name, value in ray.items()}
-        return Reach(dot(objective, point), self._own(point), {}, unit_ray)
+        return Reach(height(point), self._own(point), {}, unit_ray)
 
     def _own(self, point: Point) -> Point:
         return {name: point[name] for name in self.variables}

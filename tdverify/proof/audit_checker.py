@@ -18,7 +18,7 @@ from fractions import Fraction
 from itertools import pairwise
 from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING or __package__:
     from tdverify.proof.checker import ProofError, check_directory, number, read_model, require
@@ -36,13 +36,6 @@ ZERO = Fraction(0)
 Vector = Mapping[str, Fraction]
 
 
-class RowLike(Protocol):
-    @property
-    def coefficients(self) -> Vector: ...
-    @property
-    def rhs(self) -> Fraction: ...
-
-
 class Half(NamedTuple):
     """`coefficients . x <= rhs`"""
 
@@ -50,7 +43,7 @@ class Half(NamedTuple):
     rhs: Fraction
 
 
-Rows = Sequence[RowLike]
+Rows = Sequence[Half]
 
 
 class Outcome(NamedTuple):
@@ -91,12 +84,8 @@ def contains(rows: Rows, point: Vector) -> bool:
     return all(dot(row.coefficients, point) <= row.rhs for row in rows)
 
 
-def opposite(first: RowLike, second: RowLike) -> bool:
+def opposite(first: Half, second: Half) -> bool:
     return first.rhs == -second.rhs and not minus(first.coefficients, second.coefficients, -1)
-
-
-def axes(variables: Iterable[str]) -> list[Vector]:
-    return [{name: Fraction(side)} for name in variables for side in (1, -1)]
 
 
 def flat_rows(claim: Rows, region: Rows, tolerance: Fraction) -> list[int]:
@@ -193,8 +182,8 @@ class Question:
         return Outcome(True, bound, far=bool(slanted))
 
     def radius(self, centre: Vector, box: Sequence[Mapping[str, str]]) -> Fraction:
-        radius = ZERO
-        for axis, multipliers in zip(axes(self.variables), box, strict=True):
+        radius, axes = ZERO, ({name: Fraction(side)} for name in self.variables for side in (1, -1))
+        for axis, multipliers in zip(axes, box, strict=True):
             total = combine(self.inner, multipliers)
             require(total.coefficients == axis, "the multipliers do not bound a variable")
             radius = max(radius, (total.rhs - dot(axis, centre)) * length(axis))
@@ -309,17 +298,12 @@ def require_agreement(report: Mapping[str, Any], findings: Findings) -> None:
     checks = report["checks"]
     for name, outcomes in findings.outcomes.items():
         check, status = checks[name], findings.status(name)
-        require(
-            check["status"] == status, f"the report's `{name}` is not the {status} that the evidence shows"
-        )
+        require(check["status"] == status, f"the report's `{name}` is not the evidence's {status}")
         stated = {hour["hour"]: hour[name] for hour in report["region"]["hours"]}
         shown = {hour: "pass" if each.holds else "fail" for hour, each in outcomes.items()}
         require(stated == shown, f"the report's hours are not {name} where the evidence shows it")
         require(check["figures"] == findings.figures(name), f"the figures of `{name}` are not the evidence's")
-        require(
-            check["thresholds"] == findings.thresholds(name),
-            f"`{name}` has other thresholds than its evidence",
-        )
+        require(check["thresholds"] == findings.thresholds(name), f"`{name}` lacks its evidence's thresholds")
     verdict = findings.verdict(check["status"] for name, check in checks.items() if name not in QUESTIONS)
     require(report["verdict"] == verdict, f"the report's verdict is not the {verdict} that its checks give")
 
@@ -340,9 +324,7 @@ def check_audit(directory: Path) -> str:
     except (LookupError, TypeError, AttributeError, OverflowError) as error:
         raise ProofError(f"report.json is malformed ({repr(error)[:100]})") from None
     safe, complete = (name if findings.status(name) == "pass" else f"NOT {name}" for name in QUESTIONS)
-    within = (
-        f"to a tolerance of {float(findings.tolerance):g} MW" if findings.tolerance else "with no tolerance"
-    )
+    within = f"to a tolerance of {float(findings.tolerance):g} MW" if findings.tolerance else "exactly"
     return f"The true region is exact, and the claim is {safe} and {complete}, {within}, as the report says."
 
 

@@ -128,9 +128,7 @@ def _judged(
         )
     except ProofError as error:
         raise UndecidedError(f"the checker rejects the audit's own evidence ({error})") from None
-    return AuditResult(
-        name=name, claim=claim, notes=read.notes, judgements=judgements, findings=findings
-    ), files
+    return AuditResult(name, claim, read.notes, judgements, findings), files
 
 
 def _judge_hour(task: tuple[Polyhedron, Polyhedron, Fraction]) -> Judgement:

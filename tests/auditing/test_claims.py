@@ -181,7 +181,7 @@ def test_bad_arrays(read, tmp_path, arrays, message):
         ("c.mps", "ROWS\n L r\nCOLUMNS\n x1 r 1\nBOUNDS\n SC b x1 1\nENDATA", "a bound is"),
         ("c.mps", "ROWS\n L r\n", "no line 'ENDATA'"),
         ("c.mat", "MATLAB 7.3 MAT-file", "-v7"),
-        ("c.mat", "A = [1 2 3]", "not a MATLAB file"),
+        ("c.mat", "A = [1 2 3]", "not a readable MATLAB file"),
         ("c.npz", "A = [1 2 3]", "not a NumPy"),
         ("c.pkl", "", "must end in"),
     ],

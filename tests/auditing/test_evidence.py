@@ -10,6 +10,7 @@ from shutil import copy
 
 import pytest
 
+from tdverify.auditing import containment
 from tdverify.files.region import format_region
 from tdverify.proof import audit_checker, checker
 from tdverify.proof.audit_checker import check_audit, check_evidence
@@ -104,6 +105,14 @@ def test_small_overshoot_of_an_inflated_row_is_not_enough():
     made = Audit(TRUE, claim(1))
     with pytest.raises(ProofError, match="complete"):
         recheck(made, unpacked(made), claim(Fraction(1, 2)))
+
+
+def test_the_checker_catches_a_slip_in_the_audits_distance_bound(monkeypatch):
+    sharp, shifted = (shape(f"1/1000000 1 <= {top}", "0 1 >= 0", "1 0 >= -1") for top in ("0", "1/1000000"))
+    assert not Audit(sharp, shifted).safe.holds
+    monkeypatch.setattr(containment, "distance_bound", lambda *_: 0)
+    with pytest.raises(ProofError, match="is safe or not"):
+        Audit(sharp, shifted)
 
 
 def test_the_checker_measures_as_the_rest_does():

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,10 +15,10 @@ from tdverify.files.claims.lp import read_lp
 from tdverify.files.claims.mapping import ClaimMapping, Convention, read_mapping
 from tdverify.files.claims.matrices import read_mat, read_npz
 from tdverify.files.claims.mps import read_mps
-from tdverify.files.claims.raw import MOST_PROBLEMS, Entry, RawClaim, listed
+from tdverify.files.claims.raw import MOST_PROBLEMS, Entry, RawClaim
 from tdverify.files.ine import read_ine
 from tdverify.files.region import read_region
-from tdverify.files.text import quote, suggest
+from tdverify.files.text import listing, quote, suggest
 from tdverify.polyhedra import Polyhedron, Region, Row
 from tdverify.variables import Kind, typed
 
@@ -58,17 +59,13 @@ def read_claim(
 ) -> Claim:
     """A claim over these variables and hours, in the format that its file's ending names."""
     settings = ClaimMapping() if mapping is None else read_mapping(mapping, variables)
-    readers: dict[str, Callable[[Path], RawClaim]] = {
-        **dict.fromkeys(
-            (".csv", ".tsv", ".txt", ".xlsx"),
-            lambda file: _read_table(file, (*variables, *settings.variables)),
-        ),
-        **{".ine": _read_ine, ".lp": read_lp, ".mps": read_mps, ".mat": read_mat, ".npz": read_npz},
-    }
+    table: Callable[[Path], RawClaim] = partial(_read_table, spelling=(*variables, *settings.variables))
+    readers = dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx"), table)
+    readers |= {".ine": _read_ine, ".lp": read_lp, ".mps": read_mps, ".mat": read_mat, ".npz": read_npz}
     file = Path(path)
     if file.suffix.lower() not in readers:
         raise InputError(Problem(str(file), "", f"a claim's name must end in one of {', '.join(readers)}"))
-    return _Settler(str(file), readers[file.suffix.lower()](file), variables, hours, settings).claim()
+    return _Resolver(str(file), readers[file.suffix.lower()](file), variables, hours, settings).claim()
 
 
 def _read_table(path: Path, spelling: Sequence[str]) -> RawClaim:
@@ -91,7 +88,7 @@ class _Target(NamedTuple):
     hour: int | None
 
 
-class _Settler:
+class _Resolver:
     """Gives each of a raw claim's names a variable, and each of its rows an hour."""
 
     def __init__(
@@ -120,9 +117,7 @@ class _Settler:
         for row, hour, mentions in self._raw.entries:
             named = {targets[name].hour for name in row.coefficients or mentions} | {hour}
             if len(stated := [each for each in named if each is not None]) > 1:
-                coupled.append(
-                    (row.label, f"joins hours {listed(sorted(stated))}; each row must keep to one")
-                )
+                coupled.append((row.label, f"joins hours {listing(sorted(stated))}; a row must keep to one"))
                 continue
             terms = {targets[name].variable: value for name, value in row.coefficients.items()}
             for each in stated or (self._default_hours if row.coefficients else self._hours):
@@ -138,15 +133,15 @@ class _Settler:
     def _column_names(self) -> Sequence[str]:
         raw, columns = self._raw, self._mapping.columns
         if not raw.positional:
-            self._raise(
-                [("", "names its variables, so the mapping may not have `columns`")] if columns else []
-            )
+            if columns:
+                self._raise([("", "names its variables, so the mapping may not have `columns`")])
             return raw.names
         names = columns or self._variables
+        listed = listing(names, most=24)
         if len(names) != len(raw.names):
-            self._raise([("", f"has {len(raw.names)} columns, but needs {len(names)}: {listed(names)}")])
+            self._raise([("", f"has {len(raw.names)} columns, but needs {len(names)}: {listed}")])
         if not columns and list(names) != list(raw.names):
-            self._notes.append(f"The file names no variables, so its columns are read as {listed(names)}.")
+            self._notes.append(f"The file names no variables, so its columns are read as {listed}.")
         return names
 
     def _target(self, name: str) -> _Target | None:
@@ -183,28 +178,24 @@ class _Settler:
             seen: dict[str, str] = {}
             for name, target in targets.items():
                 if target.hour in (hour, None) and seen.setdefault(target.variable, name) != name:
-                    yield (
-                        "",
-                        f"{quote(seen[target.variable])} and {quote(name)} both stand for {target.variable}",
-                    )
+                    both = f"{quote(seen[target.variable])} and {quote(name)}"
+                    yield "", f"{both} both stand for {target.variable}"
             if lacking := [variable for variable in self._variables if variable not in seen]:
-                missing.setdefault(listed(lacking), []).append(hour)
+                missing.setdefault(listing(lacking), []).append(hour)
         advice = "; a mapping file (--mapping) can rename variables" if unknown else ""
         for names, when in missing.items():
-            yield f"hour {listed(when)}" if hours else "", f"lacks {names}{advice}"
+            yield f"hour {listing(when)}" if hours else "", f"lacks {names}{advice}"
 
     def _hour_problems(self, given: set[int | None]) -> Iterator[tuple[str, str]]:
         if None in given and not self._default_hours:
             advice = "add an `hour` column, end names in _h1, _h2, ..., or list `hours` in a mapping file"
             yield "", f"has rows with no hour, and the study has {len(self._hours)} hours; {advice}"
             return
-        hours = {hour for hour in given if hour is not None} | set(
-            self._default_hours if None in given else ()
-        )
+        hours = {each for hour in given for each in (self._default_hours if hour is None else [hour])}
         if missing := [hour for hour in self._hours if hour not in hours]:
-            yield "", f"lacks hour{'s' * (len(missing) > 1)} {listed(missing)}"
+            yield "", f"lacks hour{'s' * (len(missing) > 1)} {listing(missing)}"
         if extra := sorted(hours - set(self._hours)):
-            yield "", f"has hour{'s' * (len(extra) > 1)} {listed(extra)}, which the input does not"
+            yield "", f"has hour{'s' * (len(extra) > 1)} {listing(extra)}, which the input does not"
 
     def _integer_problems(self, targets: Mapping[str, _Target]) -> Iterator[tuple[str, str]]:
         for name in sorted(self._raw.integers):

@@ -8,6 +8,7 @@ from typing import Any
 
 from tdverify.files.text import suggest
 from tdverify.files.toml import TomlTable, as_integer, as_text, read_toml
+from tdverify.variables import Kind, typed
 
 VERSION = 1
 ONE = Fraction(1)
@@ -26,10 +27,10 @@ class Convention:
     def factor(self, variable: str) -> Fraction:
         """Our value of a variable, over the claim's."""
         return {
-            "pb": -self.power_mw if self.export else self.power_mw,
-            "pg": self.power_mw,
-            "theta": RAD_PER_DEGREE if self.degrees else ONE,
-        }.get(variable.partition("_")[0], ONE)
+            Kind.TIE_MW: -self.power_mw if self.export else self.power_mw,
+            Kind.DER_MW: self.power_mw,
+            Kind.ANGLE: RAD_PER_DEGREE if self.degrees else ONE,
+        }.get(typed(variable).kind, ONE)
 
     @property
     def power_unit(self) -> str:
@@ -41,9 +42,7 @@ class ClaimMapping:
     file: str = ""
     convention: Convention = field(default_factory=Convention)
     variables: Mapping[str, str] = field(default_factory=dict)  # the claim's name -> ours
-    scales: Mapping[str, Fraction] = field(
-        default_factory=dict
-    )  # our name -> a factor that replaces the unit's
+    scales: Mapping[str, Fraction] = field(default_factory=dict)  # our name -> its own factor
     columns: Sequence[str] = ()  # names for a file that has none
     hours: Sequence[int] = ()  # the hours for which rows without an hour stand
 

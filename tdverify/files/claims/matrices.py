@@ -3,7 +3,6 @@
 import io
 import math
 import re
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
@@ -13,8 +12,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from tdverify.errors import InputError, Problem
-from tdverify.files.claims.raw import NO_BOUND, Entry, RawClaim, listed, rows_between
-from tdverify.files.text import MAX_BYTES, read_bytes
+from tdverify.files.claims.raw import NO_BOUND, Entry, RawClaim, rows_between
+from tdverify.files.matlab import load_mat
+from tdverify.files.text import MAX_BYTES, listing, read_bytes
 from tdverify.polyhedra import Row
 
 MAX_CELLS = 5_000_000
@@ -30,17 +30,7 @@ Arrays = Mapping[str, tuple[str, Any]]  # role -> the array's own name, and the 
 
 
 def read_mat(path: Path) -> RawClaim:
-    from scipy.io import loadmat
-
-    data = read_bytes(path)
-    if data.startswith(b"MATLAB 7.3"):
-        _fail(path, "", "is in MATLAB's version 7.3 format; save it again with the option -v7")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            stored = loadmat(io.BytesIO(data))
-    except Exception as error:  # the reader has no error type of its own for damaged files
-        _fail(path, "", f"is not a MATLAB file that can be read ({error}); save it with the option -v7")
-    return _raw({name: array for name, array in stored.items() if not name.startswith("__")}, path)
+    return _raw(load_mat(path), path)
 
 
 def read_npz(path: Path) -> RawClaim:
@@ -55,7 +45,7 @@ def read_npz(path: Path) -> RawClaim:
         stored, arrays = np.load(data, allow_pickle=False), {}
         for name in stored.files:
             arrays[name] = np.asarray(stored[name])
-    except Exception as error:  # likewise
+    except Exception as error:  # numpy raises many kinds on a damaged file
         pickled = "holds Python objects, which are never unpickled; save plain numbers or strings"
         _fail(path, name, pickled if "allow_pickle" in str(error) else f"cannot be read: {error}")
     return _raw(arrays, path)
@@ -77,7 +67,7 @@ def _raw(stored: Mapping[str, Any], path: Path) -> RawClaim:
         elif (other := groups.setdefault(hour, {}).setdefault(_ROLES[stem], (key, array))[0]) != key:
             _fail(path, key, f"means the same as {other}; keep one")
     if not groups:
-        _fail(path, "", f"holds none of A, b, Aeq, beq, lb and ub, but only: {listed(unread) or 'nothing'}")
+        _fail(path, "", f"holds none of A, b, Aeq, beq, lb and ub, but only: {listing(unread) or 'nothing'}")
     shared = groups.pop(None, {})
     hours = {hour: shared | own for hour, own in groups.items()} or {None: shared}
     named = _NAMES in stored
@@ -85,7 +75,7 @@ def _raw(stored: Mapping[str, Any], path: Path) -> RawClaim:
     entries = [
         Entry(row, hour) for hour, arrays in hours.items() for row in _Matrices(arrays, names, path).rows()
     ]
-    notes = [f"These arrays of the file were not read: {listed(unread)}."] if unread else []
+    notes = [f"These arrays of the file were not read: {listing(unread)}."] if unread else []
     return RawClaim(names, entries, positional=not named, notes=notes)
 
 
@@ -124,13 +114,14 @@ class _Matrices:
             for k, side in enumerate(self._vector(right, len(matrix), f"rows of {self._key(left)}")):
                 if left == "A" and side == math.inf:
                     continue
-                terms = {
-                    name: self._exact(left, value) for name, value in zip(self._names, matrix[k], strict=True)
-                }
+                terms = {x: self._exact(left, value) for x, value in zip(self._names, matrix[k], strict=True)}
                 label = f"row {k + 1} of {self._key(left)}"
                 yield Row(terms, "<=" if left == "A" else "=", self._exact(right, side), label)
         for name, low, high in zip(self._names, self._bounds("lb", -1), self._bounds("ub", 1), strict=True):
             yield from rows_between(low, {name: Fraction(1)}, high, f"lb and ub of {name}")
+
+    def _refuse(self, role: str, cause: str) -> NoReturn:
+        _fail(self._path, self._key(role), cause)
 
     def _key(self, role: str) -> str:
         return self._arrays[role][0] if role in self._arrays else role
@@ -140,13 +131,9 @@ class _Matrices:
             return np.zeros(0)
         array = self._arrays[role][1]
         if math.prod(array.shape) > MAX_CELLS:
-            _fail(self._path, self._key(role), f"has more than the limit of {MAX_CELLS:,} entries")
+            self._refuse(role, f"has more than the limit of {MAX_CELLS:,} entries")
         if array.dtype.kind not in "iuf":
-            _fail(
-                self._path,
-                self._key(role),
-                "must hold real numbers; for several hours, write b_h1, b_h2, ...",
-            )
+            self._refuse(role, "must hold real numbers; for several hours, write b_h1, b_h2, ...")
         return array.toarray() if hasattr(array, "toarray") else array
 
     def _matrix(self, role: str) -> Any:
@@ -155,16 +142,14 @@ class _Matrices:
             return np.zeros((0, width))
         matrix = np.atleast_2d(array)
         if matrix.shape[1:] != (width,):
-            _fail(
-                self._path, self._key(role), f"has the shape {array.shape}, but needs rows of {width} numbers"
-            )
+            self._refuse(role, f"has the shape {array.shape}, but needs rows of {width} numbers")
         return matrix
 
     def _vector(self, role: str, count: int, of: str) -> Any:
         array = self._numbers(role)
         if array.size != count or (count and max(array.shape, default=1) != count):
             found = f"has the shape {array.shape}" if role in self._arrays else "is missing"
-            _fail(self._path, self._key(role), f"{found}, but there are {count} {of}")
+            self._refuse(role, f"{found}, but there are {count} {of}")
         return array.ravel()
 
     def _bounds(self, role: str, side: int) -> list[Fraction | None]:
@@ -176,5 +161,5 @@ class _Matrices:
     def _exact(self, role: str, value: Any) -> Fraction:
         """A float means its shortest decimal form, in its own precision."""
         if not np.isfinite(value):
-            _fail(self._path, self._key(role), f"holds {value}, where it needs a finite number")
+            self._refuse(role, f"holds {value}, where it needs a finite number")
         return Fraction(str(value))

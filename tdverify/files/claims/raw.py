@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from tdverify.errors import InputError, Problem
+from tdverify.files.text import listing
 from tdverify.polyhedra import Row
 
 Terms = Mapping[str, Fraction]
@@ -79,10 +80,5 @@ class SolverModel:
             ]
         if self.problems:
             raise InputError(*self.problems[:MOST_PROBLEMS])
-        note = f"The file gives no lower bound for {listed(defaulted)}, so its format makes that 0."
+        note = f"The file gives no lower bound for {listing(defaulted)}, so its format makes that 0."
         return RawClaim(list(self.names), entries, integers=self.integers, notes=[note] if defaulted else [])
-
-
-def listed(names: Sequence[object], most: int = 24) -> str:
-    more = len(names) - most
-    return ", ".join(map(str, names[:most])) + (f" and {more:,} more" if more > 0 else "")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import scipy.io
 
+from tdverify.files import matlab
 from tdverify.files.networks import load_pandapower
-from tdverify.files.networks.matpower import mat_file
 from tdverify.files.networks.matpower.m_file import read_case
 from tdverify.files.study import load_study
 from tests.files.samples import ac_flow, boundary, refusal
@@ -103,7 +103,7 @@ def test_a_mat_file_gives_the_same_feeder(tmp_path, as_struct):
 
 
 def test_bad_mat_files_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(mat_file, "MAX_MAT_BYTES", 10_000)
+    monkeypatch.setattr(matlab, "MAX_MAT_BYTES", 10_000)
     scipy.io.savemat(tmp_path / "big.mat", {"bus": np.zeros((100, 100))}, do_compression=True)
     (tmp_path / "new.mat").write_bytes(b"MATLAB 7.3 MAT-file")
     (tmp_path / "text.mat").write_text("hello")
