@@ -13,6 +13,7 @@ from typing import TypeVar
 from threadpoolctl import threadpool_limits
 
 from tdverify.errors import UndecidedError
+from tdverify.supervisor import prepare_to_fork
 
 Key = TypeVar("Key")
 Task = TypeVar("Task")
@@ -24,11 +25,6 @@ def worker_count(jobs: int | None) -> int:
     if jobs is not None:
         return max(1, jobs)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def prepare_to_fork() -> None:
-    if highspy := sys.modules.get("highspy"):
-        highspy.Highs.resetGlobalScheduler(True)  # its threads would not survive a fork
 
 
 def process_pool(workers: int) -> ProcessPoolExecutor:

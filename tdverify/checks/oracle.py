@@ -9,6 +9,7 @@ from tdverify.oracle.comparison import NoAnswer, OracleComparison, OracleQuestio
 from tdverify.oracle.process import MEMORY_BYTES, OracleAnswers, compare_hours
 from tdverify.parallel import worker_count
 from tdverify.polyhedra import Point, Region
+from tdverify.wording import name_hours
 
 if TYPE_CHECKING:
     from tdverify.formulations import Model
@@ -24,20 +25,19 @@ def check_oracle(
     """
     feeder, seconds = model.feeder, model.study.settings.oracle_seconds
     if unmatched := sorted({hour.number for hour in feeder.hours} ^ set(region)):
-        return CheckResult(
-            Status.FAIL, f"The region and the study differ in their hours: {_list(unmatched)}."
-        )
+        return CheckResult(Status.FAIL, f"The region and the study differ in {name_hours(unmatched)}.")
     questions = [OracleQuestion(hour, region[hour.number], cautious) for hour in feeder.hours]
     findings = compare_hours(feeder, questions, seconds=seconds, jobs=worker_count(jobs))
 
-    answers = sorted(findings.answers.items())
+    answers = sorted(findings.items())
     compared = {hour: answer for hour, answer in answers if isinstance(answer, OracleComparison)}
     unanswered = [answer for _, answer in answers if isinstance(answer, NoAnswer)]
     differing = [hour for hour, comparison in compared.items() if not comparison.agrees]
     timed_out = bool(unanswered) and not differing and all(answer.timed_out for answer in unanswered)
+    cddlib = next((answer.cddlib for answer in compared.values() if answer.cddlib), "none ran")
     progress = f"{len(compared)} of {len(questions)} hours were compared"
     if differing:
-        status, summary = Status.FAIL, f"The region differs from cddlib's projection in {_hours(differing)}."
+        status, summary = Status.FAIL, f"The region differs from cddlib's in {name_hours(differing)}."
     elif timed_out:
         status, summary = Status.UNDECIDED, f"The oracle did not finish in {seconds:g} s; {progress}."
     elif len(compared) < len(questions) or not questions:
@@ -45,12 +45,12 @@ def check_oracle(
     else:
         relation = "lies inside" if cautious else "equals"
         status = Status.PASS
-        summary = f"The region {relation} cddlib's exact projection in every hour, by {findings.cddlib}."
+        summary = f"The region {relation} cddlib's exact projection in every hour, by {cddlib}."
     return CheckResult(
         status,
         summary,
         figures={
-            "cddlib": findings.cddlib or "none ran",
+            "cddlib": cddlib,
             "directions": 1 if cautious else 2,
             "compared_hours": len(compared),
             "differing_hours": len(differing),
@@ -64,7 +64,7 @@ def check_oracle(
 
 
 def _describe(findings: OracleAnswers) -> Iterator[str]:
-    for hour, answer in sorted(findings.answers.items()):
+    for hour, answer in sorted(findings.items()):
         if isinstance(answer, NoAnswer):
             yield f"Hour {hour}: the oracle gave no answer: {answer.cause}."
             continue
@@ -85,11 +85,3 @@ def _witnesses(hour: int, comparison: OracleComparison) -> Iterator[dict[str, ob
 
 def _rounded(point: Point) -> str:
     return ", ".join(f"{name} = {Decimal(x.numerator) / x.denominator:.6g}" for name, x in point.items())
-
-
-def _hours(numbers: list[int]) -> str:
-    return f"hour{'s' if len(numbers) > 1 else ''} {_list(numbers)}"
-
-
-def _list(numbers: list[int]) -> str:
-    return ", ".join(map(str, numbers))

@@ -23,6 +23,7 @@ class OracleComparison:
     let_in: Point | None = None  # in the region, not in cddlib's projection
     left_out: Point | None = None  # in cddlib's projection, not in the region
     unmatched_variables: tuple[str, ...] = ()  # on one side only; then nothing was compared
+    cddlib: str = ""  # which one ran
 
     @property
     def agrees(self) -> bool:

@@ -3,7 +3,6 @@
 import os
 import shlex
 import shutil
-import signal
 import subprocess
 import tempfile
 import time
@@ -12,8 +11,8 @@ from pathlib import Path
 
 from tdverify.errors import InputError, Problem
 from tdverify.files.region import read_region
-from tdverify.oracle.process import kill_group
 from tdverify.polyhedra import Polyhedron
+from tdverify.supervisor import describe_exit, kill_group
 from tdverify.testing.answers import parse_answer, with_case_names
 from tdverify.testing.case import Case, EngineFault, renamed
 
@@ -93,10 +92,6 @@ class _Files:
             raise EngineFault("unreadable", "the engine did not write {output}")
         return parse_answer(self.output.read_text(encoding="utf-8-sig", errors="replace"), case)
 
-    def last_complaint(self) -> list[str]:
-        lines = self.stderr.read_text(encoding="utf-8", errors="replace").strip().splitlines()
-        return ["".join(filter(str.isprintable, line))[:200] for line in lines[-1:]]
-
 
 def _empty_or_crash(files: _Files, case: Case, status: int) -> Polyhedron:
     """Status 1 is no crash if it comes with a plainly empty answer, as it does from `tdverify project`."""
@@ -108,13 +103,7 @@ def _empty_or_crash(files: _Files, case: Case, status: int) -> Polyhedron:
         else:
             if answer.is_plainly_empty:
                 return answer
-    raise EngineFault("crash", ": ".join([describe_exit(status), *files.last_complaint()]))
-
-
-def describe_exit(status: int) -> str:
-    if status < 0:
-        return f"the engine was ended by signal {-status} ({signal.strsignal(-status)})"
-    return f"the engine exited with status {status}"
+    raise EngineFault("crash", f"the engine {describe_exit(status, files.stderr.read_bytes())}")
 
 
 def _bad_command(cause: str) -> InputError:

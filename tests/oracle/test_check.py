@@ -85,7 +85,7 @@ def test_an_abort_is_undecided_and_no_time_out(monkeypatch, tmp_path):
     result = check_oracle(model_of(STUDY), {1: region_of(ROWS)})
     assert result.status is Status.UNDECIDED
     assert result.figures["timed_out"] is False
-    assert "crashed" in result.findings[0]
+    assert "signal 6" in result.findings[0]
 
 
 def test_the_memory_limit_holds(monkeypatch, tmp_path):
@@ -103,8 +103,6 @@ def test_the_memory_limit_holds(monkeypatch, tmp_path):
     ],
 )
 def test_a_time_out_hides_no_difference_and_no_crash(monkeypatch, answers, status):
-    monkeypatch.setattr(
-        "tdverify.checks.oracle.compare_hours", lambda *_, **__: process.OracleAnswers(answers)
-    )
+    monkeypatch.setattr("tdverify.checks.oracle.compare_hours", lambda *_, **__: answers)
     result = check_oracle(model_of(Study(two_buses(hours=2))), dict.fromkeys((1, 2), region_of(ROWS)))
     assert (result.status, result.figures["timed_out"]) == (status, False)
