@@ -1,4 +1,4 @@
-"""The market's optimisation: find a commitment, then dispatch and price it as a linear program."""
+"""Clears a market: finds a commitment, then dispatches and prices it as a linear program."""
 
 import math
 import time
@@ -13,12 +13,12 @@ from tdverify.market.commitment import binaries, set_statuses
 from tdverify.market.dc_flow import Array
 from tdverify.market.descriptions import Descriptions
 from tdverify.market.feeders import add_feeder
+from tdverify.market.generators import add_units
 from tdverify.market.scaling import scale
 from tdverify.market.settings import Form, SolverSettings
 from tdverify.market.solver import Ending, PyomoSolver, SolverOutcome
 from tdverify.market.system import Attachment, Market
-from tdverify.market.transmission import AngleForm, ShiftFactorForm, Transmission
-from tdverify.market.units import add_units
+from tdverify.market.transmission import AngleForm, ShiftFactorForm
 from tdverify.variables import Kind
 
 Commitment: TypeAlias = Mapping[tuple[str, str, int], int]
@@ -65,19 +65,6 @@ class Clearing:
         return max(self.schedule.cost - self.bound, 0.0) / max(abs(self.schedule.cost), 1e-9)
 
 
-def build_model(market: Market, descriptions: Descriptions, form: Form) -> tuple[Any, Transmission]:
-    """The whole market, except for the line limits (4), which `Transmission.limit` adds."""
-    model = pyo.ConcreteModel()
-    model.units = pyo.Block()
-    add_units(model.units, market)
-    model.feeder = pyo.Block([attachment.name for attachment in market.feeders])
-    for attachment in market.feeders:
-        add_feeder(model.feeder[attachment.name], attachment, descriptions[attachment.name], market.hours)
-    transmission = AngleForm(model, market) if form == "angle" else ShiftFactorForm(model, market)
-    model.cost = pyo.Objective(expr=model.units.cost + sum(block.cost for block in model.feeder.values()))
-    return model, transmission
-
-
 class Auction:
     """One model of one market. With `lazy`, a line's limit joins the model once a solution nears it."""
 
@@ -92,16 +79,22 @@ class Auction:
     ) -> None:
         self.market, self.descriptions = market, descriptions
         self.settings = settings or SolverSettings()
-        self.model, self.transmission = build_model(market, descriptions, form)
+        self.model = model = pyo.ConcreteModel()
+        model.units = pyo.Block()
+        add_units(model.units, market)
+        model.feeder = pyo.Block([attachment.name for attachment in market.feeders])
+        for attachment in market.feeders:
+            add_feeder(model.feeder[attachment.name], attachment, descriptions[attachment.name], market.hours)
+        self.transmission = AngleForm(model, market) if form == "angle" else ShiftFactorForm(model, market)
+        model.cost = pyo.Objective(expr=model.units.cost + sum(block.cost for block in model.feeder.values()))
         self.blocks = {"": self.model.units, **dict(self.model.feeder.items())}
         limits = [np.inf if line.limit_mw is None else line.limit_mw for line in market.grid.lines]
         self.limits_mw = np.array(limits)[:, None]
-        self._unwatched = np.isfinite(self.limits_mw).repeat(len(market.hours), axis=1)
+        self._unmonitored = np.isfinite(self.limits_mw).repeat(len(market.hours), axis=1)
         if not lazy:
-            self._watch(self._unwatched)
+            self._monitor(self._unmonitored)
         self._dispatched: Schedule | None = None
         self._solver = PyomoSolver(self.model, self.settings)
-        self._solver.load()
 
     def clear(self, *, start: Schedule | None = None) -> Clearing:
         """Search for the cheapest commitment, within the settings' gap and time.
@@ -114,8 +107,8 @@ class Auction:
             start = clear_without_feeders(self.market, self.settings).schedule
         self._solver.start_is_good = start is not None and self._is_large
         if start is not None:
-            self._watch_nearly_full(start.flows_mw)
-        elif self._unwatched.any():
+            self._monitor_nearly_full(start.flows_mw)
+        elif self._unmonitored.any():
             self._relax(deadline)
         search, commitment = self._search(deadline, start.commitment if start else {})
         if search.ending is Ending.INFEASIBLE:
@@ -174,27 +167,27 @@ class Auction:
         return outcome
 
     def _is_last(self, outcome: SolverOutcome) -> bool:
-        """Watch the lines that the outcome calls for, and say whether that leaves nothing to solve again."""
-        if not self._unwatched.any():
+        """Monitor the lines that the outcome calls for, and say whether nothing is left to solve again."""
+        if not self._unmonitored.any():
             return True
         if outcome.ending is Ending.UNBOUNDED:
-            self._watch(self._unwatched)
+            self._monitor(self._unmonitored)
             return False
         if outcome.cost is None:
             return True
         flows = np.abs(self.transmission.dc_flow.flows(self.transmission.angles()))
-        if not (self._unwatched & (flows > self.limits_mw + _OVERLOAD_MW)).any():
+        if not (self._unmonitored & (flows > self.limits_mw + _OVERLOAD_MW)).any():
             return True
-        self._watch_nearly_full(flows)
+        self._monitor_nearly_full(flows)
         return outcome.ending is Ending.STOPPED
 
-    def _watch_nearly_full(self, flows_mw: Array) -> None:
+    def _monitor_nearly_full(self, flows_mw: Array) -> None:
         nearly_full = np.abs(flows_mw) >= _NEARLY_FULL * self.limits_mw
-        self._watch(self._unwatched & nearly_full.any(axis=1, keepdims=True))
+        self._monitor(self._unmonitored & nearly_full.any(axis=1, keepdims=True))
 
-    def _watch(self, chosen: Any) -> None:
+    def _monitor(self, chosen: Any) -> None:
         self.transmission.limit((int(line), int(period)) for line, period in np.argwhere(chosen))
-        self._unwatched = self._unwatched & ~chosen
+        self._unmonitored = self._unmonitored & ~chosen
 
     def _free_binaries(self, domain: Any) -> None:
         for block in self.blocks.values():

@@ -21,7 +21,7 @@ VIOLATION_MW = 1e-5
 
 
 @dataclass(frozen=True)
-class Crossing:
+class MappedSchedule:
     """One model's schedule tried in the other model."""
 
     own_cost: float
@@ -46,12 +46,12 @@ class Crossing:
 
 @dataclass(frozen=True)
 class Comparison:
-    """A feeder's stand-in against the Full Model. A crossing is None where there is no schedule to map."""
+    """A feeder's stand-in against the Full Model. A model without a schedule has none to map."""
 
     full: Clearing
     other: Clearing
-    full_in_other: Crossing | None
-    other_in_full: Crossing | None
+    full_in_other: MappedSchedule | None
+    other_in_full: MappedSchedule | None
 
     def disagrees(self, *, cautious: bool = False) -> bool:
         """Whether a difference was shown. A `cautious` model may exclude schedules, but add none."""
@@ -59,31 +59,31 @@ class Comparison:
             return True
         if cautious:
             return self.other_in_full is not None and not self.other_in_full.carries_over
-        return any(not (c.agrees or (c.carries_over and math.isnan(c.fixed_cost))) for c in self._crossings)
+        return any(not (c.agrees or (c.carries_over and math.isnan(c.fixed_cost))) for c in self._mapped)
 
     @property
     def complete(self) -> bool:
         """Both searches closed their gaps, and every linear program gave an answer."""
         solved = self.full.ending is self.other.ending is Ending.SOLVED
-        return solved and not any(math.isnan(crossing.fixed_cost) for crossing in self._crossings)
+        return solved and not any(math.isnan(mapped.fixed_cost) for mapped in self._mapped)
 
     def figures(self) -> dict[str, Any]:
         """Flat JSON data, with None for what is unknown or infinite."""
         figures: dict[str, Any] = {}
         for name, clearing in (("full", self.full), ("other", self.other)):
             figures |= {f"{name}_cost_usd": finite(clearing.cost), f"{name}_bound_usd": clearing.bound}
-        for name, crossing in (("full_in_other", self.full_in_other), ("other_in_full", self.other_in_full)):
-            if crossing:
+        for name, mapped in (("full_in_other", self.full_in_other), ("other_in_full", self.other_in_full)):
+            if mapped:
                 figures |= {
-                    f"{name}_violation_mw": crossing.violation_mw,
-                    f"{name}_mapped_cost_usd": crossing.mapped_cost,
-                    f"{name}_fixed_commitment_cost_usd": finite(crossing.fixed_cost),
+                    f"{name}_violation_mw": mapped.violation_mw,
+                    f"{name}_mapped_cost_usd": mapped.mapped_cost,
+                    f"{name}_fixed_commitment_cost_usd": finite(mapped.fixed_cost),
                 }
         return figures
 
     @property
-    def _crossings(self) -> list[Crossing]:
-        return [crossing for crossing in (self.full_in_other, self.other_in_full) if crossing]
+    def _mapped(self) -> list[MappedSchedule]:
+        return [mapped for mapped in (self.full_in_other, self.other_in_full) if mapped]
 
 
 def compare(full: Auction, by_full: Clearing, other: Auction, by_other: Clearing) -> Comparison:
@@ -91,17 +91,17 @@ def compare(full: Auction, by_full: Clearing, other: Auction, by_other: Clearing
     return Comparison(
         by_full,
         by_other,
-        cross(by_full.schedule, other) if by_full.schedule else None,
-        cross(by_other.schedule, full) if by_other.schedule else None,
+        map_schedule(by_full.schedule, other) if by_full.schedule else None,
+        map_schedule(by_other.schedule, full) if by_other.schedule else None,
     )
 
 
-def cross(schedule: Schedule, other: Auction) -> Crossing:
+def map_schedule(schedule: Schedule, other: Auction) -> MappedSchedule:
     """Let `other` dispatch the schedule's commitment itself, then map the whole schedule into it."""
     fixed_cost = other.dispatch(schedule.commitment).cost
     _impose(schedule, other)
     mapped_cost = float(pyo.value(other.model.cost))
-    return Crossing(schedule.cost, _violation(schedule, other), mapped_cost, fixed_cost)
+    return MappedSchedule(schedule.cost, _violation(schedule, other), mapped_cost, fixed_cost)
 
 
 def cost_differences(first: Auction, one: Clearing, second: Auction, two: Clearing) -> list[float]:

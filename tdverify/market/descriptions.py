@@ -1,4 +1,4 @@
-"""The three ways to tell the market what a feeder can do. Each is a polyhedron for every hour."""
+"""A feeder as the Full, Proposed or Simplified Model has it: a polyhedron for every hour."""
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -23,7 +23,7 @@ def describe(market: Market, model: ModelName) -> Descriptions:
 def refusals(market: Market, model: ModelName, form: Form) -> Iterator[tuple[str, str]]:
     """The feeders that rule out this model or form, each with the reason."""
     for attachment in market.feeders:
-        if model != "proposed" and attachment.feeder is None:
+        if model != "proposed" and attachment.model is None:
             yield attachment.name, f"the {model} model needs the feeder's study, and only its region is given"
         if form == "shift-factor" and len(attachment.grid_buses) > 1:
             yield (
@@ -39,12 +39,10 @@ def simplified(model: Model) -> Region:
 
 
 def _description(attachment: Attachment, model: ModelName) -> Region:
-    if model == "proposed":
-        if attachment.region is None:
-            raise ValueError(f"the proposed model needs the region of feeder {attachment.name}")
+    if model == "proposed" and attachment.region is not None:
         return attachment.region
-    if attachment.model is None:
-        raise ValueError(f"the {model} model needs the study of feeder {attachment.name}")
+    if model == "proposed" or attachment.model is None:
+        raise ValueError(f"feeder {attachment.name} has no {model} model")
     return attachment.model.polyhedra if model == "full" else simplified(attachment.model)
 
 

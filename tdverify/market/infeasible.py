@@ -13,16 +13,16 @@ _ANY_SOLUTION = 0.99  # a gap at which the first commitment found will do
 
 
 @dataclass(frozen=True)
-class Obstacle:
+class Infeasibility:
     """The market cannot be cleared from its first hour up to and including `hour`."""
 
     hour: int
     cause: str
 
 
-def find_obstacle(
+def locate_infeasibility(
     market: Market, descriptions: Descriptions, form: Form, settings: SolverSettings
-) -> Obstacle:
+) -> Infeasibility:
     """Bisect for the shortest infeasible run of hours, then free its last hour of one thing after another."""
 
     def ending(part: Market) -> Ending:
@@ -43,10 +43,11 @@ def find_obstacle(
         (replace(alone, grid=replace(market.grid, lines=unrated)), "the line limits cannot all be kept"),
     ):
         if (found := ending(part)) is not Ending.INFEASIBLE:
-            return Obstacle(
-                hour, "the solver stopped before the cause was found" if found is Ending.STOPPED else cause
+            return Infeasibility(
+                hour,
+                "the solver stopped before the cause was found" if found is Ending.STOPPED else cause,
             )
-    return Obstacle(hour, _imbalance(alone))
+    return Infeasibility(hour, _imbalance(alone))
 
 
 def _imbalance(market: Market) -> str:

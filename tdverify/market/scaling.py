@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from tdverify.polyhedra import Row
-from tdverify.variables import Kind, typed
+from tdverify.variables import typed
 
 MILLI = 1000
 _FAR = Fraction(10**15)  # solvers read much larger numbers as infinite
@@ -25,7 +25,7 @@ class ScaledRow(NamedTuple):
 
 def scale(variable: str) -> int:
     """The model's units in one of the variable's own."""
-    return MILLI if typed(variable).kind in (Kind.ANGLE, Kind.VOLTAGE) else 1
+    return MILLI if typed(variable).kind.mw_per_unit > 1 else 1
 
 
 def scaled(row: Row) -> ScaledRow:

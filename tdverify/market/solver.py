@@ -52,9 +52,6 @@ class PyomoSolver:
         self._other = None if self._highs else find_solver(settings.name)
         self._results: Any = None
         self.start_is_good = False  # then HiGHS works on the bound, and spends no sub-MIPs on solutions
-
-    def load(self) -> None:
-        """Hand the model over now, so that this does not count as solving."""
         if self._highs:
             self._highs.set_instance(self._model)
 

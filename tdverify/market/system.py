@@ -78,10 +78,6 @@ class Attachment:
     region: Region | None = None
 
     @property
-    def feeder(self) -> Feeder | None:
-        return self.model.feeder if self.model else None
-
-    @property
     def variables(self) -> tuple[str, ...]:
         """The variables that the ISO sees."""
         if self.model:

@@ -16,7 +16,7 @@ from tdverify.files.market.output_tables import TABLES, dispatch_file, format_ta
 from tdverify.market import compare as comparing
 from tdverify.market.auction import Auction, Clearing
 from tdverify.market.descriptions import describe, refusals
-from tdverify.market.infeasible import Obstacle, find_obstacle
+from tdverify.market.infeasible import Infeasibility, locate_infeasibility
 from tdverify.market.settings import FORMS, MODELS, Form, ModelName
 from tdverify.market.solver import Ending, find_solver, finite
 from tdverify.market.system import Market
@@ -35,7 +35,7 @@ class Cleared:
     model: ModelName
     form: Form
     clearing: Clearing
-    obstacle: Obstacle | None = None
+    obstacle: Infeasibility | None = None
     comparison: comparing.Comparison | None = None
 
     @property
@@ -121,7 +121,7 @@ def _clear(asked: MarketFile, compare: bool, say: Callable[[str], None]) -> Clea
     cleared = Cleared(asked.market, asked.model, asked.form, auction.clear())
     if cleared.clearing.ending is Ending.INFEASIBLE:
         say("looking for the first hour that cannot be cleared")
-        obstacle = find_obstacle(asked.market, auction.descriptions, asked.form, asked.settings)
+        obstacle = locate_infeasibility(asked.market, auction.descriptions, asked.form, asked.settings)
         cleared = replace(cleared, obstacle=obstacle)
     if compare:
         full = auction_of("full")

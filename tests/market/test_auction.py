@@ -7,9 +7,9 @@ import pytest
 from tdverify.errors import InputError
 from tdverify.market import auction as auctions
 from tdverify.market.auction import Auction
-from tdverify.market.compare import compare, cross
+from tdverify.market.compare import compare, map_schedule
 from tdverify.market.descriptions import describe
-from tdverify.market.infeasible import find_obstacle
+from tdverify.market.infeasible import locate_infeasibility
 from tdverify.market.scaling import scaled
 from tdverify.market.settings import SolverSettings
 from tdverify.market.solver import Ending, PyomoSolver, SolverOutcome
@@ -31,7 +31,7 @@ def compared(full, other):
 
 
 def recoverable(market, schedule):
-    feeder, dispatch = market.feeders[0].feeder, schedule.dispatch["chain"]
+    feeder, dispatch = market.feeders[0].model.feeder, schedule.dispatch["chain"]
     return [
         Recoverer(model_of(feeder).hours[hour.number]).recover(dispatch[hour.number]).feasible
         for hour in feeder.hours
@@ -104,7 +104,7 @@ def test_a_schedule_that_breaks_a_rule_does_not_map(one_tie, fault):
         "commitment": {"commitment": {**schedule.commitment, ("", "dear", 2): 0}},
         "flow": {"flows_mw": schedule.flows_mw * 1.001},
     }
-    assert not cross(replace(schedule, **changes[fault]), auction_of(one_tie, "full")).feasible
+    assert not map_schedule(replace(schedule, **changes[fault]), auction_of(one_tie, "full")).feasible
 
 
 def test_a_search_without_time_is_stopped_and_has_no_cost(one_tie):
@@ -155,7 +155,7 @@ def test_an_infeasible_market_names_its_hour_and_cause(demand, hour, cause):
         market, units=(market.units[0], replace(market.units[1], ramp_up_mw=20 if hour == 4 else None))
     )
     assert auction_of(market).clear().cost == math.inf
-    obstacle = find_obstacle(market, {}, "angle", EXACT)
+    obstacle = locate_infeasibility(market, {}, "angle", EXACT)
     assert obstacle.hour == hour and cause in obstacle.cause
 
 

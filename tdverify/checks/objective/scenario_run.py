@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from tdverify.checks.objective.scenarios import Size, measure, scenarios, synthetic_market
+from tdverify.checks.objective.synthetic_system import FeederSize, measure, scenarios, synthetic_market
 from tdverify.feeder import Feeder
 from tdverify.formulations import Model
 from tdverify.market.auction import Auction, Clearing
@@ -35,7 +35,7 @@ class CostDifference:
 class ScenarioRun:
     """One scenario over a few hours, cleared with the Full Model and ready to try other descriptions."""
 
-    def __init__(self, market: Market, models: Region, size: Size) -> None:
+    def __init__(self, market: Market, models: Region, size: FeederSize) -> None:
         self.market = market
         self.margin_mw = max(RELATIVE_TOLERANCE * size.mw, _SMALLEST_TOLERANCE_MW)
         self.tolerance = self.margin_mw * size.price * len(market.hours)

@@ -30,7 +30,7 @@ def compare_in_market(path: str | os.PathLike[str], model: Model, region: Region
 
 
 def _stands_for(attachment: Attachment, feeder: Feeder) -> bool:
-    return feeder.name in (attachment.name, attachment.feeder and attachment.feeder.name)
+    return feeder.name in (attachment.name, attachment.model and attachment.model.feeder.name)
 
 
 def _as_given(attachment: Attachment) -> Region:

@@ -20,6 +20,7 @@ from tdverify.views import build_model
 from tdverify.views.ders import tie_variables
 
 _FILE_NAME = re.compile(r"\w[\w.\-]{0,59}")
+_PRICED = (Kind.DER_MW, Kind.STATUS)
 
 
 def read_attachments(
@@ -80,11 +81,11 @@ def _elements(attachment: Attachment, kind: Kind) -> list[str]:
 
 
 def _bids(section: TomlTable, attachment: Attachment, path: Path | None) -> tuple[Bid, ...]:
-    ders = _elements(attachment, Kind.DER_MW)
+    ders, committed = (_elements(attachment, kind) for kind in _PRICED)
     if path:
-        return read_bids(path, ders, _elements(attachment, Kind.STATUS))
-    if attachment.feeder:
-        return bids_of(attachment.feeder)
+        return read_bids(path, ders, committed)
+    if attachment.model:
+        return bids_of(attachment.model.feeder)
     if ders:
         section.reject("bids", "is missing: a region has no prices of its own")
     return ()
@@ -97,18 +98,15 @@ def _check_fit(section: TomlTable, attachment: Attachment, hours: Collection[int
         section.reject(
             "buses", f"must name each boundary bus of the feeder: {', '.join(ties) or 'it has none'}"
         )
-    if attachment.feeder and (missing := set(hours) - {hour.number for hour in attachment.feeder.hours}):
+    if attachment.model and (missing := set(hours) - set(attachment.model.hours)):
         section.reject("study", f"has no hour {min(missing)}; give it a profile with the market's hours")
     if attachment.region is None:
         return
     if missing := set(hours) - set(attachment.region):
         section.reject("region", f"has no rows for hour {min(missing)}")
     columns = set(next(iter(attachment.region.values())).variables)
-    expected = {
-        *tie_variables(attachment.grid_buses),
-        *(Kind.DER_MW.of(bid.name) for bid in attachment.bids),
-        *(Kind.STATUS.of(bid.name) for bid in attachment.bids if bid.rules),
-    }
+    expected = {*tie_variables(attachment.grid_buses), *of_kind(attachment.variables, *_PRICED)}
+    expected -= {v for v in of_kind(expected, Kind.STATUS) if Kind.DER_MW.of(v.element) not in expected}
     if columns != expected and section.accepted("buses", "bids"):
         odd = min(columns ^ expected)
         section.reject("region", f"has {'an unknown' if odd in columns else 'no'} column {quote(odd)}")

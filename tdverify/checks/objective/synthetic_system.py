@@ -31,7 +31,7 @@ _SMALLEST_MW, _SMALLEST_RAD, _USUAL_PRICE = 1e-3, 1e-4, 20.0
 
 
 @dataclass(frozen=True)
-class Size:
+class FeederSize:
     """The scales of a feeder in some hours."""
 
     mw: float  # the most that crosses a tie or comes from a DER
@@ -42,7 +42,7 @@ class Size:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Prices are multiples of the feeder's `Size.price`; line limits are multiples of its `Size.mw`."""
+    """Prices are multiples of `FeederSize.price`; line limits are multiples of `FeederSize.mw`."""
 
     name: str
     grid_price: float
@@ -53,7 +53,7 @@ class Scenario:
     angle_side: int = 0  # -1 or 1 centres the boundary angles on that end of their range
 
 
-def measure(feeder: Feeder, models: Region) -> Size | None:
+def measure(feeder: Feeder, models: Region) -> FeederSize | None:
     """The feeder's size in the hours of `models`, or None if one of them has no feasible point."""
     probe = pyo.ConcreteModel()
     add_description(probe, models, ())
@@ -72,7 +72,7 @@ def measure(feeder: Feeder, models: Region) -> Size | None:
     }
     middles = {bus: (low + high) / 2 for bus, (low, high) in angles.items()}
     centre = (min(middles.values()) + max(middles.values())) / 2
-    return Size(
+    return FeederSize(
         mw=max(_SMALLEST_MW, *(abs(end) for span in exchanges for end in span)),
         price=max((abs(float(der.price_per_mwh)) for der in feeder.ders), default=0.0) or _USUAL_PRICE,
         swing_rad=max(_SMALLEST_RAD, *((high - low) / 2 for low, high in angles.values())),
@@ -122,7 +122,7 @@ def scenarios(feeder: Feeder, draws: random.Random) -> Iterator[Scenario]:
         )
 
 
-def synthetic_market(model: Model, hours: Sequence[int], size: Size, scenario: Scenario) -> Market:
+def synthetic_market(model: Model, hours: Sequence[int], size: FeederSize, scenario: Scenario) -> Market:
     """The synthetic system with the feeder attached, under one scenario."""
     feeder = model.feeder
     substations = {tie.bus: FIRST_SUBSTATION + index for index, tie in enumerate(feeder.ties)}
@@ -141,7 +141,9 @@ def synthetic_market(model: Model, hours: Sequence[int], size: Size, scenario: S
     )
 
 
-def _lines(feeder: Feeder, substations: Mapping[int, int], size: Size, scenario: Scenario) -> Iterator[Line]:
+def _lines(
+    feeder: Feeder, substations: Mapping[int, int], size: FeederSize, scenario: Scenario
+) -> Iterator[Line]:
     """Phase shifts put each substation's angle, at no flow, in the middle of its tie's range."""
     mw_per_rad = scenario.stiffness * size.mw / size.swing_rad
     limit = None if scenario.line_limit is None else scenario.line_limit * size.mw
@@ -153,7 +155,7 @@ def _lines(feeder: Feeder, substations: Mapping[int, int], size: Size, scenario:
             yield Line(f"{name}-{bus}", bus, end, mw_per_rad, limit, size.middle_rad[tie] + common)
 
 
-def _units(substations: Sequence[int], size: Size, scenario: Scenario) -> Iterator[Unit]:
+def _units(substations: Sequence[int], size: FeederSize, scenario: Scenario) -> Iterator[Unit]:
     mw, price, money = size.mw, scenario.grid_price * size.price, size.mw * size.price
     step = 0.1 * size.price
     base, mid = (
@@ -177,7 +179,7 @@ def _units(substations: Sequence[int], size: Size, scenario: Scenario) -> Iterat
         yield Unit(f"local{bus}", bus, 0, 12 * mw, local_price * size.price, must_run)
 
 
-def _bids(feeder: Feeder, size: Size, scenario: Scenario) -> tuple[Bid, ...]:
+def _bids(feeder: Feeder, size: FeederSize, scenario: Scenario) -> tuple[Bid, ...]:
     if scenario.der_prices is None:
         return bids_of(feeder)
     prices = zip(bids_of(feeder), scenario.der_prices, strict=True)
