@@ -21,7 +21,7 @@ from tdverify.files.region import read_region
 from tdverify.files.study import load_study
 from tdverify.logs import quietly
 from tdverify.polyhedra.interior import interior_point
-from tdverify.powerflow.ac import AcFlow
+from tdverify.powerflow import power_flow
 from tdverify.report import Report
 from tdverify.variables import Kind
 from tdverify.views import build_model
@@ -104,7 +104,7 @@ def _idle_state(path: Path) -> Iterator[str]:
     study = load_study(path)
     feeder = study.feeder
     idle = dict.fromkeys(build_model(study).hours[1].variables, 0.0)
-    state = AcFlow(study).run(1, idle).values
+    state = power_flow(study).run(1, idle).values
     load = float(sum(feeder.hours[0].load_mw.values()))
     losses = sum(state[Kind.TIE_MW.of(tie.bus)] for tie in feeder.ties) - load
     lowest = min(state[Kind.VOLTAGE.of(bus.number)] for bus in feeder.buses)

@@ -6,7 +6,7 @@ from statistics import fmean
 from benchmarks.paper.store import Record
 from tdverify.feeder import Study
 from tdverify.market.auction import Schedule
-from tdverify.powerflow.ac import AcFlow
+from tdverify.powerflow import power_flow
 from tdverify.recovery.recoverer import Recoverer, Recovery
 from tdverify.variables import Kind
 from tdverify.views import build_model
@@ -41,7 +41,7 @@ def _recoveries(study: Study, schedule: Schedule) -> Iterator[tuple[int, Recover
 
 
 def _ac_errors(study: Study, recoveries: list[tuple[int, Recovery]]) -> Record:
-    flow, voltages = AcFlow(study), [Kind.VOLTAGE.of(bus.number) for bus in study.feeder.buses]
+    flow, voltages = power_flow(study), [Kind.VOLTAGE.of(bus.number) for bus in study.feeder.buses]
     results = [(each.values, flow.run(hour, each.values)) for hour, each in recoveries if each.feasible]
     errors = [
         100 * abs(linear[name] - result.values[name]) / result.values[name]

@@ -9,7 +9,7 @@ from tdverify.files.dispatch import MAX_VALUE
 from tdverify.formulations import Model
 from tdverify.polyhedra import Point, Polyhedron
 from tdverify.polyhedra.lp import Optimal, Program
-from tdverify.powerflow.ac import AcFlow
+from tdverify.powerflow import power_flow
 from tdverify.recovery.recoverer import Recoverer
 from tdverify.variables import Kind, of_kind
 
@@ -26,7 +26,7 @@ class Consequences:
 
 def consequences(model: Model, dispatches: Mapping[int, Point]) -> dict[int, Consequences]:
     """By hour. Nothing is known of a dispatch that is beyond what floats can solve."""
-    flow = AcFlow(model.study)
+    flow = power_flow(model.study)
     found = dict.fromkeys(dispatches, Consequences())
     for number, hour in model.hours.items():
         dispatch = dispatches.get(number)

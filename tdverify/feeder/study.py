@@ -27,8 +27,7 @@ class AcNetwork:
     """
 
     net: Any
-    # Branch name -> (table, index, the side at the branch's from_bus), such as ("trafo", 0, "hv").
-    branches: Mapping[str, tuple[str, int, str]]
+    branches: Mapping[str, tuple[str, int]]  # by name, the table and index
     # Hour -> (table, column) -> one value for each row of that table, set before that hour's flow.
     hourly: Mapping[int, Mapping[tuple[str, str], tuple[float, ...]]]
 

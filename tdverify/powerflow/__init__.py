@@ -1,1 +1,12 @@
 """AC power flow on the user's own network."""
+
+from tdverify.feeder import Study
+from tdverify.powerflow.balanced import BalancedFlow
+from tdverify.powerflow.protocol import LEAST_BREACH, AcResult, PowerFlow
+
+__all__ = ["LEAST_BREACH", "AcResult", "PowerFlow", "power_flow"]
+
+
+def power_flow(study: Study) -> PowerFlow:
+    """The power flow that solves this study's network."""
+    return BalancedFlow(study)

@@ -32,7 +32,7 @@ def network_from(feeder: Feeder) -> AcNetwork:
     return AcNetwork(net, places, hourly)
 
 
-def _add_lines(net: Any, lines: list[Branch]) -> dict[str, tuple[str, int, str]]:
+def _add_lines(net: Any, lines: list[Branch]) -> dict[str, tuple[str, int]]:
     import pandapower
 
     if not lines:
@@ -47,10 +47,10 @@ def _add_lines(net: Any, lines: list[Branch]) -> dict[str, tuple[str, int, str]]
         c_nf_per_km=0.0,
         max_i_ka=1.0,
     )
-    return {line.name: ("line", int(index), "from") for line, index in zip(lines, indices, strict=True)}
+    return {line.name: ("line", int(index)) for line, index in zip(lines, indices, strict=True)}
 
 
-def _add_transformer(net: Any, branch: Branch) -> tuple[str, int, str]:
+def _add_transformer(net: Any, branch: Branch) -> tuple[str, int]:
     import pandapower
 
     r, x = float(branch.r_pu), float(branch.x_pu) or LEAST_REACTANCE_PU
@@ -67,4 +67,4 @@ def _add_transformer(net: Any, branch: Branch) -> tuple[str, int, str]:
         i0_percent=0.0,
         shift_degree=math.degrees(branch.shift_rad),
     )
-    return "trafo", int(index), "hv"
+    return "trafo", int(index)

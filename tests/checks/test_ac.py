@@ -1,14 +1,17 @@
 import json
 from dataclasses import replace
+from fractions import Fraction as F
 
 import pytest
 
 from tdverify.checks.ac.check import check_ac
 from tdverify.checks.result import Status
 from tdverify.feeder import Bus, CheckSettings, Study
-from tdverify.polyhedra import Polyhedron
+from tdverify.formulations import HourModel
+from tdverify.polyhedra import Polyhedron, Row
 from tdverify.powerflow.admittance import Admittance
 from tdverify.powerflow.network import network_from
+from tdverify.variables import Kind
 from tests.models import model_of, region_of
 from tests.powerflow.feeders import case, one_line, two_ended
 
@@ -87,10 +90,24 @@ def test_pandapower_solves_every_point_if_the_screening_disagrees(monkeypatch):
     feeder, solve = one_line(load_mw="3"), Admittance.solve
     honest = checked(feeder).figures
 
-    def biased(self, injections):
-        flows = solve(self, injections)
-        return replace(flows, voltages=flows.voltages * 1.001)
+    def biased(self, ders, ties):
+        flows = solve(self, ders, ties)
+        return flows._replace(voltages=flows.voltages * 1.001)
 
     monkeypatch.setattr(Admittance, "solve", biased)
     figures = checked(feeder).figures
     assert figures == pytest.approx({**honest, "pandapower_points": honest["points"]}, abs=1e-6)
+
+
+def test_a_model_without_voltages_or_flows_is_still_held_to_the_limits():
+    feeder = one_line(load_mw="3", limit_mw="3")
+    model = model_of(feeder)
+    full = model.hours[1]
+    own = tuple(limit for limit in full.limits if limit.element == "DER g")
+    balance = Row({"pb_0": F(1), "pg_g": F(1)}, "=", F(3))
+    small = HourModel((*full.kept, Kind.DER_MVAR.of("g")), own, (balance,), full.kept)
+    result = check_ac(replace(model, hours={1: small}), region_of(feeder))
+    assert result.status is Status.FAIL
+    assert "worst_voltage_error_percent" not in result.figures
+    assert result.figures["worst_voltage_breach_pu"] > 0.01
+    json.dumps([result.figures, result.details], allow_nan=False)

@@ -12,7 +12,7 @@ from tdverify.checks.result import Status
 from tdverify.feeder import Bus, Der, Study
 from tdverify.files.dispatch import format_dispatch
 from tdverify.files.margins import format_margins
-from tdverify.powerflow.ac import AcFlow
+from tdverify.powerflow import power_flow
 from tdverify.recovery.recoverer import Recoverer
 from tdverify.sampling.sampler import Sampler
 from tdverify.workflows.recover import recover
@@ -46,7 +46,7 @@ def test_no_breach_is_left_for_under_five_percent_of_the_export(name, tmp_path):
     )
     assert replayed.feeder == feeder
     assert replayed.hours[1].values == Recoverer(first_hour(feeder)).recover(dispatch).values
-    assert not AcFlow(study).run(1, replayed.hours[1].values).breaches
+    assert not power_flow(study).run(1, replayed.hours[1].values).breaches
 
 
 def test_only_the_side_that_breaks_is_tightened_and_the_oracle_follows():

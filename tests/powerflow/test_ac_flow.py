@@ -8,8 +8,7 @@ import pandapower.networks
 import pytest
 
 from tdverify.feeder import AcNetwork, Branch, Bus, Hour, Study
-from tdverify.powerflow.ac import AcFlow
-from tdverify.powerflow.element_map import Injections
+from tdverify.powerflow import power_flow
 from tdverify.recovery.recoverer import Recoverer
 from tdverify.sampling.sampler import Sampler
 from tests.models import model_of, region_of
@@ -31,16 +30,15 @@ def vertices(feeder, region, count):
 
 
 def assert_screening_agrees(study, states):
-    flow = AcFlow(study)
+    flow = power_flow(study)
     for values in states:
-        injections = Injections.at(study.feeder, values)
-        np.testing.assert_allclose(flow.solve(1, injections), flow.screen(1, injections), rtol=0, atol=1e-7)
+        np.testing.assert_allclose(flow.solve(1, values), flow.screen(1, values), rtol=0, atol=1e-7)
 
 
 def test_one_line_matches_the_closed_form_and_breaks_the_limit_that_the_linear_model_keeps():
     feeder = one_line(load_mw="3")
     values = recovered(feeder, pb_0=3, pg_g=0, theta_0=0.3)
-    result = AcFlow(Study(feeder)).run(1, values)
+    result = power_flow(Study(feeder)).run(1, values)
     half, current = (1 - 2 * 0.02 * (3 - 0.5)) / 2, 3**2 + 0.5**2
     square = half + math.sqrt(half**2 - 2 * 0.02**2 * current)
     assert values["v_1"] == pytest.approx(0.95)
@@ -51,14 +49,14 @@ def test_one_line_matches_the_closed_form_and_breaks_the_limit_that_the_linear_m
 
 
 def test_an_exported_flow_is_measured_where_it_is_heavier():
-    result = AcFlow(Study(one_line())).run(1, recovered(one_line(), pb_0=-2, pg_g=3))
+    result = power_flow(Study(one_line())).run(1, recovered(one_line(), pb_0=-2, pg_g=3))
     assert result.values["p_line0"] == pytest.approx(-2)
     assert result.values["pb_0"] > -1.95
 
 
 def test_two_ties_match_a_power_flow_set_up_from_scratch():
     study, region = case("two-ties")
-    flow = AcFlow(study)
+    flow = power_flow(study)
     for values in vertices(study.feeder, region, 3):
         result = flow.run(1, values)  # recycled after the first
     net = pandapower.networks.case33bw()
@@ -76,8 +74,8 @@ def test_screening_and_the_built_network_agree_with_pandapower_on_the_users_netw
     study, region = case("two-ties")
     states = vertices(study.feeder, region, 4)
     assert_screening_agrees(study, states)
-    built = AcFlow(Study(study.feeder)).run(1, states[0]).values
-    assert built == pytest.approx(AcFlow(study).run(1, states[0]).values, abs=1e-7)
+    built = power_flow(Study(study.feeder)).run(1, states[0]).values
+    assert built == pytest.approx(power_flow(study).run(1, states[0]).values, abs=1e-7)
 
 
 def test_a_built_network_has_taps_shifts_shunts_and_zero_impedance():
@@ -90,32 +88,32 @@ def test_a_built_network_has_taps_shifts_shunts_and_zero_impedance():
         ),
     )
     values = recovered(feeder, pb_0=0.11, pg_g=0.9)
-    result = AcFlow(Study(feeder)).run(1, values)
+    result = power_flow(Study(feeder)).run(1, values)
     assert result.values == pytest.approx({name: values[name] for name in result.values}, abs=5e-4)
     assert_screening_agrees(Study(feeder), vertices(feeder, region_of(feeder), 3))
 
 
 def switched_study(*, const_z_percent=0):
-    """Tie 0, a rated switch to bus 2, then a line that pandapower lists from bus 1, after an idle one."""
+    """Tie 0, a rated switch to bus 2, then a line that pandapower lists after an idle one."""
     net = pandapower.create_empty_network(sn_mva=10)
     pandapower.create_buses(net, 3, 10.0)
     pandapower.create_switch(net, 0, 2, "b")
     for in_service in (False, True):
-        pandapower.create_line_from_parameters(net, 1, 2, 1.0, 2.0, 2.0, 0.0, 1.0, in_service=in_service)
+        pandapower.create_line_from_parameters(net, 2, 1, 1.0, 2.0, 2.0, 0.0, 1.0, in_service=in_service)
     pandapower.create_load(net, 1, 1.0, const_z_p_percent=const_z_percent)
     feeder = one_line(
         buses=(Bus(0), Bus(1), Bus(2)),
         branches=(Branch("switch0", 0, 2, F(0), F(0), F(1)), Branch("line1", 2, 1, F("0.02"), F("0.02"))),
     )
-    places = {"switch0": ("switch", 0, "bus"), "line1": ("line", 1, "to")}
+    places = {"switch0": ("switch", 0), "line1": ("line", 1)}
     return Study(feeder, network=AcNetwork(net, places, {}))
 
 
 @pytest.mark.parametrize("const_z_percent", [0, 10])
-def test_a_rated_switch_and_a_reversed_line_are_measured(const_z_percent):
+def test_a_rated_switch_and_a_line_after_an_idle_one_are_measured(const_z_percent):
     study = switched_study(const_z_percent=const_z_percent)
     values = recovered(study.feeder, pb_0=1, pg_g=0)
-    result = AcFlow(study).run(1, values)
+    result = power_flow(study).run(1, values)
     assert result.values["p_line1"] == pytest.approx(1.02, abs=0.005)
     assert [breach.limit.label for breach in result.breaches] == ["switch0 (0-2) upper flow limit"]
     assert_screening_agrees(study, [values, recovered(study.feeder, pb_0=0.5, pg_g=0.5)])
@@ -124,7 +122,7 @@ def test_a_rated_switch_and_a_reversed_line_are_measured(const_z_percent):
 def test_each_hour_has_its_own_load_and_one_that_diverges_spoils_no_other():
     hours = tuple(Hour(number, {1: F(load)}, {}) for number, load in ((1, 1), (2, 30), (3, 2)))
     feeder = replace(one_line(hours=hours), buses=(Bus(0), Bus(1)))
-    flow = AcFlow(Study(feeder))
+    flow = power_flow(Study(feeder))
     results = [flow.run(k + 1, recovered(feeder, k, pb_0=load, pg_g=0)) for k, load in enumerate((1, 30, 2))]
     assert [result.converged for result in results] == [True, False, True]
     assert [round(result.values.get("pb_0", -1)) for result in results] == [1, -1, 2]

@@ -8,14 +8,14 @@ import numpy as np
 from tdverify.checks.ac.samples import AcSamples
 from tdverify.checks.ac.statistics import PAIRS_AN_HOUR, AcStatistics
 from tdverify.checks.result import CheckResult, Status
-from tdverify.feeder import CheckSettings, Feeder, Study
+from tdverify.feeder import CheckSettings
 from tdverify.formulations import Model
 from tdverify.formulations.breaches import Breach
 from tdverify.polyhedra import Region
-from tdverify.powerflow.ac import AcFlow
+from tdverify.powerflow import PowerFlow, power_flow
 from tdverify.recovery.recoverer import TOLERANCE_MW
 from tdverify.sampling.sampler import Sampler, require_match
-from tdverify.variables import Kind
+from tdverify.variables import Kind, of_kind
 
 DIVERGED_SHOWN = 20
 
@@ -27,7 +27,7 @@ def check_ac(model: Model, region: Region) -> CheckResult:
     """
     require_match(model, region)
     study = model.study
-    flow, stats = AcFlow(study), AcStatistics()
+    flow, stats = power_flow(study), AcStatistics()
     for number, hour in model.hours.items():
         sampler = Sampler(region[number], hour, (study.settings.seed, number), slack=TOLERANCE_MW / 2)
         if not sampler.is_empty:
@@ -41,7 +41,7 @@ def check_ac(model: Model, region: Region) -> CheckResult:
         return CheckResult(Status.UNDECIDED, summary, thresholds=thresholds)
     figures = _figures(stats)
     status, summary = _verdict(stats, figures, study.settings)
-    return CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, study))
+    return CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, flow))
 
 
 def _thresholds(settings: CheckSettings) -> dict[str, float]:
@@ -56,23 +56,24 @@ def _thresholds(settings: CheckSettings) -> dict[str, float]:
 def _figures(stats: AcStatistics) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "points": stats.counts["points"],
-        "pandapower_points": stats.counts["by_pandapower"],
+        "pandapower_points": stats.counts["solved"],
         "unconverged_points": len(stats.diverged),
         "unrecovered_points": stats.counts["unrecovered"],
         "breaching_points": stats.counts["breaching"],
     }
     if stats.counts["fractional"]:
         figures["fractional_status_points"] = stats.counts["fractional"]
-    if not stats.voltage_percent.count:
+    errors = {
+        "voltage_error_percent": stats.voltage_percent,
+        "flow_error_mw": stats.flow_mw,
+        "boundary_error_mw": stats.boundary_mw,
+    }
+    for name, each in errors.items():
+        figures |= {f"mean_{name}": each.mean, f"worst_{name}": each.worst} if each.count else {}
+    if not stats.voltage_ranges:
         return figures
     breaches = [worst.breach for worst in stats.breaches]
     return figures | {
-        "mean_voltage_error_percent": stats.voltage_percent.mean,
-        "worst_voltage_error_percent": stats.voltage_percent.worst,
-        "mean_flow_error_mw": stats.flow_mw.mean,
-        "worst_flow_error_mw": stats.flow_mw.worst,
-        "mean_boundary_error_mw": stats.boundary_mw.mean,
-        "worst_boundary_error_mw": stats.boundary_mw.worst,
         "worst_voltage_breach_pu": max(
             (b.excess for b in breaches if b.limit.kind is Kind.VOLTAGE), default=0.0
         ),
@@ -105,24 +106,24 @@ def _verdict(stats: AcStatistics, figures: dict[str, Any], settings: CheckSettin
         return Status.FAIL, f"Of {points} under AC: {'; '.join(faults)}."
     if stats.unmeasured:
         return Status.UNDECIDED, "The AC power flow gives no flow for a branch that has a limit."
-    errors = (
-        f"At {points}, voltage is off by {stats.voltage_percent.mean:.2f}% on average "
-        f"and {stats.voltage_percent.worst:.2f}% at worst"
-    )
+    off = stats.voltage_percent
+    errors = f"At {points},"
+    if off.count:
+        errors += f" voltage is off by {off.mean:.2f}% on average and {off.worst:.2f}% at worst;"
     if not stats.breaches:
-        return Status.PASS, f"{errors}; none breaks a limit under AC."
+        return Status.PASS, f"{errors} none breaks a limit under AC."
     return Status.PASS, (
-        f"{errors}; {figures['breaching_points']:,} break a limit under AC, by up to "
+        f"{errors} {figures['breaching_points']:,} break a limit under AC, by up to "
         f"{figures['worst_voltage_breach_pu']:.2g} p.u. in voltage and "
         f"{figures['worst_flow_breach_percent']:.1f}% in flow."
     )
 
 
-def _details(stats: AcStatistics, study: Study) -> dict[str, Any]:
+def _details(stats: AcStatistics, flow: PowerFlow) -> dict[str, Any]:
     share = PAIRS_AN_HOUR // max(len(stats.voltage_pairs), 1) + 3
     return {
         "voltage_pairs": [pair for pairs in stats.voltage_pairs for pair in pairs[:share].round(6).tolist()],
-        "voltage_by_bus": _voltage_by_bus(stats, study.feeder) if stats.voltage_ranges else [],
+        "voltage_by_bus": _voltage_by_bus(stats, flow) if stats.voltage_ranges else [],
         "breaches": [
             {
                 "hour": worst.hour,
@@ -139,17 +140,16 @@ def _details(stats: AcStatistics, study: Study) -> dict[str, Any]:
     }
 
 
-def _voltage_by_bus(stats: AcStatistics, feeder: Feeder) -> list[dict[str, float | None]]:
+def _voltage_by_bus(stats: AcStatistics, flow: PowerFlow) -> list[dict[str, Any]]:
     lowest, highest = np.min(stats.voltage_ranges, axis=0), np.max(stats.voltage_ranges, axis=0)
+    ranges = {"linear_min": lowest[0], "linear_max": highest[1], "ac_min": lowest[2], "ac_max": highest[3]}
+    bounds = {(limit.variable, limit.upper): float(limit.bound) for limit in flow.limits}
     return [
         {
-            "bus": bus.number,
-            "linear_min": float(lowest[0, index]),
-            "linear_max": float(highest[1, index]),
-            "ac_min": float(lowest[2, index]),
-            "ac_max": float(highest[3, index]),
-            "limit_min": None if bus.v_min_pu is None else float(bus.v_min_pu),
-            "limit_max": None if bus.v_max_pu is None else float(bus.v_max_pu),
+            "bus": voltage.element,
+            **{key: None if np.isnan(each[index]) else float(each[index]) for key, each in ranges.items()},
+            "limit_min": bounds.get((voltage, False)),
+            "limit_max": bounds.get((voltage, True)),
         }
-        for index, bus in enumerate(feeder.buses)
+        for index, voltage in enumerate(of_kind(flow.quantities, Kind.VOLTAGE))
     ]

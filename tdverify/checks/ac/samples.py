@@ -1,13 +1,12 @@
 """The linear and AC states at many dispatches of one hour's region."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from tdverify.formulations import HourModel
 from tdverify.polyhedra.float_lp import RESOLUTION, Vector
-from tdverify.powerflow.ac import AcFlow
-from tdverify.powerflow.element_map import Injections
+from tdverify.powerflow import PowerFlow
 from tdverify.recovery.recoverer import Recoverer
 from tdverify.sampling.directions import pushing_directions
 from tdverify.sampling.sampler import Sampler, identity
@@ -16,17 +15,18 @@ from tdverify.variables import Kind, of_kind
 
 RANDOM_VERTICES = 200
 INTERIOR_POINTS = 30
-AGREEMENT = 1e-6  # between pandapower and the screening iteration, in p.u., rad and MW
+AGREEMENT = 1e-6  # between `solve` and `screen`, in p.u., rad and MW
 
 
 class AcSamples:
     """Visits dispatches with the Mvar that `recover` gives on `model`, and keeps what it finds.
 
     `points`, `linear` and `ac` have an entry for each dispatch, the last two over `flow.quantities`.
-    Where the power flow did not converge, the entry of `ac` is all NaN.
+    Where the power flow did not converge, the entry of `ac` is all NaN, as is a quantity of
+    `linear` that the model lacks.
     """
 
-    def __init__(self, flow: AcFlow, model: HourModel, hour: int, sampler: Sampler) -> None:
+    def __init__(self, flow: PowerFlow, model: HourModel, hour: int, sampler: Sampler) -> None:
         self.flow, self.hour, self.sampler = flow, hour, sampler
         self.points: list[Vector] = []
         self.directions: list[Vector] = []  # in which each point was found
@@ -34,9 +34,9 @@ class AcSamples:
         self.ac: list[Vector] = []
         self.unrecovered = 0  # points that break the linear model's own limits
         self.fractional = 0  # points with a status between 0 and 1
-        self.by_pandapower = 0
+        self.solved = 0  # by `flow.solve`, and not only screened
         self._recoverer = Recoverer(model)
-        self._injections: list[Injections | None] = []
+        self._values: list[Mapping[str, float]] = []
         self._seen: dict[bytes, int] = {}
         statuses = of_kind(model.kept, Kind.STATUS)
         self._statuses = [sampler.variables.index(name) for name in statuses]
@@ -70,7 +70,7 @@ class AcSamples:
             self.fractional += self._is_fractional(point)
             self.points.append(point)
             self.directions.append(direction)
-            self._injections.append(Injections.at(self.flow.feeder, values) if values else None)
+            self._values.append(values)
             self.linear.append(np.array([values.get(name, np.nan) for name in self.flow.quantities]))
             self.ac.append(self._state(index, self.flow.screen))
         return index
@@ -84,28 +84,28 @@ class AcSamples:
         return np.where(np.isnan(excess), -np.inf, excess)
 
     def diverged(self) -> list[int]:
-        return [index for index, state in enumerate(self.ac) if np.isnan(state[0])]
+        return [index for index, state in enumerate(self.ac) if np.isnan(state).all()]
 
     def confirm_records(self) -> None:
-        """Have pandapower solve each dispatch at which a voltage, a flow or an error is at its extreme."""
+        """Solve in full each dispatch at which a voltage, a flow or an error is at its extreme."""
         ac = np.array(self.ac)
         errors = np.abs(ac - self.linear)
-        groups = self.flow.groups
-        columns = np.r_[groups.voltages, groups.flows, groups.tie_mw, groups.tie_mvar]
-        worst_errors = [np.nan_to_num(errors[:, group]).max(axis=1, initial=0) for group in groups]
+        kinds = dict.fromkeys(name.kind for name in self.flow.quantities)
+        columns = self.flow.columns(*(kind for kind in kinds if kind is not Kind.ANGLE))
+        worst_errors = [np.nan_to_num(errors[:, self.flow.columns(kind)]).max(axis=1) for kind in kinds]
         scores = np.column_stack([ac[:, columns], -ac[:, columns], *worst_errors])
         records = set(np.nan_to_num(scores, nan=-np.inf).round(8).argmax(axis=0).tolist())
         if not self._solve_again(records):
             self._solve_again(set(range(len(self.points))) - records)
 
     def _solve_again(self, indices: Iterable[int]) -> bool:
-        """Replace these entries by pandapower's, and say whether they all agreed."""
+        """Replace these entries by those of `flow.solve`, and say whether they all agreed."""
         agreed = True
         for index in sorted(indices):
             state = self._state(index, self.flow.solve)
             agreed &= np.allclose(state, self.ac[index], rtol=0, atol=AGREEMENT, equal_nan=True)
             self.ac[index] = state
-            self.by_pandapower += 1
+            self.solved += 1
         return agreed
 
     def _with_whole_statuses(self, point: Vector, direction: Vector) -> Vector:
@@ -126,7 +126,6 @@ class AcSamples:
         statuses = point[self._statuses]
         return bool(np.any(np.abs(statuses - np.round(statuses)) > RESOLUTION))
 
-    def _state(self, index: int, solve: Callable[[int, Injections], Vector | None]) -> Vector:
-        injections = self._injections[index]
-        state = None if injections is None else solve(self.hour, injections)
+    def _state(self, index: int, solve: Callable[[int, Mapping[str, float]], Vector | None]) -> Vector:
+        state = solve(self.hour, self._values[index]) if self._values[index] else None
         return np.full(len(self.flow.quantities), np.nan) if state is None else state

@@ -9,7 +9,8 @@ from tdverify.checks.ac.samples import AcSamples
 from tdverify.formulations import Limit
 from tdverify.formulations.breaches import Breach
 from tdverify.polyhedra.float_lp import Vector
-from tdverify.powerflow.ac import LEAST_BREACH, Groups
+from tdverify.powerflow import LEAST_BREACH, PowerFlow
+from tdverify.variables import Kind
 
 PAIRS_AN_HOUR = 2000
 
@@ -60,7 +61,7 @@ class AcStatistics:
         self.diverged += [(samples.hour, samples.sampler.dispatch(samples.points[k])) for k in lost]
         self.counts.update(
             points=len(samples.points),
-            by_pandapower=samples.by_pandapower,
+            solved=samples.solved,
             unrecovered=samples.unrecovered,
             fractional=samples.fractional,
         )
@@ -68,7 +69,7 @@ class AcStatistics:
             points, linear, ac = (
                 np.delete(x, lost, axis=0) for x in (samples.points, samples.linear, samples.ac)
             )
-            self._add_errors(samples.flow.groups, linear, ac)
+            self._add_errors(samples.flow, linear, ac)
             self._add_breaches(samples, points, linear, ac)
 
     def findings(self) -> list[str]:
@@ -85,20 +86,20 @@ class AcStatistics:
             *(f"hour {s.hour}: under AC, {s.breach} (broken at {_points(s.points)})" for s in self.breaches),
         ]
 
-    def _add_errors(self, groups: Groups, linear: Vector, ac: Vector) -> None:
-        errors = linear - ac
-        voltages = np.stack([linear[:, groups.voltages], ac[:, groups.voltages]])
-        percent = 100 * errors[:, groups.voltages] / voltages[1]
+    def _add_errors(self, flow: PowerFlow, linear: Vector, ac: Vector) -> None:
+        self.flow_mw.add((linear - ac)[:, flow.columns(Kind.FLOW_MW)])
+        self.boundary_mw.add((linear - ac)[:, flow.columns(Kind.TIE_MW)])
+        voltages = np.stack([linear, ac])[..., flow.columns(Kind.VOLTAGE)]
+        percent = 100 * (voltages[0] - voltages[1]) / voltages[1]
         self.voltage_percent.add(percent)
-        self.flow_mw.add(errors[:, groups.flows])
-        self.boundary_mw.add(errors[:, groups.tie_mw])
         self.voltage_ranges.append(
             np.array([edge(side, axis=0) for side in voltages for edge in (np.min, np.max)])
         )
         pairs = voltages.reshape(2, -1).T
-        extremes = [np.abs(percent).argmax(), pairs[:, 1].argmin(), pairs[:, 1].argmax()]
+        extremes = [np.nan_to_num(np.abs(percent)).argmax(), pairs[:, 1].argmin(), pairs[:, 1].argmax()]
         spread = np.random.default_rng(0).permutation(len(pairs))[:PAIRS_AN_HOUR]
-        self.voltage_pairs.append(pairs[np.r_[extremes, spread]])
+        shown = pairs[np.r_[extremes, spread]]
+        self.voltage_pairs.append(shown[np.isfinite(shown).all(axis=1)])
 
     def _add_breaches(self, samples: AcSamples, points: Vector, linear: Vector, ac: Vector) -> None:
         excess = samples.excess(ac)
@@ -107,7 +108,8 @@ class AcStatistics:
         self.unmeasured |= {samples.flow.limits[k] for k in np.flatnonzero(np.isinf(excess).any(axis=0))}
         for k in sorted(np.flatnonzero(broken.any(axis=0)), key=lambda k: -excess[:, k].max()):
             limit, column, worst = samples.flow.limits[k], samples.limited[k], excess[:, k].argmax()
-            understated = samples.signs[k] * (ac[:, column] - linear[:, column])[broken[:, k]]
+            expected = np.nan_to_num(linear[:, column], nan=float(limit.bound))
+            understated = samples.signs[k] * (ac[:, column] - expected)[broken[:, k]]
             self.breaches.append(
                 WorstBreach(
                     samples.hour,

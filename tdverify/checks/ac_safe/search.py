@@ -13,7 +13,7 @@ from tdverify.feeder import Margins, Study
 from tdverify.formulations import HourModel
 from tdverify.polyhedra import Polyhedron
 from tdverify.polyhedra.float_lp import Vector
-from tdverify.powerflow.ac import AcFlow
+from tdverify.powerflow import power_flow
 from tdverify.sampling.sampler import Sampler
 from tdverify.variables import Kind
 
@@ -54,7 +54,7 @@ class Search:
     def _samples(self, stream: int) -> AcSamples:
         seed = (self.study.settings.seed, self.hour, self.round, stream)
         sampler = Sampler(self.region, self.model, seed)
-        return AcSamples(AcFlow(self.study), self.model, self.hour, sampler)
+        return AcSamples(power_flow(self.study), self.model, self.hour, sampler)
 
 
 def widen(margins: Margins, breaches: Iterable[WorstBreach]) -> Margins:

@@ -14,6 +14,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from tdverify.errors import InputError, Problem
+from tdverify.files.networks.internals import branch_rows, bus_rows
 from tdverify.logs import quietly
 from tdverify.market.dc_flow import DcFlow
 from tdverify.market.system import CommitmentRules, Grid, Line, Unit
@@ -48,7 +49,7 @@ def read_network(net: Any, file: str) -> TransmissionNetwork:
             case = to_ppc(net, init="flat", mode="pf")
     except (UserWarning, ValueError, KeyError, IndexError, FloatingPointError) as error:
         raise InputError(Problem(file, "", f"pandapower cannot convert it: {error}")) from None
-    position = {int(bus): int(net._pd2ppc_lookups["bus"][bus]) for bus in sorted(net.bus.index, reverse=True)}
+    position = {int(bus): int(bus_rows(net)[bus]) for bus in sorted(net.bus.index, reverse=True)}
     position = {bus: at for bus, at in position.items() if 0 <= at < len(case["bus"])}
     named = {at: bus for bus, at in position.items()}
     numbers = [named.get(at, -1 - at) for at in range(len(case["bus"]))]  # star points have no number
@@ -113,28 +114,14 @@ def _refuse_unsupported(net: Any, file: str) -> None:
 
 
 def _lines(net: Any, case: Any, numbers: list[int], file: str) -> Iterator[Line]:
-    in_service = zip(_branches(net), case["internal"]["branch_is"], strict=True)
-    for (table, name), row in zip(
-        (branch for branch, used in in_service if used), case["branch"].real, strict=True
-    ):
+    for (table, label), row in zip(branch_rows(net), case["branch"].real, strict=True):
+        name = f"{table}{label}"
         reactance = float(row[BR_X] * (row[TAP] or 1.0))
         if not reactance or not math.isfinite(reactance):
             raise InputError(Problem(file, name, "needs a reactance for the DC power flow"))
         ends = numbers[int(row[F_BUS])], numbers[int(row[T_BUS])]
         limit = _rating(net, table, float(row[RATE_A]))
         yield Line(name, *ends, float(case["baseMVA"]) / reactance, limit, math.radians(row[SHIFT]))
-
-
-def _branches(net: Any) -> Iterator[tuple[str, str]]:
-    """The table and a name for each of pandapower's internal branches."""
-    for table, (start, end) in net._pd2ppc_lookups["branch"].items():
-        if table == "trafo3w":
-            labels = [f"{index}{side}" for side in ("hv", "mv", "lv") for index in net.trafo3w.index]
-        elif table == "switch":
-            labels = list(net.switch.index[net._impedance_bb_switches])
-        else:
-            labels = list(net[table].index)
-        yield from ((table, f"{table}{label}") for label in labels[: end - start])
 
 
 def _rating(net: Any, table: str, rating_mw: float) -> float | None:

@@ -10,8 +10,6 @@ from tdverify.files.study.profile import PROFILED, Period
 
 SHORT_LINE_PU = 1e-6  # the reactance that stands for none, which a power flow cannot solve
 
-_FROM_SIDE = {"line": "from", "trafo": "hv", "impedance": "from", "switch": "bus"}
-
 
 def prepare_ac_network(
     network: Network, extent: Extent, branches: dict[Element, Branch], periods: Sequence[Period]
@@ -32,7 +30,7 @@ def prepare_ac_network(
     network.note(f"Next to no impedance, so given {SHORT_LINE_PU:g} p.u. in the AC power flow", short)
     return AcNetwork(
         network.net,
-        {branch.name: (e.table, e.index, _FROM_SIDE[e.table]) for e, branch in branches.items()},
+        {branch.name: (e.table, e.index) for e, branch in branches.items()},
         {period.number: _hourly_columns(network, period) for period in periods},
     )
 

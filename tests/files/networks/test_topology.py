@@ -1,7 +1,7 @@
 import pandapower as pp
 import pytest
 
-from tdverify.powerflow.ac import AcFlow
+from tdverify.powerflow import power_flow
 from tests.files.samples import LIMITS, ac_flow, add_line, boundary, linear_flow, refusal, small_net, study_of
 
 
@@ -47,7 +47,7 @@ def test_the_grid_above_the_boundary_is_cut_off(tmp_path):
     study = study_of(net, tmp_path, tables=LIMITS + boundary(1, "v_pu = 1.02"))
     assert branch_names(study) == ["line0", "line1"]
     linear = linear_flow(study.feeder)
-    assert AcFlow(study).run(1, linear).values["v_3"] == pytest.approx(linear["v_3"], abs=5e-5)
+    assert power_flow(study).run(1, linear).values["v_3"] == pytest.approx(linear["v_3"], abs=5e-5)
 
 
 def test_an_external_grid_inside_the_feeder_is_refused(tmp_path):
@@ -79,7 +79,7 @@ def test_a_line_without_impedance_still_has_an_ac_flow(tmp_path):
     net.line.loc[1, "length_km"] = 0
     study = study_of(net, tmp_path)
     assert study.feeder.branches[1].x_pu == 0
-    assert AcFlow(study).run(1, linear_flow(study.feeder)).values["p_line1"] == pytest.approx(0.06)
+    assert power_flow(study).run(1, linear_flow(study.feeder)).values["p_line1"] == pytest.approx(0.06)
 
 
 def test_all_that_cannot_be_modelled_is_refused_by_name_at_once(tmp_path):

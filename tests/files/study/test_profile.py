@@ -3,7 +3,7 @@ from fractions import Fraction
 import pandapower as pp
 import pytest
 
-from tdverify.powerflow.ac import AcFlow
+from tdverify.powerflow import power_flow
 from tests.files.samples import DER_HEADER, linear_flow, refusal, small_net, study_of
 
 
@@ -26,7 +26,7 @@ def test_the_ac_network_follows_the_profile(tmp_path):
     pp.create_sgen(net, 3, 0.1, 0.02, scaling=0.7)
     pp.create_motor(net, 2, 0.05, 0.9)
     study = study_of(net, tmp_path, profile="hour,load_scale,sgen_0_mw\n1,2,0\n2,0.5,0.2\n")
-    flow = AcFlow(study)
+    flow = power_flow(study)
     for position, hour in enumerate(study.feeder.hours):
         linear = linear_flow(study.feeder, position)
         ac = flow.run(hour.number, linear).values
