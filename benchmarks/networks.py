@@ -22,7 +22,7 @@ from tdverify.files.study import load_study
 from tdverify.logs import quietly
 from tdverify.polyhedra.interior import interior_point
 from tdverify.powerflow import power_flow
-from tdverify.report import Report
+from tdverify.report.content import Report
 from tdverify.variables import Kind
 from tdverify.views import build_model
 from tdverify.workflows.certify import certify

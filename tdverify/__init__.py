@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tdverify.errors import BudgetExceededError, InputError, Problem, TdverifyError, UndecidedError
     from tdverify.files.region import read_region
     from tdverify.polyhedra import Polyhedron, Row
-    from tdverify.report import Report
+    from tdverify.report.content import Report
     from tdverify.report.index import FleetReport
     from tdverify.workflows.audit import audit
     from tdverify.workflows.certify import certify
@@ -66,7 +66,7 @@ _NAMES_BY_MODULE = {
     "errors": ("BudgetExceededError", "InputError", "Problem", "TdverifyError", "UndecidedError"),
     "files.region": ("read_region",),
     "polyhedra": ("Polyhedron", "Row"),
-    "report": ("Report",),
+    "report.content": ("Report",),
     "report.index": ("FleetReport",),
     "workflows.audit": ("audit",),
     "workflows.certify": ("certify",),

@@ -3,7 +3,7 @@
 import argparse
 
 from tdverify.cli.flags import add_projection_flags, chosen_options
-from tdverify.cli.terminal import show_progress
+from tdverify.cli.terminal import print_summary, show_progress
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW
 
 
@@ -26,17 +26,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tdverify.cli.summary import print_summary
     from tdverify.workflows.audit import audit
 
-    report = audit(
-        arguments.input,
-        arguments.claim,
-        arguments.out,
-        mapping=arguments.mapping,
-        tolerance_mw=0 if arguments.exact else arguments.tolerance,
-        cautious=arguments.cautious,
-        progress=show_progress,
-        **chosen_options(arguments),
-    )
+    options = chosen_options(arguments, "claim", "out", "mapping", "cautious")
+    tolerance = 0 if arguments.exact else arguments.tolerance
+    report = audit(arguments.input, tolerance_mw=tolerance, progress=show_progress, **options)
     return print_summary(report, arguments.out)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from tdverify.cli.flags import chosen_options
 from tdverify.cli.terminal import exit_status, show_progress
 from tdverify.market.settings import FORMS, MODELS
 
@@ -33,18 +34,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from tdverify.workflows.clear import clear
 
-    cleared = clear(
-        arguments.market,
-        arguments.out,
-        model=arguments.model,
-        form=arguments.form,
-        solver=arguments.solver,
-        gap=arguments.gap,
-        seconds=arguments.seconds,
-        compare=arguments.compare,
-        jobs=arguments.jobs,
-        progress=show_progress,
-    )
+    options = chosen_options(arguments, "model", "form", "solver", "gap", "seconds", "compare", "out")
+    cleared = clear(options.pop("market"), progress=show_progress, **options)
     print("\n".join(_lines(cleared)))
     print(f"{'Tables and summary' if cleared.clearing.schedule else 'Summary'} in {arguments.out}")
     return exit_status(cleared.verdict)

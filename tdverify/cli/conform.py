@@ -3,7 +3,8 @@
 import argparse
 import tempfile
 
-from tdverify.cli.terminal import show_progress
+from tdverify.cli.flags import chosen_options
+from tdverify.cli.terminal import print_summary, show_progress
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,20 +32,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from hypothesis.configuration import set_hypothesis_home_dir
 
-    from tdverify.cli.summary import print_summary
     from tdverify.workflows.conform import conform
 
+    options = chosen_options(arguments, "engine", "out", "examples", "timeout")
     with tempfile.TemporaryDirectory() as cache:
         set_hypothesis_home_dir(cache)  # or it would leave a .hypothesis folder where the user stands
         try:
-            report = conform(
-                arguments.engine,
-                arguments.out,
-                examples=arguments.examples,
-                seed=arguments.seed,
-                timeout=arguments.timeout,
-                progress=show_progress,
-            )
+            report = conform(progress=show_progress, **options)
         finally:
             set_hypothesis_home_dir(None)
     return print_summary(report, arguments.out)

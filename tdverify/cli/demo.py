@@ -2,7 +2,7 @@
 
 import argparse
 
-from tdverify.cli.terminal import show_progress
+from tdverify.cli.terminal import print_summary, show_progress
 from tdverify.workflows.options import DEMO_FOLDER
 
 
@@ -13,7 +13,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tdverify.cli.summary import print_summary
     from tdverify.workflows.demo import demo
 
     return print_summary(demo(arguments.out, progress=show_progress), arguments.out)

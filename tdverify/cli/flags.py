@@ -49,8 +49,7 @@ def add_check_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def chosen_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The flags above, as keyword arguments."""
-    return {
-        field.name: getattr(arguments, field.name) for field in fields(Options) if field.name in arguments
-    }
+def chosen_options(arguments: argparse.Namespace, *others: str) -> dict[str, Any]:
+    """The flags above that the command has, and these `others`, as keyword arguments."""
+    names = (*(field.name for field in fields(Options)), *others)
+    return {name: getattr(arguments, name) for name in names if name in arguments}

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from tdverify.cli.flags import add_check_flags, add_projection_flags, chosen_options
-from tdverify.cli.terminal import BAD_INPUT, complain, exit_status, show_progress
+from tdverify.cli.terminal import BAD_INPUT, complain, exit_status, say, show_progress
 from tdverify.errors import InputError
 
 
@@ -18,7 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tdverify.cli.summary import say
     from tdverify.workflows.fleet import fleet
 
     options = chosen_options(arguments)

@@ -3,7 +3,7 @@
 import argparse
 import shlex
 
-from tdverify.cli.terminal import PASS
+from tdverify.cli.terminal import PASS, say
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -11,7 +11,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tdverify.cli.summary import say
     from tdverify.workflows.init import init
 
     study = init(arguments.directory)

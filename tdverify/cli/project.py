@@ -3,7 +3,7 @@
 import argparse
 
 from tdverify.cli.flags import add_projection_flags, chosen_options
-from tdverify.cli.terminal import show_progress
+from tdverify.cli.terminal import print_summary, show_progress
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +12,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tdverify.cli.summary import print_summary
     from tdverify.workflows.project import project
 
     report = project(arguments.input, arguments.out, progress=show_progress, **chosen_options(arguments))

@@ -5,7 +5,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from tdverify.cli.terminal import FAIL, PASS
+from tdverify.cli.flags import chosen_options
+from tdverify.cli.terminal import FAIL, PASS, say
 
 if TYPE_CHECKING:
     from tdverify.recovery.recoverer import Recovery
@@ -28,16 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tdverify.cli.summary import say
     from tdverify.workflows.recover import COLUMNS, recover
 
-    recovered = recover(
-        arguments.study,
-        arguments.dispatch,
-        out=arguments.out,
-        margins=arguments.margins,
-        tolerance_mw=arguments.tolerance_mw,
-    )
+    recovered = recover(**chosen_options(arguments, "study", "dispatch", "out", "margins", "tolerance_mw"))
     for hour, recovery in recovered.hours.items():
         say("\n".join(_verdict(hour, recovery)))
         if recovery.feasible and arguments.out is None:

@@ -24,8 +24,7 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
     )
     equations = (
         *_boundary_conditions(feeder),
-        *_active_balance(feeder, hour),
-        *_reactive_balance(feeder, hour),
+        *_balances(feeder, hour),
         *_branch_drops(feeder),
     )
     return HourModel(variables, limits(feeder, hour), equations)
@@ -43,36 +42,29 @@ def _branch_drops(feeder: Feeder) -> Iterator[Row]:
         yield Row({**angles, p: -x, q: r}, "=", branch.shift_rad, f"{branch.name} angle drop")
 
 
-def _active_balance(feeder: Feeder, hour: Hour) -> Iterator[Row]:
-    """(15) and (17). A shunt draws what it would at 1 p.u., so the feeder's MW balance stays exact."""
-    inflow: dict[int, dict[str, Fraction]] = {bus.number: {} for bus in feeder.buses}
-    for branch in feeder.branches:
-        inflow[branch.from_bus][Kind.FLOW_MW.of(branch.name)] = -ONE
-        inflow[branch.to_bus][Kind.FLOW_MW.of(branch.name)] = ONE
-    for der in feeder.ders:
-        inflow[der.bus][Kind.DER_MW.of(der.name)] = ONE
-    for tie in feeder.ties:
-        inflow[tie.bus][Kind.TIE_MW.of(tie.bus)] = ONE
+def _balances(feeder: Feeder, hour: Hour) -> Iterator[Row]:
+    """(15)-(18). A shunt draws the MW that it would at 1 p.u., and injects b v^2 Mvar as b (2 v - 1)."""
+    mw = _inflows(feeder, Kind.FLOW_MW, Kind.DER_MW, Kind.TIE_MW)
+    mvar = _inflows(feeder, Kind.FLOW_MVAR, Kind.DER_MVAR, Kind.TIE_MVAR)
     for bus in feeder.buses:
         demand = hour.load_mw.get(bus.number, ZERO) + bus.shunt_mw
-        yield Row(inflow[bus.number], "=", demand, f"bus {bus.number} MW balance")
-
-
-def _reactive_balance(feeder: Feeder, hour: Hour) -> Iterator[Row]:
-    """(16) and (18). A shunt injects b v^2, taken to first order as b (2 v - 1)."""
-    inflow: dict[int, dict[str, Fraction]] = {
-        bus.number: {Kind.VOLTAGE.of(bus.number): 2 * bus.shunt_mvar} for bus in feeder.buses
-    }
-    for branch in feeder.branches:
-        inflow[branch.from_bus][Kind.FLOW_MVAR.of(branch.name)] = -ONE
-        inflow[branch.to_bus][Kind.FLOW_MVAR.of(branch.name)] = ONE
-    for der in feeder.ders:
-        inflow[der.bus][Kind.DER_MVAR.of(der.name)] = ONE
-    for tie in feeder.ties:
-        inflow[tie.bus][Kind.TIE_MVAR.of(tie.bus)] = ONE
+        yield Row(mw[bus.number], "=", demand, f"bus {bus.number} MW balance")
     for bus in feeder.buses:
         demand = hour.load_mvar.get(bus.number, ZERO) + bus.shunt_mvar
-        yield Row(inflow[bus.number], "=", demand, f"bus {bus.number} Mvar balance")
+        terms = {Kind.VOLTAGE.of(bus.number): 2 * bus.shunt_mvar, **mvar[bus.number]}
+        yield Row(terms, "=", demand, f"bus {bus.number} Mvar balance")
+
+
+def _inflows(feeder: Feeder, flow: Kind, output: Kind, exchange: Kind) -> dict[int, dict[str, Fraction]]:
+    inflow: dict[int, dict[str, Fraction]] = {bus.number: {} for bus in feeder.buses}
+    for branch in feeder.branches:
+        inflow[branch.from_bus][flow.of(branch.name)] = -ONE
+        inflow[branch.to_bus][flow.of(branch.name)] = ONE
+    for der in feeder.ders:
+        inflow[der.bus][output.of(der.name)] = ONE
+    for tie in feeder.ties:
+        inflow[tie.bus][exchange.of(tie.bus)] = ONE
+    return inflow
 
 
 def _boundary_conditions(feeder: Feeder) -> Iterator[Row]:

@@ -15,6 +15,7 @@ from tdverify.wording import count
 
 FORMAT = "tdverify-fleet"
 FORMAT_VERSION = 1
+_PUBLIC_KEYS = ("folder", "title", "verdict", "summary", "notices", "checks")
 
 
 @dataclass(frozen=True)
@@ -53,17 +54,7 @@ def remove_index(directory: Path) -> None:
 
 
 def write_index(report: FleetReport, directory: Path) -> None:
-    feeders = [
-        {
-            "folder": entry.folder,
-            "title": entry.title,
-            "verdict": entry.verdict,
-            "summary": entry.summary,
-            "notices": entry.notices,
-            "checks": entry.checks,
-        }
-        for entry in report.feeders
-    ]
+    feeders = [{key: getattr(entry, key) for key in _PUBLIC_KEYS} for entry in report.feeders]
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

@@ -12,8 +12,6 @@ from tdverify.report.shadow import Axis, Corner, Span, outline, view_span
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["Axis", "plot_regions"]
-
 _PENS = ((BLUE, "solid", 0.12), (ORANGE, "dashed", 0.25))  # colour, line, opacity
 
 

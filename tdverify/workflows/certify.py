@@ -15,7 +15,7 @@ from tdverify.files.study import load_study
 from tdverify.files.text import read_bytes
 from tdverify.formulations import Model, formulate
 from tdverify.projected import ProjectedModel
-from tdverify.report import Report
+from tdverify.report.content import Report
 from tdverify.verdict.statement import conclude
 from tdverify.views import apply_view
 from tdverify.workflows.certify_checks import run_checks
@@ -44,17 +44,7 @@ def certify(
     What lies directly in `out` is for the ISO; `out/private` and the returned report are not. Raises
     InputError for bad input and BudgetExceededError past the budget, and then leaves no report.
     """
-    options = Options(
-        jobs=jobs,
-        seed=seed,
-        market=market,
-        ac_safe=ac_safe,
-        skip=skip,
-        oracle_seconds=oracle_seconds,
-        max_rows=max_rows,
-        max_seconds=max_seconds,
-        safe_fallback=safe_fallback,
-    )
+    options = Options.among(locals())
     say = progress or silent
     directory = open_folder(out)
     say(f"reading {study}")

@@ -9,7 +9,8 @@ from tdverify.checks.result import CheckResult, Status, overall
 from tdverify.errors import InputError, Problem
 from tdverify.files.atomic import write_atomically
 from tdverify.files.ine import format_ine
-from tdverify.report import Code, Report, Section, Text, remove_reports, write_report
+from tdverify.report.content import Code, Report, Section, Text
+from tdverify.report.store import remove_reports, write_report
 from tdverify.testing import PROPERTIES, CommandEngine, Engine, reference_projection
 from tdverify.testing.isolation import IsolatedEngine
 from tdverify.testing.junit import format_junit

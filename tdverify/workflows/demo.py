@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from tdverify.report import Report
+from tdverify.report.content import Report
 from tdverify.workflows.certify import certify
 from tdverify.workflows.options import DEMO_FOLDER, Progress
 

@@ -2,9 +2,9 @@
 
 import math
 import os
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self, TypeAlias
 
 from tdverify.errors import InputError, Problem
 
@@ -30,6 +30,11 @@ class Options:
     market: str | os.PathLike[str] | None = None
     ac_safe: bool = False
     skip: Collection[str] = ()
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """The options among a command's arguments."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
 
     def __post_init__(self) -> None:
         if problems := [Problem("", f"--{flag}", cause) for flag, cause in self._faults()]:

@@ -80,13 +80,8 @@ def recover(
     feeder, hours = model.feeder, model.hours
     reference = [Kind.ANGLE.of(tie.bus) for tie in feeder.ties if len(feeder.ties) == 1]
     cleared = read_dispatch(dispatch, model.kept, optional=reference, hours=hours)
-    recovered = RecoveredDispatch(
-        feeder,
-        {
-            number: Recoverer(hours[number], tolerance_mw=tolerance_mw).recover(values)
-            for number, values in cleared.items()
-        },
-    )
+    states = {h: Recoverer(hours[h], tolerance_mw=tolerance_mw).recover(each) for h, each in cleared.items()}
+    recovered = RecoveredDispatch(feeder, states)
     if out is not None:
         _write(recovered, Path(out))
     return recovered

@@ -39,7 +39,7 @@ def test_no_breach_is_left_for_under_five_percent_of_the_export(name, tmp_path):
 
     sampler = Sampler(region[1], first_hour(feeder), (5,))
     dispatch = sampler.dispatch(sampler.face_point())
-    (tmp_path / "margins.csv").write_text(format_margins(safe.margins))
+    (tmp_path / "margins.csv").write_text(format_margins(safe.model.feeder.margins))
     (tmp_path / "dispatch.csv").write_text(format_dispatch({1: dispatch}))
     replayed = recover(
         CASES / name / "study.toml", tmp_path / "dispatch.csv", margins=tmp_path / "margins.csv"
@@ -51,7 +51,7 @@ def test_no_breach_is_left_for_under_five_percent_of_the_export(name, tmp_path):
 
 def test_only_the_side_that_breaks_is_tightened_and_the_oracle_follows():
     safe = tighten_for_ac(Study(one_line(load_mw="2", limit_mw="2")), jobs=1)
-    assert safe.margins.keys() == {("p_line0", True)}
+    assert safe.model.feeder.margins.keys() == {("p_line0", True)}
     figures = safe.result.figures
     assert (figures["export_lost_mw"], figures["import_lost_mw"]) == pytest.approx((0, 0.1), abs=0.005)
     assert check_oracle(safe.model, region_of(safe), jobs=1).status is Status.PASS
@@ -66,7 +66,7 @@ def test_a_feeder_that_is_safe_as_it_stands_is_left_alone():
 def test_a_breach_that_only_the_confirmation_finds_is_mended_too(monkeypatch):
     monkeypatch.setattr(search.Search, "find_breaches", lambda _: AcStatistics())
     safe = tighten_for_ac(Study(one_line(load_mw="3")), jobs=1)
-    assert (safe.result.status, list(safe.margins)) == (Status.PASS, [("v_1", False)])
+    assert (safe.result.status, list(safe.model.feeder.margins)) == (Status.PASS, [("v_1", False)])
 
 
 def test_margins_that_leave_no_dispatch_fail():

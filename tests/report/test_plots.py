@@ -7,8 +7,8 @@ import pytest
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.polyhedra.polyhedron import cut
 from tdverify.report.charts import plot_ranges, plot_voltage_by_bus, plot_voltage_pairs
-from tdverify.report.plots import Axis, plot_regions
-from tdverify.report.shadow import outline, view_span
+from tdverify.report.plots import plot_regions
+from tdverify.report.shadow import Axis, outline, view_span
 
 X, Y = Axis.of("x"), Axis.of("y")
 

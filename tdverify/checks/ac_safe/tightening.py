@@ -16,6 +16,7 @@ from tdverify.parallel import run_each
 from tdverify.views import build_model
 
 MAX_ROUNDS = 12
+_COSTS = ("export_lost_mw", "import_lost_mw", "range_lost_percent")  # each in its worst hour
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,6 @@ class AcSafe:
     model: Model
     projections: Mapping[int, Projection]
     result: CheckResult
-
-    @property
-    def margins(self) -> Margins:
-        return self.model.feeder.margins
 
 
 def tighten_for_ac(
@@ -102,7 +99,7 @@ def _outcome(
         "rounds": len(history),
         "searched_points": sum(entry["points"] for entry in history),
         **_margin_figures(margins),
-        **_cost_figures([cost for cost in costs if cost["ties"] == "all"]),
+        **{key: max(cost[key] for cost in costs if cost["ties"] == "all") for key in _COSTS},
     }
     findings = tuple(finding for stats in by_hour for finding in stats.findings())
     if any(stats.diverged for stats in by_hour):
@@ -165,11 +162,3 @@ def _costs(before: Model, after: Model) -> list[dict[str, Any]]:
             for ties, span in ((ties, each.range_mw) for ties, each in wide.items())
         ]
     return costs
-
-
-def _cost_figures(costs: Sequence[Mapping[str, Any]]) -> dict[str, float]:
-    """Each in its worst hour."""
-    return {
-        key: max(cost[key] for cost in costs)
-        for key in ("export_lost_mw", "import_lost_mw", "range_lost_percent")
-    }

@@ -103,11 +103,10 @@ def _success(counts: Counter[str], cautious: bool) -> str:
 
 def _failure(counts: Counter[str], failed: Counter[str]) -> str:
     tried, unrecovered = (sum(counted[kind] for kind in _INSIDE) for counted in (counts, failed))
+    outside, empty = failed["outside"], failed["empty"]
     parts = {
         f"recovery fails at {unrecovered:,} of {tried:,} points of the region": unrecovered,
-        f"recovery succeeds at {failed['outside']:,} of {counts['outside']:,} points outside": failed[
-            "outside"
-        ],
-        f"the region is wrongly empty in {failed['empty']} of its hours": failed["empty"],
+        f"recovery succeeds at {outside:,} of {counts['outside']:,} points outside": outside,
+        f"the region is wrongly empty in {empty} of its hours": empty,
     }
     return "; ".join(text for text, count in parts.items() if count).capitalize() + "."

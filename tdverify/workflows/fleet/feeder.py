@@ -18,9 +18,8 @@ from tdverify.errors import BudgetExceededError, InputError, TdverifyError, Unde
 from tdverify.feeder import Hour, Study
 from tdverify.files.atomic import write_atomically
 from tdverify.formulations import HourModel, Model
-from tdverify.report import remove_reports
 from tdverify.report.index import FleetEntry
-from tdverify.report.store import remove_files
+from tdverify.report.store import remove_files, remove_reports
 from tdverify.views import build_model
 from tdverify.workflows.certify import assess, conclude_on, read_study
 from tdverify.workflows.fleet import resume
@@ -112,18 +111,8 @@ class FeederRun:
     def _conclude(self, *, reused: bool) -> None:
         report = json.loads((self.folder / "report.json").read_bytes())
         checks = {name: Status(check["status"]) for name, check in report["checks"].items()}
-        verdict = Status(report["verdict"])
-        self._end(
-            FleetEntry(
-                self.folder.name,
-                report["title"],
-                verdict,
-                report["summary"],
-                checks,
-                report["notices"],
-                reused,
-            )
-        )
+        outcome = Status(report["verdict"]), report["summary"], checks, report["notices"]
+        self._end(FleetEntry(self.folder.name, report["title"], *outcome, reused))
 
     @contextmanager
     def _contained(self) -> Iterator[None]:
@@ -136,11 +125,8 @@ class FeederRun:
                 remove_reports(self.folder)
                 write_atomically(self.folder / ERROR_FILE, f"{error}\n".encode(errors="replace"))
             cause = _PUBLIC_CAUSES.get(type(error), "The work stopped on an error")
-            name, summary = (
-                self.folder.name,
-                f"{cause}, so there is no report. See {ERROR_FILE} in its folder.",
-            )
-            self._end(FleetEntry(name, name, Status.UNDECIDED, summary, error=error))
+            summary = f"{cause}, so there is no report. See {ERROR_FILE} in its folder."
+            self._end(FleetEntry(self.folder.name, self.folder.name, Status.UNDECIDED, summary, error=error))
 
     def _end(self, entry: FleetEntry) -> None:
         self._entry, self._study, self._models, self._projections = entry, None, {}, {}

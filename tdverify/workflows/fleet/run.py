@@ -39,17 +39,8 @@ def fleet(
     A study that cannot be certified gets an entry with its error, and the rest go on. Work that an
     earlier run finished in `out`, with the same inputs, options and versions, is verified and reused.
     """
-    options = Options(
-        jobs=jobs,
-        seed=seed,
-        market=market and Path(market).absolute(),
-        ac_safe=ac_safe,
-        skip=tuple(skip),
-        oracle_seconds=oracle_seconds,
-        max_rows=max_rows,
-        max_seconds=max_seconds,
-        safe_fallback=safe_fallback,
-    )
+    market, skip = market and Path(market).absolute(), tuple(skip)
+    options = Options.among(locals())
     say = progress or silent
     folders = folder_names(studies)
     directory = open_folder(out)
