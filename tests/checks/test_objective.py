@@ -88,6 +88,16 @@ class TestWithFewScenarios:
         result = check(chain(**options))
         assert result.status is Status.PASS and "no network limit changed the cost" in result.summary
 
+    @pytest.mark.parametrize("error_mw", ["5e-5", "-5e-5"])
+    def test_a_claim_passes_only_within_its_tolerance(self, error_mw):
+        feeder = chain(v_max="1.5")
+        (exact,) = region_of(feeder).values()
+        limit = Row({"pg_der2": Fraction(1)}, "<=", Fraction(2))
+        rows = [replace(row, rhs=2 + Fraction(error_mw)) if row == limit else row for row in exact.rows]
+        claim = {1: Polyhedron(exact.variables, rows)}
+        assert check(feeder, claim, tolerance_mw=1e-4).status is Status.PASS
+        assert check(feeder, claim, tolerance_mw=1e-6).status is Status.FAIL
+
     def test_a_fault_in_the_last_hour_alone_is_found(self):
         feeder = chain(hours=range(1, 6))
         result = check(feeder, region_of(feeder) | {5: simplified(model_of(feeder))[5]})

@@ -14,17 +14,23 @@ _MOST_FINDINGS = 20
 
 
 def check_objective(
-    model: Model, region: Region, *, market: str | os.PathLike[str] | None = None, cautious: bool = False
+    model: Model,
+    region: Region,
+    *,
+    market: str | os.PathLike[str] | None = None,
+    cautious: bool = False,
+    tolerance_mw: float = 0.0,
 ) -> CheckResult:
     """Clear the Full and Proposed Models on the synthetic system, and also in `market` if one is given.
 
     The scenarios are a sample, so a pass is evidence and no proof. A `cautious` region is meant to lie
-    inside the exact one: it may cost more than the Full Model, but never less.
+    inside the exact one: it may cost more than the Full Model, but never less. A rounded claim needs
+    `tolerance_mw`: the largest change of one variable that is no fault.
     """
     if mismatch := _mismatch(model, region):
         return CheckResult(Status.FAIL, mismatch)
     in_market = None if market is None else _check_in_market(model, region, market, cautious)
-    synthetic = _check_on_synthetic_system(model, region, cautious)
+    synthetic = _check_on_synthetic_system(model, region, cautious, tolerance_mw)
     if in_market is None:
         return synthetic
     return CheckResult(
@@ -60,12 +66,14 @@ def _check_in_market(
     return CheckResult(status, f"In the given market {outcome}.", _known(figures), thresholds)
 
 
-def _check_on_synthetic_system(model: Model, region: Region, cautious: bool) -> CheckResult:
+def _check_on_synthetic_system(
+    model: Model, region: Region, cautious: bool, tolerance_mw: float
+) -> CheckResult:
     from tdverify.checks.objective.comparison import CostComparison
     from tdverify.checks.objective.scenario_run import RELATIVE_TOLERANCE
     from tdverify.market.solver import finite
 
-    comparison = CostComparison(model, cautious)
+    comparison = CostComparison(model, cautious, tolerance_mw)
     comparison.run(region, model.study.settings.seed)
     differences = [row["difference"] for row in comparison.rows if row["difference"] is not None]
     figures: dict[str, Any] = {

@@ -28,6 +28,7 @@ class CostComparison:
 
     model: Model
     cautious: bool
+    tolerance_mw: float
     rows: list[dict[str, Any]] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -40,7 +41,7 @@ class CostComparison:
         count = max(_SCENARIOS // len(self.model.feeder.hours), _FEWEST_IN_A_WINDOW)
         for hours in windows(self.model.feeder):
             full_cleared = region_cleared = False
-            for run in scenario_runs(self.model, hours, count, draws):
+            for run in scenario_runs(self.model, hours, count, draws, self.tolerance_mw):
                 outcome = run.judge(region)
                 full_cleared |= run.full.schedule is not None
                 region_cleared |= outcome.clearing.schedule is not None

@@ -2,8 +2,9 @@
 
 import math
 import random
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import islice
 
 from tdverify.checks.objective.synthetic_system import FeederSize, measure, scenarios, synthetic_market
@@ -16,6 +17,7 @@ from tdverify.market.settings import SolverSettings
 from tdverify.market.solver import Ending
 from tdverify.market.system import Market
 from tdverify.polyhedra import Polyhedron, Region, Row
+from tdverify.units import row_scale
 
 RELATIVE_TOLERANCE = 1e-6  # of the feeder's MW size, at its dearest bid, in every hour
 WINDOW_HOURS = 4  # short markets, so that a zero gap is cheap to reach
@@ -35,8 +37,8 @@ class CostDifference:
 class ScenarioRun:
     """One scenario over a few hours, cleared with the Full Model and ready to try other descriptions."""
 
-    def __init__(self, market: Market, models: Region, size: FeederSize) -> None:
-        self.market = market
+    def __init__(self, market: Market, models: Region, size: FeederSize, tolerance_mw: float) -> None:
+        self.market, self.models, self.tolerance_mw = market, models, tolerance_mw
         self.margin_mw = max(RELATIVE_TOLERANCE * size.mw, _SMALLEST_TOLERANCE_MW)
         self.tolerance = self.margin_mw * size.price * len(market.hours)
         self._full = self._auction(models)
@@ -58,6 +60,11 @@ class ScenarioRun:
             return CostDifference(clearing, (difference,))
         if Ending.UNBOUNDED in endings:
             return CostDifference(clearing, (difference,))
+        if self.tolerance_mw and abs(difference) > self.tolerance:
+            dearer, cheaper = (description, self.full) if difference > 0 else (self.models, clearing)
+            wide = widened(dearer, self.market.feeders[0].variables, self.tolerance_mw)
+            if self._auction(wide).clear().cost <= cheaper.cost + self.tolerance:
+                return CostDifference(clearing, (0.0,))
         differences = cost_differences(self._full, self.full, auction, clearing)
         return CostDifference(
             clearing, (*differences, math.nan) if Ending.STOPPED in endings else tuple(differences)
@@ -91,14 +98,28 @@ def windows(feeder: Feeder) -> list[tuple[int, ...]]:
 
 
 def scenario_runs(
-    model: Model, hours: tuple[int, ...], count: int, draws: random.Random
+    model: Model, hours: tuple[int, ...], count: int, draws: random.Random, tolerance_mw: float
 ) -> Iterator[ScenarioRun]:
     """`count` runs over these hours; none if one of them has no feasible point."""
     models = {hour: model.hours[hour].polyhedron for hour in hours}
     size = measure(model.feeder, models)
     if size is not None:
         for scenario in islice(scenarios(model.feeder, draws), count):
-            yield ScenarioRun(synthetic_market(model, hours, size, scenario), models, size)
+            yield ScenarioRun(synthetic_market(model, hours, size, scenario), models, size, tolerance_mw)
+
+
+def widened(description: Region, kept: Collection[str], tolerance_mw: float) -> Region:
+    """Every row moved out by as much as a change of `tolerance_mw` in each kept variable can move it."""
+
+    def moved(row: Row) -> Iterator[Row]:
+        seen = Row({name: value for name, value in row.coefficients.items() if name in kept}, "<=", row.rhs)
+        slack = Fraction(tolerance_mw) * row_scale(seen)
+        return (replace(side, rhs=side.rhs + slack) for side in (row.half_spaces() if slack else (row,)))
+
+    return {
+        hour: Polyhedron(each.variables, tuple(side for row in each.rows for side in moved(row)))
+        for hour, each in description.items()
+    }
 
 
 def hours_text(hours: tuple[int, ...]) -> str:
