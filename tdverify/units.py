@@ -8,8 +8,8 @@ from tdverify.variables import typed
 _FAR = Fraction(10**18)  # HiGHS takes 1e20 for infinity
 
 
-def mw_per_unit(variable: str) -> int:
-    """A distance is the largest change of any one variable, with 0.01 rad counted as 1 MW."""
+def mw_per_unit(variable: str) -> Fraction | int:
+    """A distance is the largest change of any one variable, with 0.01 rad or $100 counted as 1 MW."""
     return typed(variable).kind.mw_per_unit
 
 
@@ -19,8 +19,8 @@ def row_scale(row: Row) -> Fraction:
 
 
 def unit(variable: str) -> float:
-    """How much of a variable counts as 1 MW: 0.01 rad, 0.01 p.u., and 1 of anything else."""
-    return 1 / mw_per_unit(variable)
+    """How much of a variable counts as 1 MW: 0.01 rad, 0.01 p.u., $100, and 1 of anything else."""
+    return float(1 / mw_per_unit(variable))
 
 
 def scaled(row: Row) -> tuple[dict[str, float], float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from enum import Enum
+from fractions import Fraction
 from functools import cache
 from typing import Self
 
@@ -18,9 +19,11 @@ class Kind(Enum):
     DER_MW = "pg", "MW", "MW output"
     DER_MVAR = "qg", "Mvar", "Mvar output"
     STATUS = "on", "", "status"
+    AGGREGATION_MW = "pa", "MW", "MW output of the aggregation"
+    COST = "", "$/h", "cost", Fraction(1, 100)
     OTHER = "", "", "value"  # of a bare polyhedron
 
-    def __init__(self, prefix: str, unit: str, quantity: str, mw_per_unit: int = 1) -> None:
+    def __init__(self, prefix: str, unit: str, quantity: str, mw_per_unit: Fraction | int = 1) -> None:
         self.prefix, self.unit, self.quantity, self.mw_per_unit = prefix, unit, quantity, mw_per_unit
 
     def of(self, element: int | str) -> "Variable":
@@ -47,6 +50,9 @@ class Variable(str):
         return self.kind.unit
 
 
+COST = Kind.COST.of("cost")
+
+
 def typed(name: str) -> Variable:
     """The variable that a name stands for. A name from a file or a caller is parsed here, and only once."""
     return name if isinstance(name, Variable) else _parse(name)
@@ -59,6 +65,8 @@ def of_kind(names: Iterable[str], *kinds: Kind) -> list[Variable]:
 
 @cache
 def _parse(name: str) -> Variable:
+    if name == COST:
+        return COST
     prefix, separator, element = name.partition("_")
     kinds = (kind for kind in Kind if separator and prefix and kind.prefix == prefix)
     return next((kind.of(element) for kind in kinds), Kind.OTHER.of(name))

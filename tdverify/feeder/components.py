@@ -52,6 +52,8 @@ class Der:
     startup_cost: Fraction = ZERO
     min_up_hours: int = 1
     min_down_hours: int = 1
+    aggregation: str = ""
+    share: Fraction | None = None  # its fixed part of the aggregation's MW
 
 
 @dataclass(frozen=True)

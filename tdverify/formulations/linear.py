@@ -18,6 +18,7 @@ class HourModel:
     limits: tuple[Limit, ...]
     constraints: tuple[Row, ...]  # every other row, such as the network's equations
     kept: tuple[Variable, ...] = ()  # what the ISO sees, in the order of the region's columns
+    merit_order: tuple[Variable, ...] = ()  # the DERs' MW that it does not see, cheapest first
 
     @cached_property
     def polyhedron(self) -> Polyhedron:

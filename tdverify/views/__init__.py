@@ -5,9 +5,14 @@ from dataclasses import replace
 
 from tdverify.feeder import Feeder, Study
 from tdverify.formulations import HourModel, Model, formulate
-from tdverify.views import ders
+from tdverify.views import aggregations, ders, offer, pq
 
-VIEWS: dict[str, Callable[[HourModel, Feeder], HourModel]] = {"ders": ders.view}
+VIEWS: dict[str, Callable[[HourModel, Feeder], HourModel]] = {
+    "ders": ders.view,
+    "aggregations": aggregations.view,
+    "offer": offer.view,
+    "pq": pq.view,
+}
 
 
 def apply_view(model: Model) -> Model:

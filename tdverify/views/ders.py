@@ -1,6 +1,6 @@
 """The paper's view: the ISO sees the ties, and each DER's MW and status."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from tdverify.feeder import Feeder
@@ -9,8 +9,14 @@ from tdverify.variables import Kind, Variable, of_kind
 
 
 def view(model: HourModel, feeder: Feeder) -> HourModel:
-    ties = tie_variables([tie.bus for tie in feeder.ties])
-    return replace(model, kept=(*ties, *of_kind(model.variables, Kind.DER_MW, Kind.STATUS)))
+    return keep(model, feeder, of_kind(model.variables, Kind.DER_MW, Kind.STATUS))
+
+
+def keep(model: HourModel, feeder: Feeder, shown: Sequence[Variable]) -> HourModel:
+    """The model that keeps the ties and `shown`, and knows which of the other DERs are cheapest."""
+    outputs = (Kind.DER_MW.of(der.name) for der in sorted(feeder.ders, key=lambda der: der.price_per_mwh))
+    kept = dict.fromkeys((*tie_variables([tie.bus for tie in feeder.ties]), *shown))
+    return replace(model, kept=tuple(kept), merit_order=tuple(name for name in outputs if name not in kept))
 
 
 def tie_variables(buses: Collection[int]) -> list[Variable]:

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from tdverify.feeder import Der
 from tdverify.files.networks.elements import ZERO, Element, Network
+from tdverify.files.study.aggregations import settle_shares
 from tdverify.files.tables import Record, column_key, read_table
 from tdverify.files.text import quote
 
 REQUIRED = ("name", "bus", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
 COSTS = ("price_per_mwh", "no_load_cost", "startup_cost")
-OPTIONAL = (*COSTS, "min_up_hours", "min_down_hours", "replaces")
+OPTIONAL = (*COSTS, "min_up_hours", "min_down_hours", "replaces", "aggregation", "share")
 MAX_NAME_LENGTH = 60
 
 _RESERVED = ("hour", "load_scale", "sgen_scale")  # a profile's own columns
@@ -38,7 +39,8 @@ def read_ders(path: Path, network: Network | None, buses: Collection[int] | None
             _replace(record, der, network)
         return der
 
-    return read_table(path, REQUIRED, optional=OPTIONAL, sheet="ders").parse(build)
+    table = read_table(path, REQUIRED, optional=OPTIONAL, sheet="ders")
+    return settle_shares(table.parse(build), table.file, network.notes if network else [])
 
 
 def _der(record: Record) -> Der:
@@ -53,18 +55,34 @@ def _der(record: Record) -> Der:
         startup,
         _hours(record, "min_up_hours"),
         _hours(record, "min_down_hours"),
+        _identifier(record, "aggregation") if record.has("aggregation") else "",
+        _share(record) if record.has("share") else None,
     )
 
 
-def _name(record: Record) -> str:
-    name = record.text("name")
+def _share(record: Record) -> Fraction:
+    share = record.quantity("share")
+    if not record.has("aggregation"):
+        record.reject("share", "needs an aggregation to be a share of")
+    elif not 0 <= share <= 1:
+        record.reject("share", f"must lie between 0 and 1, not {float(share):g}")
+    return share
+
+
+def _identifier(record: Record, column: str) -> str:
+    name = record.text(column)
     if len(name) > MAX_NAME_LENGTH or not all(map(_is_safe, name)):
         record.reject(
-            "name",
+            column,
             f"{quote(name)} cannot be part of a variable's name; "
             f"use at most {MAX_NAME_LENGTH} letters, digits, underscores and points",
         )
-    elif column_key(name) in ("total", "totals", "sum"):
+    return name
+
+
+def _name(record: Record) -> str:
+    name = _identifier(record, "name")
+    if column_key(name) in ("total", "totals", "sum"):
         record.reject("name", f"{quote(name)} looks like a row of totals; remove it, or choose another name")
     elif column_key(name) in map(column_key, _RESERVED):
         record.reject("name", f"{quote(name)} is a column of the profile; choose another name")

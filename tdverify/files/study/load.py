@@ -119,4 +119,5 @@ def _assemble(file: Path, spec: Spec, parts: _Parts) -> Study:
         ac_network,
         hashes | {"network": parts.network_hash},
         tuple(parts.network.notes),
+        view=spec.view,
     )

@@ -8,6 +8,7 @@ from typing import Any
 from tdverify.feeder import CheckSettings
 from tdverify.files.text import quote, suggest
 from tdverify.files.toml import TomlTable, as_integer
+from tdverify.views import VIEWS
 
 STUDY_VERSION = 1
 
@@ -58,6 +59,7 @@ class Spec:
     ders: Path | None
     profile: Path | None
     commitment: bool
+    view: str
     generators: str
     close_lines: Selection
     open_lines: Selection
@@ -78,6 +80,7 @@ def read_spec(top: TomlTable) -> Spec:
         ders=top.path("ders") if top.text("ders", default="") else None,
         profile=top.path("profile") if top.text("profile", default="") else None,
         commitment=top.flag("commitment", default=False),
+        view=_view(top),
         generators=_generator_mode(top),
         close_lines=_branches(top, "close_lines"),
         open_lines=_branches(top, "open_lines"),
@@ -93,6 +96,16 @@ def _name(top: TomlTable) -> str:
     if len(name) > 200 or any(character < " " for character in name):
         top.reject("name", "must be one line of at most 200 characters")
     return name
+
+
+def _view(top: TomlTable) -> str:
+    view = top.text("view", default="ders").lower()
+    if view not in VIEWS:
+        top.reject("view", f"cannot be {quote(view)}" + suggest(view, tuple(VIEWS)))
+    elif view != "ders" and top.flag("commitment", default=False):
+        cause = "hides the DERs, so it cannot carry their commitment"
+        top.reject("view", f'{quote(view)} {cause}; remove commitment, or use view = "ders"')
+    return view
 
 
 def _generator_mode(top: TomlTable) -> str:
