@@ -36,7 +36,7 @@ def offer_steps(region: Polyhedron) -> list[OfferStep]:
     floors: list[_Line] = []
     ceilings: list[_Line] = []
     ends: list[_Line] = []  # each says `slope * export + constant <= 0`
-    for row in (half for row in region.rows for half in row.half_spaces()):
+    for row in (half for each in region.rows for half in each.half_spaces()):
         slope, weight = -row.coefficients.get(tie, Fraction(0)), row.coefficients.get(COST)
         if weight is None:
             ends.append((slope, -row.rhs))

@@ -8,6 +8,12 @@ from tdverify.units import unit
 from tdverify.variables import Kind
 
 NETWORK_LIMITS = (Kind.VOLTAGE, Kind.FLOW_MW, Kind.TIE_MW, Kind.TIE_MVAR)  # what the network decides
+_WOULD = {
+    Kind.TIE_MW: "boundary bus {} would carry",
+    Kind.TIE_MVAR: "boundary bus {} would carry",
+    Kind.AGGREGATION_MW: "aggregation {} would give",
+    Kind.COST: "the cheapest dispatch would cost",
+}
 
 
 @dataclass(frozen=True)
@@ -30,16 +36,19 @@ class Breach:
 
 @dataclass(frozen=True)
 class Mismatch:
-    """A tie whose dispatched MW is not what the loads, the DERs and the boundary angles make it carry."""
+    """A dispatched value, such as a tie's MW, that is not what the loads and the DERs make it."""
 
     bus: int | str
     value: float
     dispatched: float
     spent: tuple[Limit, ...] = ()  # the Mvar limits that stop the DERs from steering MW between ties
+    kind: Kind = Kind.TIE_MW
 
     def __str__(self) -> str:
         value, dispatched = _told_apart(self.value, self.dispatched)
-        text = f"boundary bus {self.bus} would carry {value} MW, not the {dispatched} dispatched"
+        text = (
+            f"{_WOULD[self.kind].format(self.bus)} {value} {self.kind.unit}, not the {dispatched} dispatched"
+        )
         if self.spent:
             text += f", with no Mvar left at {', '.join(dict.fromkeys(each.element for each in self.spent))}"
         return text

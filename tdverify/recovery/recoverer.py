@@ -10,10 +10,10 @@ import numpy as np
 from tdverify.errors import UndecidedError
 from tdverify.formulations import HourModel
 from tdverify.formulations.breaches import Breach, Mismatch, against, find_breaches
-from tdverify.polyhedra.float_lp import RESOLUTION, Vector
-from tdverify.recovery.programs import Distance, LeastBreach, SetPoints
+from tdverify.polyhedra.float_lp import INFINITY, RESOLUTION, Vector
+from tdverify.recovery.programs import MISMATCH_COSTS, Cheapest, Distance, LeastBreach, SetPoints
 from tdverify.units import unit
-from tdverify.variables import Kind, of_kind
+from tdverify.variables import COST, Kind, of_kind
 
 TOLERANCE_MW = 1e-6  # what a market solver's own tolerance leaves
 
@@ -38,16 +38,25 @@ class Recoverer:
     def __init__(self, model: HourModel, *, tolerance_mw: float = TOLERANCE_MW) -> None:
         self.model = model
         self._ties = of_kind(model.kept, Kind.TIE_MW)
+        self._units = np.array([unit(name) for name in model.kept])
         self._tolerance = max(tolerance_mw, RESOLUTION)
 
     def recover(self, dispatch: Mapping[str, float | Fraction]) -> Recovery:
-        """`dispatch` holds the region's variables. `theta_BUS` of a lone tie shifts every angle by it."""
-        given: dict[str, float] = {name: float(dispatch[name]) for name in self.model.kept}
-        point, distance = self._point(given), 0.0
-        values = self._set_points.near(point, 0.0)
+        """`dispatch` holds the region's variables. `theta_BUS` of a lone tie shifts every angle by it.
+
+        Where the region has `cost`, the dispatch may leave it out, and the state is the cheapest.
+        """
+        given: dict[str, float] = {name: float(dispatch[name]) for name in self.model.kept if name != COST}
+        point, distance = self._point(dispatch), 0.0
+        values = self._state_near(point, 0.0)
         if values is None:
             distance = self._distance.of(point)
             if distance > self._tolerance:
+                if COST in dispatch and (unpriced := self.recover(given)).feasible:
+                    short = Mismatch(
+                        COST.element, unpriced.values[COST], float(dispatch[COST]), kind=Kind.COST
+                    )
+                    return Recovery(False, self._shifted(dict(unpriced.values), dispatch), distance, (short,))
                 state = self._least_breach.at(self._with_statuses_in_range(given)) or {}
                 return Recovery(False, self._shifted(state, dispatch), distance, self._explain(given, state))
             values = self._set_points_within(point, distance)
@@ -62,6 +71,10 @@ class Recoverer:
         return Distance(self.model)
 
     @cached_property
+    def _cheapest(self) -> Cheapest:
+        return Cheapest(self.model)
+
+    @cached_property
     def _set_points(self) -> SetPoints:
         return SetPoints(self.model)
 
@@ -70,11 +83,18 @@ class Recoverer:
         return LeastBreach(self.model)
 
     def _point(self, dispatch: Mapping[str, float | Fraction]) -> Vector:
-        return np.array([float(dispatch[name]) / unit(name) for name in self.model.kept])
+        values = (
+            dispatch.get(name, INFINITY) if name == COST else dispatch[name] for name in self.model.kept
+        )
+        return np.asarray([float(value) for value in values] / self._units)
+
+    def _state_near(self, point: Vector, radius: float) -> dict[str, float] | None:
+        cheapest = self._cheapest.near(point, radius) if COST in self.model.kept else point
+        return None if cheapest is None else self._set_points.near(cheapest, radius)
 
     def _set_points_within(self, point: Vector, distance: float) -> dict[str, float]:
         for room in (RESOLUTION, 30 * RESOLUTION, 1000 * RESOLUTION):
-            if (values := self._set_points.near(point, distance + room)) is not None:
+            if (values := self._state_near(point, distance + room)) is not None:
                 return values
         raise UndecidedError("HiGHS found a dispatch feasible, and then no set points for it")
 
@@ -119,4 +139,9 @@ class Recoverer:
             if steering and limit.kind is Kind.DER_MVAR and against(limit, state).excess > -RESOLUTION
         )
         buses = [bus for bus, gap in gaps.items() if abs(gap) > least]
-        return [Mismatch(bus, *pairs[bus], spent if bus == buses[-1] else ()) for bus in buses]
+        ties = [Mismatch(bus, *pairs[bus], spent if bus == buses[-1] else ()) for bus in buses]
+        return ties + [
+            Mismatch(name.element, state[name], given[name], kind=name.kind)
+            for name in of_kind(self.model.kept, *MISMATCH_COSTS.keys() - {Kind.TIE_MW})
+            if abs(state[name] - given[name]) > least
+        ]

@@ -16,7 +16,7 @@ from tdverify.files.margins import apply_margins
 from tdverify.files.study import load_study
 from tdverify.files.tables import format_csv
 from tdverify.recovery.recoverer import TOLERANCE_MW, Recoverer, Recovery
-from tdverify.variables import Kind
+from tdverify.variables import COST, Kind, of_kind
 from tdverify.views import build_model
 
 FORMAT_VERSION = 1
@@ -79,7 +79,9 @@ def recover(
     model = build_model(loaded if margins is None else apply_margins(loaded, margins))
     feeder, hours = model.feeder, model.hours
     reference = [Kind.ANGLE.of(tie.bus) for tie in feeder.ties if len(feeder.ties) == 1]
-    cleared = read_dispatch(dispatch, model.kept, optional=reference, hours=hours)
+    required = [name for name in model.kept if name != COST]
+    optional = [*reference, *of_kind(model.kept, Kind.COST)]
+    cleared = read_dispatch(dispatch, required, optional=optional, hours=hours)
     states = {h: Recoverer(hours[h], tolerance_mw=tolerance_mw).recover(each) for h, each in cleared.items()}
     recovered = RecoveredDispatch(feeder, states)
     if out is not None:
