@@ -17,7 +17,7 @@ COMMANDS = {
     "project": "compute a region and its proof, with no other checks",
     "certify": "compute a region, run every check and write the reports",
     "fleet": "certify many studies, with an index page",
-    "check": "re-check a stored proof, with no solver",
+    "check": "re-check a stored proof and its report, with no solver",
     "audit": "judge somebody else's region",
     "recover": "find voltages, flows and Mvar set points for a cleared dispatch",
     "clear": "clear the day-ahead market",

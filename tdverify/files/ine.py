@@ -13,10 +13,11 @@ from tdverify.errors import InputError, Problem
 from tdverify.files.numbers import parse_number
 from tdverify.files.region import exact_text
 from tdverify.files.text import quote, read_text, suggest
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.polyhedra import Polyhedron, Region, Row
 
 MAX_VARIABLES = 100_000
 MAX_PROBLEMS = 50
+REGION_TITLE = "* tdverify region, ine format 1."
 
 _NUMBER_TYPES = ("integer", "rational", "real")
 _ROW_LISTS = ("linearity", "equality", "partial_enum")
@@ -58,6 +59,12 @@ def format_ine(polyhedron: Polyhedron, keep: Sequence[str] | None = None) -> str
     if keep is not None:
         lines.append(_list_line("project", [variables.index(name) + 1 for name in keep]))
     return "\n".join([*lines, ""])
+
+
+def format_region_ine(region: Region) -> str:
+    """The region of an `.ine` input, which has one hour. Its first line names the columns."""
+    (polyhedron,) = region.values()
+    return f"{REGION_TITLE} Columns: {' '.join(polyhedron.variables)}\n{format_ine(polyhedron)}"
 
 
 def _list_line(keyword: str, numbers: Sequence[int]) -> str:

@@ -1,5 +1,6 @@
 """The region as a CPLEX LP file of floats, for an ISO's solver."""
 
+import hashlib
 import re
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -8,17 +9,25 @@ from tdverify.files.numbers import from_float
 from tdverify.polyhedra import Region, Row
 from tdverify.units import mw_per_unit
 
-HEADER = "\\ tdverify region, LP format 1. Rounded from region.csv. NAME_hN is the variable NAME in hour N."
+LONGEST_NAME = 100  # with a longer one, CBC drops every name
 TERMS_PER_LINE = 3
 LARGEST_NUMBER = Fraction(10) ** 300
 
 
-def format_lp(region: Region) -> str:
-    """All hours in one file, with free variables and no objective."""
+def header(version: int) -> str:
+    names = "NAME_hN is the variable NAME in hour N."
+    return f"\\ tdverify region, LP format {version}. Rounded from region.csv. {names}"
+
+
+def format_lp(region: Region, *, shorten: bool = True) -> str:
+    """All hours in one file, with free variables and no objective. Only format 2 has shortened names."""
     names: list[str] = []
     lines: list[str] = []
+    legend: dict[str, str] = {}
     for hour, polyhedron in sorted(region.items()):
-        spelled = {name: lp_name(name, hour) for name in polyhedron.variables}
+        stems = {name: lp_stem(name, shorten=shorten) for name in polyhedron.variables}
+        legend |= {stem: name for name, stem in stems.items() if stem != lp_stem(name, shorten=False)}
+        spelled = {name: f"{stem}_h{hour}" for name, stem in stems.items()}
         names += spelled.values()
         for number, row in enumerate((rounded(in_mw(row)) for row in polyhedron.rows), start=1):
             terms = [f"{float(value):+} {spelled[name]}" for name, value in row.coefficients.items()]
@@ -27,12 +36,20 @@ def format_lp(region: Region) -> str:
     names = names or ["none"]
     objective = _wrapped("cost:", [f"+0 {name}" for name in names])
     bounds = [f" {name} free" for name in names]
-    return "\n".join([HEADER, "Minimize", *objective, "Subject To", *lines, "Bounds", *bounds, "End", ""])
+    top = [header(2 if legend else 1), *(f"\\ {stem} is {name[:100]}" for stem, name in legend.items())]
+    return "\n".join([*top, "Minimize", *objective, "Subject To", *lines, "Bounds", *bounds, "End", ""])
 
 
-def lp_name(variable: str, hour: int) -> str:
-    """A name that LP readers take. Any other character becomes its code in hexadecimal, between dots."""
-    return re.sub("[^A-Za-z0-9_]", lambda found: f".{ord(found[0]):x}.", variable) + f"_h{hour}"
+def lp_stem(variable: str, *, shorten: bool = True) -> str:
+    """A name that LP readers take. Any other character becomes its code in hexadecimal, between dots.
+
+    A name that is then too long keeps the start of its plain characters, and ends in its hash.
+    """
+    stem = re.sub("[^A-Za-z0-9_]", lambda found: f".{ord(found[0]):x}.", variable)
+    if not shorten or len(f"{stem}_h0000") <= LONGEST_NAME:
+        return stem
+    digest = hashlib.sha256(stem.encode()).hexdigest()
+    return f"{re.sub('[^A-Za-z0-9_]', '', variable)[:60]}.{digest[:16]}"
 
 
 def in_mw(row: Row) -> Row:

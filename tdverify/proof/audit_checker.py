@@ -233,6 +233,7 @@ class Findings(NamedTuple):
     tolerance: Fraction
     cautious: bool
     outcomes: dict[str, dict[int, Outcome]]  # by question and hour
+    witnesses: dict[str, dict[int, Vector]]  # likewise: the point to show
 
     def status(self, question: str) -> str:
         return "pass" if all(each.holds for each in self.outcomes[question].values()) else "fail"
@@ -265,27 +266,30 @@ class Findings(NamedTuple):
         return excused and self.status("safe") == "pass"
 
 
-def check_evidence(model: bytes, region_csv: bytes, claim_csv: bytes, evidence: bytes) -> Findings:
-    """What `evidence` shows of the claim against the region. The model gives the variables and hours."""
+def check_evidence(files: Mapping[str, bytes], variables: Sequence[str], hours: Sequence[int]) -> Findings:
+    """What the evidence shows of the claim against the region. `files` go by role."""
     place = "evidence"
     try:
-        _, kept, hours = read_model(model)
-        variables = list(kept)
-        region, claim = (read_halves(data, variables, hours) for data in (region_csv, claim_csv))
-        with gzip.open(io.BytesIO(evidence)) as stream:
+        region, claim = (read_halves(files[role], variables, hours) for role in ("region", "claim"))
+        with gzip.open(io.BytesIO(files["evidence"])) as stream:
             stored = json.loads(stream.read(LARGEST_EVIDENCE))
         require((stored["format"], stored["format_version"]) == (FORMAT, FORMAT_VERSION), "unknown format")
         tolerance = number(stored["tolerance_mw"])
         require(tolerance >= 0, "the tolerance is negative")
+        require(list(stored["hours"]) == list(map(str, hours)), "it has other hours")
         outcomes: dict[str, dict[int, Outcome]] = {name: {} for name in QUESTIONS}
+        shown: dict[str, dict[int, Vector]] = {name: {} for name in QUESTIONS}
         for hour, name in ((hour, name) for hour in hours for name in QUESTIONS):
             place = f"evidence that hour {hour} is {name} or not"
             part, true, safe = stored["hours"][str(hour)][name], region[hour], name == "safe"
             may = range(len(claim[hour])) if safe else flat_rows(claim[hour], true, tolerance)
             widened = widen(claim[hour], part["widening"], may, tolerance)
             inner, outer = (widened, true) if safe else (true, widened)
-            outcomes[name][hour] = Question(variables, inner, outer, tolerance).answer(part)
-        return Findings(tolerance, stored["cautious"] is True, outcomes)
+            question = Question(variables, inner, outer, tolerance)
+            outcomes[name][hour] = question.answer(part)
+            if "witnesses" in part:
+                shown[name][hour] = question.vector(part["witnesses"][-1]["point"])
+        return Findings(tolerance, stored["cautious"] is True, outcomes, shown)
     except ProofError as error:
         raise ProofError(f"{place}: {error}") from None
     except (LookupError, ValueError, TypeError, AttributeError, RecursionError, csv.Error) as error:
@@ -308,24 +312,45 @@ def require_agreement(report: Mapping[str, Any], findings: Findings) -> None:
     require(report["verdict"] == verdict, f"the report's verdict is not the {verdict} that its checks give")
 
 
+def require_witnesses(data: bytes, shown: Mapping[int, Vector], name: str) -> None:
+    """A witness file must hold the evidence's own points."""
+
+    def value(text: str) -> Fraction:  # a fraction, or a float's shortest form
+        return Fraction(repr(float(text))) if "e" in text else number(text)
+
+    rows = csv.DictReader(io.StringIO(data.decode(), newline=""))
+    points = [(int(row.pop("hour")), {name: value(text) for name, text in row.items()}) for row in rows]
+    require(sorted(points, key=lambda each: each[0]) == list(shown.items()), f"{name} is not the evidence's")
+
+
+def check_report(report: Mapping[str, Any], files: Mapping[str, bytes]) -> str:
+    """Checks the evidence, and the report and the witness files against it. Says what is confirmed."""
+    try:
+        hours = [hour["hour"] for hour in report["region"]["hours"]]
+        findings = check_evidence(files, report["region"]["variables"], hours)
+        require_agreement(report, findings)
+        for (role, name), question in zip(WITNESS_FILES.items(), QUESTIONS, strict=True):
+            require_witnesses(files.get(role, b""), findings.witnesses[question], name)
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, csv.Error) as error:
+        raise ProofError(f"report.json or a witness file is malformed ({repr(error)[:100]})") from None
+    safe, complete = (name if findings.status(name) == "pass" else f"NOT {name}" for name in QUESTIONS)
+    within = f"to a tolerance of {float(findings.tolerance):g} MW" if findings.tolerance else "exactly"
+    return f"Against region.csv, the claim is {safe}, and it is {complete}, {within}."
+
+
 def check_audit(directory: Path) -> str:
-    """Checks the true region's proof, the evidence, and the report against both. Says what is confirmed."""
+    """Checks the true region's proof, the files' hashes, and then as `check_report` does."""
     require(check_directory(directory) == "exact", "the true region is not proved exact")
     report = json.loads((directory / "report.json").read_bytes())
-    names = FILES | {role: name for role, name in WITNESS_FILES.items() if role in report["hashes"]}
+    names = {"region": "region.csv", **FILES}
+    names |= {role: name for role, name in WITNESS_FILES.items() if role in report["hashes"]}
     files = {role: (directory / name).read_bytes() for role, name in names.items()}
     for role, data in files.items():
         digest = hashlib.sha256(data).hexdigest()
         require(digest == report["hashes"].get(role), f"{names[role]} is not the file that the report names")
-    model, region = ((directory / name).read_bytes() for name in ("private/model.txt", "region.csv"))
-    findings = check_evidence(model, region, files["claim"], files["evidence"])
-    try:
-        require_agreement(report, findings)
-    except (LookupError, TypeError, AttributeError, OverflowError) as error:
-        raise ProofError(f"report.json is malformed ({repr(error)[:100]})") from None
-    safe, complete = (name if findings.status(name) == "pass" else f"NOT {name}" for name in QUESTIONS)
-    within = f"to a tolerance of {float(findings.tolerance):g} MW" if findings.tolerance else "exactly"
-    return f"The true region is exact, and the claim is {safe} and {complete}, {within}, as the report says."
+    said, hours = check_report(report, files), read_model((directory / "private/model.txt").read_bytes())[2]
+    require([hour["hour"] for hour in report["region"]["hours"]] == list(hours), "the report lacks an hour")
+    return f"The true region is exact. {said}"
 
 
 if __name__ == "__main__":

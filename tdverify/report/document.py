@@ -1,5 +1,6 @@
 """report.json. Its schema is `report.schema.json`, beside this file."""
 
+import hashlib
 import json
 import math
 import platform
@@ -31,7 +32,8 @@ _LIBRARIES = (
 )
 
 
-def format_json(report: Report, *, private: bool) -> str:
+def format_json(report: Report, *, private: bool, page: str | None = None) -> str:
+    """The report as JSON, which names the `page` beside it by its hash."""
     shown = report if private else report.public()
     document = {
         "format": FORMAT,
@@ -46,6 +48,7 @@ def format_json(report: Report, *, private: bool) -> str:
         "promises": [{"basis": promise.basis, "text": promise.text} for promise in shown.promises],
         **({} if shown.region is None else {"region": shown.region}),
         "hashes": shown.hashes,
+        **({} if page is None else {"page_sha256": hashlib.sha256(page.encode()).hexdigest()}),
         "seed": shown.seed,
         "versions": versions(),
         **({"findings": shown.findings, "details": shown.details} if private else {}),

@@ -27,9 +27,9 @@ def write_report(report: Report, directory: str | os.PathLike[str], *, split: bo
     files = {}
     if split:
         files["private/report.html"] = format_html(report, private=True)
-        files["private/report.json"] = format_json(report, private=True)
+        files["private/report.json"] = format_json(report, private=True, page=files["private/report.html"])
     files["report.html"] = format_html(report, private=not split, split=split)
-    files["report.json"] = format_json(report, private=not split)
+    files["report.json"] = format_json(report, private=not split, page=files["report.html"])
     remove_reports(directory)
     write_all_or_none(directory, files)
 

@@ -34,10 +34,9 @@ from tdverify.report.audit_report import audit_report
 from tdverify.report.audit_wording import plain_number
 from tdverify.report.store import remove_files
 from tdverify.workflows import results
+from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS, PATHS
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW, MAX_ROWS, MAX_SECONDS, Options, Progress, silent
 from tdverify.workflows.project import project_models, read_input
-
-PATHS = results.PATHS | audit_checker.FILES | audit_checker.WITNESS_FILES  # by role
 
 
 def audit(
@@ -68,7 +67,7 @@ def audit(
     read = read_claim(claim, keep, projected.polyhedra.keys(), mapping=mapping)
     hashes = {role: results.sha256(read_bytes(path)) for role, path in inputs.items()}
     results.clear_folder(directory)
-    remove_files(directory, PATHS.values())
+    remove_files(directory, AUDIT_PATHS.values())
 
     projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
     audit, files = _judged(projected, read, Path(claim).name, tolerance, cautious, jobs, say)
@@ -79,7 +78,7 @@ def audit(
     hashes |= {role: results.sha256(content) for role, content in files.items()}
     report = audit_report(projected, audit, checks, hashes)
     for role, content in files.items():
-        write_atomically(directory / PATHS[role], content)
+        write_atomically(directory / ALL_PATHS[role], content)
     write_report(report, directory)
     return report
 
@@ -95,7 +94,9 @@ def _exact(tolerance_mw: float | Fraction | str) -> Fraction:
 
 
 def _refuse_to_overwrite(inputs: Mapping[str, Path], directory: Path) -> None:
-    written = {(directory / name).resolve() for name in PATHS.values()}
+    written = {(directory / name).resolve() for name in (PATHS | AUDIT_PATHS).values()}
+    if results.is_ours(directory / ALL_PATHS["region_ine"]):
+        written.add((directory / ALL_PATHS["region_ine"]).resolve())
     for path in inputs.values():
         if path.resolve() in written:
             raise InputError(Problem(str(path), "", "would be replaced by the results; choose another --out"))
@@ -123,9 +124,7 @@ def _judged(
         "evidence": evidence_file(evidence, projected.variables, tolerance, cautious),
     }
     try:
-        findings = audit_checker.check_evidence(
-            *(files[role] for role in ("model", "region", "claim", "evidence"))
-        )
+        findings = audit_checker.check_evidence(files, projected.variables, list(judgements))
     except ProofError as error:
         raise UndecidedError(f"the checker rejects the audit's own evidence ({error})") from None
     return AuditResult(name, claim, read.notes, judgements, findings), files

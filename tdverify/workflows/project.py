@@ -18,6 +18,7 @@ from tdverify.report import Report
 from tdverify.verdict.statement import conclude
 from tdverify.views import build_model
 from tdverify.wording import count
+from tdverify.workflows.layout import ALL_PATHS
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options, Progress, silent
 from tdverify.workflows.results import (
     check_proof_files,
@@ -54,7 +55,11 @@ def project(
     say("checking the proof")
     files = proof_files(projected)
     checks = {"proof": run_guarded(lambda: check_proof_files(files, projected, jobs))}
-    results = render("projection", projected, files, checks, conclude(projected, checks))
+    exports = [] if projected.study else ["region_ine"]
+    if exports and (taken := directory / ALL_PATHS["region_ine"]).exists():
+        say(f"not writing {taken}: a file of that name is there, and tdverify did not write it")
+        exports = []
+    results = render("projection", projected, files, checks, conclude(projected, checks), exports)
     results.write(directory)
     return results.report
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -11,19 +11,17 @@ from tdverify.checks.proof import check_proof
 from tdverify.checks.result import CheckResult
 from tdverify.errors import InputError, Problem
 from tdverify.files.atomic import write_atomically
-from tdverify.files.lp_export import format_lp
+from tdverify.files.ine import REGION_TITLE
 from tdverify.files.lp_rounding import largest_move_mw
 from tdverify.files.region import format_region
 from tdverify.parallel import worker_count
 from tdverify.projected import ProjectedModel
-from tdverify.proof.checker import FILES, OPTIONAL_FILES
 from tdverify.proof.store import model_file, proof_file
 from tdverify.report import Report, remove_reports, write_report
 from tdverify.report.certificate import region_report
 from tdverify.report.store import remove_files
 from tdverify.verdict.statement import Statement
-
-PATHS = FILES | OPTIONAL_FILES  # by role
+from tdverify.workflows.layout import ALL_PATHS, EXPORTS, PATHS
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class Results:
     def write(self, directory: Path) -> None:
         clear_folder(directory)
         for role, content in self.files.items():
-            write_atomically(directory / PATHS[role], content)
+            write_atomically(directory / ALL_PATHS[role], content)
         write_report(self.report, directory)
 
 
@@ -56,6 +54,16 @@ def clear_folder(directory: Path) -> None:
     remove_reports(directory)
     (directory / "private").mkdir(parents=True, exist_ok=True)
     remove_files(directory, PATHS.values())
+    if is_ours(ine := directory / ALL_PATHS["region_ine"]):
+        ine.unlink()
+
+
+def is_ours(ine: Path) -> bool:
+    """Whether an `.ine` file is one that `project` wrote, and so may be replaced."""
+    if not ine.is_file():
+        return False
+    with ine.open("rb") as stream:
+        return stream.read(len(REGION_TITLE)) == REGION_TITLE.encode()
 
 
 def proof_files(projected: ProjectedModel) -> dict[str, bytes]:
@@ -80,9 +88,10 @@ def render(
     files: Mapping[str, bytes],
     checks: Mapping[str, CheckResult],
     statement: Statement,
+    exports: Sequence[str] = (),
 ) -> Results:
-    """Add region.lp, and the report that names every file by its hash."""
-    files = {**files, "region_lp": format_lp(projected.region).encode()}
+    """Add region.lp and any other `exports`, and the report that names every file by its hash."""
+    files = {**files, **{role: EXPORTS[role](projected.region).encode() for role in ("region_lp", *exports)}}
     hashes = {role: sha256(content) for role, content in files.items()}
     move = largest_move_mw(projected.region)
     return Results(files, region_report(kind, projected, checks, statement, hashes=hashes, lp_move=move))

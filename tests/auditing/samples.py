@@ -9,7 +9,6 @@ from tdverify.files.region import format_region, read_region
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.proof.audit_checker import check_evidence
 from tdverify.proof.audit_store import evidence_file
-from tdverify.proof.store import model_file
 from tests.paths import CASES
 
 TOLERANCE = Fraction(1, 10**5)
@@ -53,16 +52,21 @@ def with_rows(polyhedron, rows):
     return Polyhedron(polyhedron.variables, tuple(rows))
 
 
+def put(document, path, value):
+    for key in path[:-1]:
+        document = document[key]
+    document[path[-1]] = value
+
+
 class Audit:
     def __init__(self, true, claim, tolerance=TOLERANCE):
         self.true = true = project(true, true.variables).region
         self.judgement = judge(true, claim, tolerance)
-        self.files = (
-            model_file({1: true}, true.variables),
-            format_region({1: true}).encode(),
-            format_region({1: claim}).encode(),
-            evidence_file({1: self.judgement.evidence}, true.variables, tolerance, False),
-        )
-        outcomes = check_evidence(*self.files).outcomes
+        self.files = {
+            "region": format_region({1: true}).encode(),
+            "claim": format_region({1: claim}).encode(),
+            "evidence": evidence_file({1: self.judgement.evidence}, true.variables, tolerance, False),
+        }
+        outcomes = check_evidence(self.files, true.variables, [1]).outcomes
         self.safe, self.complete = outcomes["safe"][1], outcomes["complete"][1]
         self.verdicts = self.safe.holds, self.complete.holds

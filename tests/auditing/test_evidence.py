@@ -17,7 +17,7 @@ from tdverify.proof.audit_checker import check_audit, check_evidence
 from tdverify.proof.checker import ProofError
 from tdverify.units import mw_per_unit
 from tdverify.workflows.audit import audit
-from tests.auditing.samples import Audit, plus, rounded, scaled, shape, with_rows
+from tests.auditing.samples import Audit, plus, put, rounded, scaled, shape, with_rows
 from tests.paths import POLYHEDRA
 
 TRUE = shape("1/3 1/7 1/11 = 1/13", "1 0 0 <= 1", "1 0 0 >= 0", "0 1 0 <= 1", "0 1 0 >= 0")
@@ -30,19 +30,13 @@ CLAIMS = {
 
 
 def unpacked(made):
-    return json.loads(gzip.decompress(made.files[3]))
+    return json.loads(gzip.decompress(made.files["evidence"]))
 
 
 def recheck(made, document, claim=None):
-    model, region, stored, _ = made.files
-    claim_csv = stored if claim is None else format_region({1: claim}).encode()
-    return check_evidence(model, region, claim_csv, gzip.compress(json.dumps(document).encode()))
-
-
-def put(document, path, value):
-    for key in path[:-1]:
-        document = document[key]
-    document[path[-1]] = value
+    files = made.files | {"evidence": gzip.compress(json.dumps(document).encode())}
+    files |= {} if claim is None else {"claim": format_region({1: claim}).encode()}
+    return check_evidence(files, made.true.variables, [1])
 
 
 @pytest.mark.parametrize(
@@ -159,5 +153,6 @@ def test_the_two_checker_files_run_with_the_standard_library_alone(folder, tmp_p
         copy(Path(module.__file__), tmp_path)
     command = [sys.executable, "-S", "-E", tmp_path / "audit_checker.py", folder]
     assert (
-        "NOT safe and complete" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        "NOT safe, and it is complete"
+        in subprocess.run(command, capture_output=True, text=True, check=True).stdout
     )

@@ -15,8 +15,8 @@ from tdverify.files.study import load_study
 from tdverify.proof.checker import check_directory
 from tdverify.workflows import certify_checks
 from tdverify.workflows.certify import certify
+from tdverify.workflows.layout import PATHS
 from tdverify.workflows.options import CHECKS
-from tdverify.workflows.results import PATHS
 from tests.paths import CASES
 from tests.polyhedra.compare import point_outside, same_set
 from tests.report.support import assert_nothing_private, read_report, reports_in, write_study

@@ -77,7 +77,7 @@ def test_a_changed_lp_file_fails_even_with_its_hash_in_the_report(folder, capsys
     rewrite_report(folder, lambda report: report["hashes"].update(region_lp=digest))
     status, said = check(capsys, folder)
     assert status == 1
-    assert "region.lp is not the rounding" in said
+    assert "region.lp is not the one" in said
 
 
 def test_a_safe_region_may_not_be_called_exact(tmp_path, capsys):
@@ -115,11 +115,15 @@ def test_the_checker_runs_as_one_file_without_site_packages(folder, tmp_path):
     assert subprocess.run(command, capture_output=True).returncode == 1
 
 
-def test_check_loads_no_solver_and_none_of_the_engine(folder):
-    program = f"import sys, tdverify.cli; tdverify.cli.main(['check', {str(folder)!r}]); print(*sys.modules)"
-    said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
-    assert "PROOF HOLDS" in said
-    assert not {"highspy", "scipy", "flint", "numpy", "tdverify.engine"} & set(said.split())
+def modules_after(*words):
+    program = "import sys, tdverify.cli; assert not tdverify.cli.main(); print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", program, *words], text=True).split())
+
+
+def test_check_and_project_of_a_polyhedron_load_no_heavy_library(folder, tmp_path):
+    heavy = {"pandapower", "pandas", "scipy", "pyomo", "matplotlib", "sympy"}
+    assert not modules_after("check", folder) & {*heavy, "highspy", "flint", "numpy", "tdverify.engine"}
+    assert not modules_after("project", POLYHEDRA / "pinned.ine", "--out", tmp_path / "ine") & heavy
 
 
 def test_the_stored_sample_report_still_checks(capsys):

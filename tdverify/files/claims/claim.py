@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -17,6 +16,7 @@ from tdverify.files.claims.matrices import read_mat, read_npz
 from tdverify.files.claims.mps import read_mps
 from tdverify.files.claims.raw import MOST_PROBLEMS, Entry, RawClaim
 from tdverify.files.ine import read_ine
+from tdverify.files.lp_export import lp_stem
 from tdverify.files.region import read_region
 from tdverify.files.text import listing, quote, suggest
 from tdverify.polyhedra import Polyhedron, Region, Row
@@ -103,6 +103,7 @@ class _Resolver:
         self._variables, self._hours = tuple(variables), sorted(hours)
         self._default_hours = sorted(set(mapping.hours)) or (self._hours if len(hours) == 1 else [])
         self._notes = list(raw.notes)
+        self._lp_stems = {lp_stem(name, shorten=cut): name for name in variables for cut in (False, True)}
 
     def claim(self) -> Claim:
         names = dict(zip(self._raw.names, self._column_names(), strict=True))
@@ -151,7 +152,7 @@ class _Resolver:
         if name in self._variables:
             return _Target(name, None)
         if hourly := _HOURLY.fullmatch(name):
-            for stem in (renamed.get(hourly[1], hourly[1]), _unescaped(hourly[1])):
+            for stem in (renamed.get(hourly[1], hourly[1]), self._lp_stems.get(hourly[1], "")):
                 if stem in self._variables:
                     return _Target(stem, int(hourly[2]))
         return None
@@ -203,10 +204,3 @@ class _Resolver:
                 yield f"variable {quote(name)}", "is an integer; only on/off statuses may be"
         if self._raw.integers:
             self._notes.append("Integer statuses are judged over their whole range, as region.csv has them.")
-
-
-def _unescaped(name: str) -> str:
-    """Undoes `files.lp_export.lp_name`."""
-    with suppress(ValueError):
-        return re.sub(r"\.([0-9a-f]{1,6})\.", lambda found: chr(int(found[1], 16)), name)
-    return name

@@ -18,8 +18,9 @@ from tdverify.polyhedra import Polyhedron, Row
 from tdverify.projected import ProjectedModel
 from tdverify.report.document import versions
 from tdverify.report.store import REPORT_FILES
+from tdverify.workflows.layout import PATHS
 from tdverify.workflows.options import Options
-from tdverify.workflows.results import PATHS, check_proof_files, proof_files, sha256
+from tdverify.workflows.results import check_proof_files, proof_files, sha256
 
 FORMAT_VERSION = 1
 RECEIPT = "private/receipt.json"

@@ -1,0 +1,54 @@
+"""`tdverify check`: recomputing what a results folder says, with no solver and none of the engine.
+
+Each link of the chain is a function that takes the folder, yields what it confirmed or could not check,
+and raises ProofError for what is wrong.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from tdverify.proof.checker import ProofError
+from tdverify.workflows.check import evidence, exports, figures, hashes, pages, projection, verdict
+from tdverify.workflows.check import study as binding
+from tdverify.workflows.check.folder import NOT_CHECKED, Folder
+
+LINKS: tuple[Callable[[Folder], Iterable[str]], ...] = (
+    hashes.confirm,
+    projection.confirm,
+    evidence.confirm,
+    exports.confirm,
+    figures.confirm,
+    verdict.confirm,
+    pages.confirm,
+    binding.confirm,
+)
+
+
+@dataclass(frozen=True)
+class Recheck:
+    """Whether the folder bears out its report, which may itself say "fail". Sampled checks are not rerun."""
+
+    verdict: Literal["pass", "fail"]
+    findings: tuple[str, ...]
+
+
+def check(
+    directory: str | os.PathLike[str], *, study: str | os.PathLike[str] | None = None, public: bool = False
+) -> Recheck:
+    """Check a folder's proof, and recompute what its report says from the stored files.
+
+    With `study`, a study or an `.ine` file, also confirm that the model and thresholds are that input's.
+    With `public`, read nothing in `private/`, and so leave the proof unchecked. The findings end with what
+    was not checked. Raises InputError for a bad study, or a folder that is not a whole result.
+    """
+    try:
+        folder = Folder(Path(directory), None if study is None else Path(study), public)
+        findings = [finding for link in LINKS for finding in link(folder)]
+    except ProofError as error:
+        return Recheck("fail", (str(error),))
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        return Recheck("fail", (f"report.json or a file that it names is malformed ({repr(error)[:100]})",))
+    return Recheck("pass", tuple(sorted(findings, key=lambda finding: finding.startswith(NOT_CHECKED))))

@@ -1,0 +1,13 @@
+"""An audit's evidence shows what its report says of the claim. The evidence is public."""
+
+from collections.abc import Iterator
+
+from tdverify.proof.audit_checker import check_report
+from tdverify.workflows.check.folder import Folder
+from tdverify.workflows.layout import AUDIT_PATHS
+
+
+def confirm(folder: Folder) -> Iterator[str]:
+    if folder.is_audit:
+        roles = ["region", "claim", "evidence", *(role for role in folder.roles if role in AUDIT_PATHS)]
+        yield check_report(folder.report, {role: folder.read(role) for role in roles})

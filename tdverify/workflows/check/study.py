@@ -1,0 +1,115 @@
+"""`--study`: the stored model and the thresholds are those of the given input."""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict
+from fractions import Fraction
+from itertools import starmap
+from typing import TYPE_CHECKING
+
+from tdverify.files.ine import read_ine
+from tdverify.files.text import listing, read_bytes
+from tdverify.polyhedra import Polyhedron, Region, Row
+from tdverify.proof import checker
+from tdverify.proof.checker import require
+from tdverify.workflows.check.figures import require_figures
+from tdverify.workflows.check.folder import Folder, unchecked
+
+if TYPE_CHECKING:
+    from tdverify.feeder import Study
+
+
+def confirm(folder: Folder) -> Iterator[str]:
+    if folder.source is None:
+        yield unchecked("that the model and the thresholds are your study's. Give --study for that")
+        return
+    if study := folder.study:
+        yield from _thresholds(folder, study)
+    if folder.public:
+        yield unchecked(f"that the stored model is that of {folder.source}. That needs private/")
+    elif study:
+        yield BINDINGS.get(study.formulation, same_model)(folder, study)
+        _require_losses(folder)
+    else:
+        ine = read_ine(folder.source)
+        require_rows(folder, {1: ine.polyhedron}, ine.keep)
+        yield f"The stored model is that of {folder.source}."
+    ours = study.input_hashes if study else {"input": hashlib.sha256(read_bytes(folder.source)).hexdigest()}
+    theirs = folder.report["hashes"]
+    if other := [role for role in ours if ours[role] != theirs.get(role)]:
+        yield unchecked(f"what else differs in your {listing(other)}: the report gives another hash")
+
+
+def same_model(folder: Folder, study: "Study") -> str:
+    """The binding of a formulation in exact arithmetic: the study gives the very rows that are stored."""
+    from tdverify.views import build_model
+
+    model = build_model(study)
+    require_rows(folder, model.polyhedra, model.kept)
+    margins = ", with the stored margins" if "margins" in folder.roles else ""
+    return f"The stored model is that of {folder.source}{margins}."
+
+
+# By formulation, where it is not `same_model`. Each raises ProofError, or says what it confirmed.
+BINDINGS: dict[str, Callable[[Folder, "Study"], str]] = {}
+
+
+def stored_model(folder: Folder) -> dict[int, Polyhedron]:
+    """private/model.txt as its checker reads it."""
+    return _polyhedra(folder.read("model"))
+
+
+def require_rows(folder: Folder, polyhedra: Region, kept: Sequence[str]) -> None:
+    """The stored model must keep these variables and have these rows, in any order and at any scale."""
+    from tdverify.proof.store import model_file
+
+    complaint = f"the stored model is not that of {folder.source}"
+    stored, expected = stored_model(folder), _polyhedra(model_file(polyhedra, kept))
+    require(set(folder.report["region"]["variables"]) == set(kept), f"{complaint}: it keeps other variables")
+    require(stored.keys() == expected.keys(), f"{complaint}: it has other hours")
+    for hour in stored:
+        differing = _halves(stored[hour]) ^ _halves(expected[hour])
+        names = sorted({name for row in differing for name in row.coefficients})
+        require(not differing, f"{complaint}: hour {hour} differs in {listing(names, most=5)}")
+
+
+def _halves(polyhedron: Polyhedron) -> set[Row]:
+    rows = (half for row in polyhedron.rows for half in row.half_spaces())
+    return {row for row in rows if row.coefficients or row.rhs < 0}
+
+
+def _polyhedra(model: bytes) -> dict[int, Polyhedron]:
+    """Each hour's rows, in whole numbers with no common divisor."""
+    variables, _, hours = checker.read_model(model)
+    names = list(variables)
+
+    def named(row: Mapping[int, int], equality: bool) -> Row:
+        terms = {names[column]: Fraction(value) for column, value in row.items() if column != checker.RHS}
+        return Row(terms, "=" if equality else "<=", Fraction(row.get(checker.RHS, 0)))
+
+    return {hour: Polyhedron(tuple(names), tuple(starmap(named, rows))) for hour, rows in hours.items()}
+
+
+def _thresholds(folder: Folder, study: "Study") -> Iterator[str]:
+    """The seed and the oracle's time are left out: flags may override them."""
+    check = folder.report["checks"].get("ac")
+    if check and (check["thresholds"] or check["status"] == "pass"):
+        for setting, ours in asdict(study.settings).items():
+            theirs = check["thresholds"].get(setting.removeprefix("ac_"))
+            complaint = f"the report's {setting} is {theirs}, but that of {folder.source} is {ours}"
+            require(theirs == ours or not setting.startswith("ac_max_"), complaint)
+        yield f"The thresholds of `ac` are those of {folder.source}."
+
+
+def _require_losses(folder: Folder) -> None:
+    """What a safe hour loses of the model's exchange range. The model is too large for `extent`."""
+    from tdverify.polyhedra.lp import Program
+    from tdverify.projected import extent, total_exchange
+
+    hours = [hour for hour in folder.report["region"]["hours"] if "export_lost_mw" in hour]
+    model = stored_model(folder) if hours else {}
+    for hour in hours:
+        least, most = extent(Program(model[hour["hour"]]), total_exchange(folder.region[hour["hour"]]))
+        low, high = hour["exchange_min_mw"], hour["exchange_max_mw"]
+        kept = (high - low) / (most - least) if most > least else 1.0
+        require_figures(hour, {"export_lost_mw": low - least, "range_kept_percent": 100 * kept}, "the model")

@@ -1,0 +1,65 @@
+"""The report's kind follows from its files, each pass from its figures, and its verdict from its checks."""
+
+from collections.abc import Iterator
+
+from tdverify.checks.result import CheckResult, Status
+from tdverify.proof.audit_checker import QUESTIONS
+from tdverify.proof.checker import require
+from tdverify.variables import Kind, of_kind
+from tdverify.verdict.decision import decide
+from tdverify.workflows.check.folder import Folder, unchecked
+from tdverify.workflows.options import CHECKS
+
+_RECOMPUTED = ("proof", *QUESTIONS)  # other links run these checks again
+_SAMPLED = ("lift", "objective", "ac")
+_NONE_IN_A_PASS = {
+    "oracle": ("differing_hours", "timed_out"),
+    "lift": ("unrecovered_inside_points", "recovered_outside_points"),
+    "objective": ("scenarios_disagreeing",),
+    "ac": ("unconverged_points",),
+}
+
+
+def confirm(folder: Folder) -> Iterator[str]:
+    report = folder.report
+    checks = {
+        name: CheckResult(Status(check["status"]), check["summary"], check["figures"], check["thresholds"])
+        for name, check in report["checks"].items()
+    }
+    empty = [region.is_plainly_empty for region in folder.region.values()]
+    kind, needed = _kind(folder, all(empty))
+    require(report["kind"] == kind, f"the report's kind is {report['kind']!r}, but its files say {kind!r}")
+    for name in needed:
+        require(name in checks, f"the report lacks the check `{name}`")
+    for name in (name for name, check in checks.items() if check.status is Status.PASS):
+        _require_passing_figures(name, checks[name])
+    if kind != "audit":  # whose checker has confirmed its verdict
+        verdict = decide(checks, empty=any(empty))
+        require(report["verdict"] == verdict, f"the report's verdict is not its checks' {verdict}")
+    faults = [f"{name}: {check.status}" for name, check in checks.items() if check.status is not Status.PASS]
+    why = f" ({', '.join(faults)})" if faults else ""
+    yield f"The verdict of this {kind} is {report['verdict'].upper()}{why}, as its checks give."
+    if taken := [name for name in checks if name not in _RECOMPUTED]:
+        yield unchecked(f"the figures of {', '.join(taken)}. These checks are not run again")
+
+
+def _kind(folder: Folder, empty: bool) -> tuple[str, list[str]]:
+    """The kind of report, and the checks that it must have."""
+    if folder.is_audit:
+        of_feeder = of_kind(folder.report["region"]["variables"], Kind.TIE_MW) and not empty
+        return "audit", ["proof", *QUESTIONS, *(_SAMPLED if of_feeder else ())]
+    require("region_lp" in folder.roles, "the report names neither a region.lp nor an audit's evidence")
+    if "margins" in folder.roles or "ac_safe" in folder.report["checks"]:
+        require("margins" in folder.roles, "the report has the check `ac_safe`, but names no margins")
+        return "certification", [*CHECKS, "ac_safe"]
+    if folder.report["checks"].keys() & {"oracle", *_SAMPLED}:
+        return "certification", list(CHECKS)
+    return "projection", ["proof"]
+
+
+def _require_passing_figures(name: str, check: CheckResult) -> None:
+    """A threshold `max_X` bounds the figure `worst_X`."""
+    most = {f"worst_{key[4:]}": value for key, value in check.thresholds.items() if key.startswith("max_")}
+    for key, limit in (most | dict.fromkeys(_NONE_IN_A_PASS.get(name, ()), 0)).items():
+        figure = check.figures.get(key, 0)
+        require(figure <= limit, f"the report passes `{name}`, but its {key} is {figure}, above {limit}")
