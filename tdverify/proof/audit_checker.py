@@ -58,8 +58,9 @@ class Outcome(NamedTuple):
 # ---- Geometry
 
 
-def weight(variable: str) -> int:
-    return 100 if variable.startswith("theta_") else 1
+def weight(variable: str) -> Fraction:
+    """The MW that one unit counts as: 0.01 rad and $100 an hour are each 1 MW."""
+    return Fraction(1, 100) if variable == "cost" else Fraction(100 if variable.startswith("theta_") else 1)
 
 
 def length(move: Vector) -> Fraction:

@@ -34,7 +34,7 @@ from tdverify.report.audit_report import audit_report
 from tdverify.report.audit_wording import plain_number
 from tdverify.report.store import remove_files
 from tdverify.workflows import results
-from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS, PATHS
+from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS, PATHS, earlier_exports
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW, MAX_ROWS, MAX_SECONDS, Options, Progress, silent
 from tdverify.workflows.project import project_models, read_input
 
@@ -95,8 +95,7 @@ def _exact(tolerance_mw: float | Fraction | str) -> Fraction:
 
 def _refuse_to_overwrite(inputs: Mapping[str, Path], directory: Path) -> None:
     written = {(directory / name).resolve() for name in (PATHS | AUDIT_PATHS).values()}
-    if results.is_ours(directory / ALL_PATHS["region_ine"]):
-        written.add((directory / ALL_PATHS["region_ine"]).resolve())
+    written |= {path.resolve() for path in earlier_exports(directory)}
     for path in inputs.values():
         if path.resolve() in written:
             raise InputError(Problem(str(path), "", "would be replaced by the results; choose another --out"))
@@ -183,7 +182,7 @@ def _other_checks(
         claim = {hour: judgement.widened for hour, judgement in audit.judgements.items()}
         cautious, tolerance = audit.findings.cautious, float(audit.findings.tolerance)
         calls["lift"] = partial(check_lift, model, claim, cautious=cautious, tolerance_mw=tolerance)
-        calls["objective"] = partial(check_objective, model, claim, cautious=cautious)
+        calls["objective"] = partial(check_objective, model, claim, cautious=cautious, tolerance_mw=tolerance)
         calls["ac"] = partial(check_ac, model, claim)
     say(f"checking {', '.join(calls)}")
     done = dict(run_each(run_guarded, calls, jobs))

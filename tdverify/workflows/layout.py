@@ -1,16 +1,33 @@
 """The files of a results folder, by the role under which report.json gives each one's hash."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
-from tdverify.files.ine import format_region_ine
+from tdverify.files import offer
+from tdverify.files.ine import REGION_TITLE, format_region_ine
 from tdverify.files.lp_export import format_lp
 from tdverify.polyhedra import Region
 from tdverify.proof import audit_checker, checker
 
 PATHS = checker.FILES | checker.OPTIONAL_FILES  # a run owns these names
 AUDIT_PATHS = audit_checker.FILES | audit_checker.WITNESS_FILES  # and an audit these too
-EXPORT_PATHS = {"region_ine": "region.ine"}  # a user's own file of this name is left alone
+EXPORT_PATHS = {"region_ine": "region.ine", "offer": "offer.csv"}  # only some runs write these
 ALL_PATHS = PATHS | AUDIT_PATHS | EXPORT_PATHS
 
 # The files that are made from region.csv alone. `check` makes each again.
-EXPORTS: dict[str, Callable[[Region], str]] = {"region_lp": format_lp, "region_ine": format_region_ine}
+EXPORTS: dict[str, Callable[[Region], str]] = {
+    "region_lp": format_lp,
+    "region_ine": format_region_ine,
+    "offer": offer.format_offer,
+}
+_OPENINGS = (REGION_TITLE.encode(), ",".join(offer.COLUMNS).encode())
+
+
+def earlier_exports(directory: Path) -> Iterator[Path]:
+    """The files of `EXPORT_PATHS` that a run left. A user's own file of such a name begins otherwise."""
+    for path in (directory / name for name in EXPORT_PATHS.values()):
+        if path.is_file():
+            with path.open("rb") as stream:
+                opening = stream.readline(200)
+            if opening.startswith(_OPENINGS):
+                yield path

@@ -11,8 +11,8 @@ from tdverify.checks.proof import check_proof
 from tdverify.checks.result import CheckResult
 from tdverify.errors import InputError, Problem
 from tdverify.files.atomic import write_atomically
-from tdverify.files.ine import REGION_TITLE
 from tdverify.files.lp_rounding import largest_move_mw
+from tdverify.files.offer import is_curve
 from tdverify.files.region import format_region
 from tdverify.parallel import worker_count
 from tdverify.projected import ProjectedModel
@@ -21,7 +21,7 @@ from tdverify.report import Report, remove_reports, write_report
 from tdverify.report.certificate import region_report
 from tdverify.report.store import remove_files
 from tdverify.verdict.statement import Statement
-from tdverify.workflows.layout import ALL_PATHS, EXPORTS, PATHS
+from tdverify.workflows.layout import ALL_PATHS, EXPORTS, PATHS, earlier_exports
 
 
 @dataclass(frozen=True)
@@ -54,16 +54,8 @@ def clear_folder(directory: Path) -> None:
     remove_reports(directory)
     (directory / "private").mkdir(parents=True, exist_ok=True)
     remove_files(directory, PATHS.values())
-    if is_ours(ine := directory / ALL_PATHS["region_ine"]):
-        ine.unlink()
-
-
-def is_ours(ine: Path) -> bool:
-    """Whether an `.ine` file is one that `project` wrote, and so may be replaced."""
-    if not ine.is_file():
-        return False
-    with ine.open("rb") as stream:
-        return stream.read(len(REGION_TITLE)) == REGION_TITLE.encode()
+    for path in earlier_exports(directory):
+        path.unlink()
 
 
 def proof_files(projected: ProjectedModel) -> dict[str, bytes]:
@@ -90,8 +82,9 @@ def render(
     statement: Statement,
     exports: Sequence[str] = (),
 ) -> Results:
-    """Add region.lp and any other `exports`, and the report that names every file by its hash."""
-    files = {**files, **{role: EXPORTS[role](projected.region).encode() for role in ("region_lp", *exports)}}
+    """Add region.lp, any offer.csv, the other `exports`, and the report that names each file by its hash."""
+    roles = ["region_lp", *exports, *(["offer"] if is_curve(projected.variables) else [])]
+    files = {**files, **{role: EXPORTS[role](projected.region).encode() for role in roles}}
     hashes = {role: sha256(content) for role, content in files.items()}
     move = largest_move_mw(projected.region)
     return Results(files, region_report(kind, projected, checks, statement, hashes=hashes, lp_move=move))

@@ -110,7 +110,8 @@ def test_the_checker_catches_a_slip_in_the_audits_distance_bound(monkeypatch):
 
 
 def test_the_checker_measures_as_the_rest_does():
-    assert all(audit_checker.weight(name) == mw_per_unit(name) for name in ("theta_0", "pb_0", "on_a", "x1"))
+    names = ("theta_0", "pb_0", "qb_0", "pg_cost", "pa_a", "cost", "on_a", "x1")
+    assert all(audit_checker.weight(name) == mw_per_unit(name) for name in names)
 
 
 @pytest.fixture

@@ -193,6 +193,18 @@ def test_a_polyhedron_s_region_is_written_as_ine_and_checked(tmp_path):
     assert not (tmp_path / "region.ine").exists()
 
 
+def test_an_offer_is_written_as_steps_and_checked(tmp_path):
+    study = shutil.copytree(TINY, tmp_path / "study") / "study.toml"
+    study.write_text('view = "offer"\n' + study.read_text())
+    tdverify.project(study, tmp_path)
+    assert "offer.csv is the one that region.csv gives." in tdverify.check(tmp_path, study=study).findings
+    cheaper = (tmp_path / "offer.csv").read_bytes().replace(b",25,", b",24,")
+    replace_file(tmp_path, "offer.csv", "hashes.offer", cheaper)
+    assert "offer.csv is not the one" in complaint(tmp_path, public=True)
+    tdverify.project(TINY / "study.toml", tmp_path)
+    assert not (tmp_path / "offer.csv").exists()
+
+
 def test_a_user_s_own_region_ine_is_left_alone(tmp_path):
     source = shutil.copy(POLYHEDRA / "pinned.ine", tmp_path / "region.ine")
     assert tdverify.project(source, tmp_path).verdict == "pass"

@@ -18,7 +18,7 @@ from tdverify.polyhedra import Polyhedron, Row
 from tdverify.projected import ProjectedModel
 from tdverify.report.document import versions
 from tdverify.report.store import REPORT_FILES
-from tdverify.workflows.layout import PATHS
+from tdverify.workflows.layout import EXPORT_PATHS, PATHS
 from tdverify.workflows.options import Options
 from tdverify.workflows.results import check_proof_files, proof_files, sha256
 
@@ -64,7 +64,7 @@ def is_finished(folder: Path, key: str) -> bool:
 
 
 def _receipt(folder: Path, key: str) -> dict[str, Any]:
-    paths = {name: folder / name for name in (*PATHS.values(), *REPORT_FILES)}
+    paths = {name: folder / name for name in (*PATHS.values(), *EXPORT_PATHS.values(), *REPORT_FILES)}
     hashes = {name: sha256(path.read_bytes()) for name, path in paths.items() if path.exists()}
     return {"format_version": FORMAT_VERSION, "key": key, "hashes": hashes}
 
