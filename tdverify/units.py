@@ -5,7 +5,7 @@ from fractions import Fraction
 from tdverify.polyhedra import Row
 from tdverify.variables import typed
 
-_FAR = Fraction(10**18)  # HiGHS takes 1e20 for infinity
+_FAR_BITS = 58  # HiGHS takes 1e20 for infinity
 
 
 def mw_per_unit(variable: str) -> Fraction | int:
@@ -25,10 +25,20 @@ def unit(variable: str) -> float:
 
 def scaled(row: Row) -> tuple[dict[str, float], float]:
     """A row over variables in their `unit`, scaled so that breaking it by 1 takes a move of at least 1."""
-    largest = max(map(abs, row.coefficients.values()), default=0)
-    if not largest:
+    if not row.coefficients:
         return {}, float((row.rhs > 0) - (row.rhs < 0))
-    terms = {name: float(value / largest) * unit(name) for name, value in row.coefficients.items()}
+    shift = max(map(_exponent, row.coefficients.values()))
+    terms = {name: _shifted(value, shift) * unit(name) for name, value in row.coefficients.items()}
     norm = sum(map(abs, terms.values()))
-    rhs = max(-_FAR, min(row.rhs / largest, _FAR))
-    return {name: value / norm for name, value in terms.items()}, float(rhs) / norm
+    far = bool(row.rhs) and _exponent(row.rhs) - shift > _FAR_BITS
+    rhs = (1 if row.rhs > 0 else -1) * 2.0**_FAR_BITS if far else _shifted(row.rhs, shift)
+    return {name: value / norm for name, value in terms.items()}, rhs / norm
+
+
+def _exponent(value: Fraction) -> int:
+    return value.numerator.bit_length() - value.denominator.bit_length()
+
+
+def _shifted(value: Fraction, shift: int) -> float:
+    """`value / 2**shift`, however long its numbers."""
+    return (value.numerator << max(-shift, 0)) / (value.denominator << max(shift, 0))

@@ -1,6 +1,7 @@
 """Points of a region, found by LP: regions are too flat and thin for rejection sampling."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +11,14 @@ from tdverify.errors import InputError, Problem, UndecidedError
 from tdverify.formulations import HourModel, Model
 from tdverify.polyhedra import Polyhedron, Region
 from tdverify.polyhedra.float_lp import INFINITY, RESOLUTION, FloatLp, Vector
+from tdverify.sampling.many import ManyPrograms
 from tdverify.units import scaled, unit
+from tdverify.variables import COST
 
 NO_BOUND = 1e7  # MW. A row further off is somebody's way to write infinity, and would swamp the LP
 _FULL_TURN = 630.0  # in hundredths of a radian
 _TIGHT = 100 * RESOLUTION
+_PLAIN_CUT = 1e-5  # HiGHS measures a row that cuts off less
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Sampler:
                 break
         self.is_empty = start is None
         if start is not None:
-            reach = _reach(model)
+            reach = _reach(model, self.variables)
             self.box = start - reach, start + reach
             self._solver.bound_columns(range(len(start)), *self.box)
 
@@ -61,6 +65,13 @@ class Sampler:
     def vertex(self, direction: Vector) -> Vector:
         """The region's furthest point in a direction."""
         return self.pull_in(self._furthest(self._solver, direction))
+
+    def vertices(self, directions: Vector) -> Vector:
+        """`vertex` for each row of `directions`, at a fraction of the cost."""
+        points = self._many.furthest(directions)
+        for index in np.flatnonzero(np.isnan(points).any(axis=1)):
+            points[index] = self._furthest(self._solver, directions[index])
+        return self.pull_in(points)
 
     def vertex_with(self, direction: Vector, fixed: Mapping[int, float]) -> Vector | None:
         """The same with some coordinates fixed, if the region has such a point."""
@@ -72,11 +83,15 @@ class Sampler:
         return point
 
     def random_direction(self) -> Vector:
+        return np.asarray(self.random_directions(1)[0])
+
+    def random_directions(self, count: int) -> Vector:
         """Half are uniform. Half lie between a few rows' normals, where the small corners are."""
-        direction = self.random.standard_normal(len(self.variables))
-        if self.rows and self.random.random() < 0.5:
-            return np.asarray(self.random.choice(self.normals, 3).sum(axis=0) + 1e-4 * direction)
-        return direction
+        uniform = self.random.standard_normal((count, len(self.variables)))
+        if not self.rows:
+            return uniform
+        between = self.normals[self.random.integers(len(self.rows), size=(count, 3))].sum(axis=1)
+        return np.where(self.random.random((count, 1)) < 0.5, between + 1e-4 * uniform, uniform)
 
     def interior(self) -> Vector:
         """A random point of the relative interior."""
@@ -88,7 +103,7 @@ class Sampler:
         first, second = (self.vertex(self.random_direction()) for _ in range(2))
         step = first + self.random.random() * (second - first) - self.centre
         length = self._longest(step)
-        return self.centre + length * step if np.isfinite(length) else first
+        return self.centre + length * step if np.isfinite(length).all() else first
 
     def contains(self, point: Vector) -> bool:
         return bool(np.all(self.normals @ point <= self.bounds + RESOLUTION))
@@ -101,15 +116,19 @@ class Sampler:
         return (centre + np.mean(far, axis=0)) / 2 if far else centre
 
     def pull_in(self, point: Vector) -> Vector:
-        """The last point of the region on the way from the centre to `point`."""
+        """The last point of the region on the way from the centre to `point`, or to each of its rows."""
         step = point - self.centre
-        return self.centre + min(self._longest(step), 1.0) * step
+        return self.centre + np.minimum(self._longest(step), 1.0) * step
 
     def crossing(self, row: int, *, depth: float = 1.0) -> RowCut:
         """How far, up to `depth`, a point can break this row and no other."""
-        solver, bound = self._open_solver, self.bounds[row]
+        bound = self.bounds[row]
         if bound == INFINITY:
             return RowCut(-INFINITY, self.centre)
+        found = RowCut(float(self.normals[row] @ self._beyond[row] - bound), self._beyond[row])
+        if found.cut > _PLAIN_CUT * depth:
+            return found if found.cut <= depth else RowCut(depth, self.past(row, found, depth))
+        solver = self._open_solver
         solver.bound_row(row, -INFINITY, bound + depth)
         beyond = self._furthest(solver, self.normals[row])
         solver.bound_row(row, -INFINITY, bound)
@@ -123,6 +142,15 @@ class Sampler:
     def set_aside(self, row: int) -> None:
         """Leave a redundant row out of later crossings, so that the last of several copies counts."""
         self._open_solver.bound_row(row, -INFINITY, INFINITY)
+
+    @cached_property
+    def _many(self) -> ManyPrograms:
+        low, high = np.minimum(self.box[0], self.centre - 1), np.maximum(self.box[1], self.centre + 1)
+        return ManyPrograms(self.normals, self._room, self._room < _TIGHT, self.centre, (low, high))
+
+    @cached_property
+    def _beyond(self) -> Vector:
+        return self._many.beyond(self.normals)
 
     @cached_property
     def _open_solver(self) -> FloatLp:
@@ -139,11 +167,11 @@ class Sampler:
     def _room(self) -> Vector:
         return np.maximum(self.bounds - self.normals @ self.centre, 0.0)
 
-    def _longest(self, step: Vector) -> float:
+    def _longest(self, step: Vector) -> Vector:
         """How many such steps from the centre stay in the region."""
-        speed = self.normals @ step
-        rising = speed > RESOLUTION
-        return float(np.min(self._room[rising] / speed[rising], initial=INFINITY))
+        speed = step @ self.normals.T
+        steps = np.divide(self._room, speed, out=np.full(speed.shape, INFINITY), where=speed > RESOLUTION)
+        return np.asarray(steps.min(axis=-1, keepdims=True, initial=INFINITY))
 
     def _tight_rows(self, point: Vector) -> list[int]:
         return list(np.flatnonzero(self.bounds - self.normals @ point < _TIGHT))
@@ -185,7 +213,13 @@ def _normalised(direction: Vector) -> Vector:
     return direction / (np.abs(direction).max() or 1.0)
 
 
-def _reach(model: HourModel) -> float:
-    """More than the width of the feeder's own range in any variable."""
-    bounds = (abs(each.bound) / unit(each.variable) for each in model.limits if each.variable in model.kept)
-    return max(_FULL_TURN, 4 * max(bounds))
+def _reach(model: HourModel, variables: Sequence[str]) -> Vector:
+    """More than the width of the feeder's own range in each variable."""
+    sizes: defaultdict[str, float] = defaultdict(float)
+    for limit in model.limits:
+        sizes[limit.variable] = max(sizes[limit.variable], abs(float(limit.bound)))
+    hidden = sum(sizes[name] for name in model.merit_order)
+    reach = max(_FULL_TURN, 4 * max(hidden, *(sizes[name] / unit(name) for name in model.kept)))
+    bills = (row.coefficients for row in model.constraints if COST in row.coefficients)
+    dearest = sum(abs(float(price)) * sizes[name] for bill in bills for name, price in bill.items())
+    return np.array([1 + 3 * dearest / unit(COST) if name == COST else reach for name in variables])

@@ -171,7 +171,7 @@ def test_wrong_hours_and_variables_are_bad_input():
 
 def test_float_noise_far_out_in_an_unbounded_region_is_no_fault(monkeypatch):
     feeder = replace(two_ended(), angle_limit_rad=None)
-    vertex = Sampler.vertex
-    monkeypatch.setattr(Sampler, "vertex", lambda sampler, direction: vertex(sampler, direction) + 2e-8)
+    vertices = Sampler.vertices
+    monkeypatch.setattr(Sampler, "vertices", lambda sampler, directions: vertices(sampler, directions) + 2e-8)
     result = check_lift(model_of(feeder), region_of(feeder))
     assert result.status is Status.PASS and result.figures["decided_exactly_points"] > 0

@@ -19,6 +19,12 @@ def lifts(model: Polyhedron, point: Point) -> bool:
     return not isinstance(maximize(cut(model, point), {}), Infeasible)
 
 
+def touches(model: Program, row: Row) -> bool:
+    """Whether the model has a solution exactly on `row`, and none beyond it."""
+    found = model.maximize(row.coefficients)
+    return isinstance(found, Optimal) and found.value == row.rhs
+
+
 def feasible_beyond(model: Program, row: Row) -> Point | None:
     """A solution of the model that breaks `row`, if it has one."""
     found = model.maximize(row.coefficients)

@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from tdverify.checks.lift.exact import ExactPoints, feasible_beyond, lifts
+import numpy as np
+
+from tdverify.checks.lift.exact import ExactPoints, feasible_beyond, lifts, touches
 from tdverify.errors import UndecidedError
 from tdverify.formulations import HourModel
 from tdverify.polyhedra import Point, Polyhedron
 from tdverify.polyhedra.float_lp import RESOLUTION, Vector
 from tdverify.polyhedra.lp import Program
-from tdverify.recovery.programs import Furthest
+from tdverify.recovery.programs import Distance, Furthest
 from tdverify.recovery.recoverer import Recoverer
 from tdverify.sampling.directions import pushing_directions
 from tdverify.sampling.sampler import Sampler, identity
@@ -56,6 +58,8 @@ class HourLift:
         self._model, self._hour, self._tolerance, self._cautious = model, hour, tolerance_mw, cautious
         self._sampler = Sampler(region, model, (seed, hour), slack=tolerance_mw / 2)
         self._exact = None if tolerance_mw else ExactPoints(region)
+        self._distances = Distance(model)
+        self._order = [region.variables.index(name) for name in model.kept]
         self._kept = dict(enumerate(self._sampler.rows))  # less those found redundant
         self._sources = [(n, row) for n, row in enumerate(region.rows, 1) for _ in row.half_spaces()]
 
@@ -76,22 +80,31 @@ class HourLift:
     def _try_vertices(self) -> None:
         sampler = self._sampler
         directions = pushing_directions(self._model, sampler.variables)
-        directions += [sampler.random_direction() for _ in range(RANDOM_DIRECTIONS)]
-        for point in {identity(vertex): vertex for vertex in map(sampler.vertex, directions)}.values():
+        vertices = sampler.vertices(np.vstack([*directions, sampler.random_directions(RANDOM_DIRECTIONS)]))
+        for point in {identity(vertex): vertex for vertex in vertices}.values():
             self._try_inside("vertex", point)
 
-    def _try_inside(self, kind: str, point: Vector) -> None:
+    def _try_inside(self, kind: str, point: Vector, row: int | None = None) -> None:
         distance = self._distance(point)
         if self._exact and RESOLUTION < distance < DOUBT_MW and not self.faults:
-            self._record_exactly(kind, self._exact.nearest(self._sampler.dispatch(point)))
+            self._record_exactly(kind, self._exact.nearest(self._sampler.dispatch(point)), row)
         else:
-            self._record_inside(kind, point, distance)
+            self._record_inside(kind, point, distance, row)
 
     def _try_row(self, row: int) -> None:
         step = 2 * self._tolerance + STEP_MW
         crossing = self._sampler.crossing(row, depth=1 + step)
         if self._exact and abs(crossing.cut) < DOUBT_MW:
-            self._try_row_exactly(self._exact, row)
+            if (
+                crossing.cut > RESOLUTION
+                and not self._cautious
+                and touches(self._exact_model, self._kept[row])
+            ):
+                self.counts["exact"] += 1
+                self._try_inside("facet", self._sampler.pull_in(crossing.beyond), row)
+                self._record_outside(None, row)
+            else:
+                self._try_row_exactly(self._exact, row)
         elif crossing.cut <= step:
             self._set_aside(row)
         else:
@@ -109,15 +122,16 @@ class HourLift:
     def _shut_out(self, row: int, outside: Vector) -> dict[str, float] | None:
         """A feasible dispatch beyond the row: the point just outside it, or else the model's furthest.
 
-        The second finds what the first cannot when the region is flatter than the model.
+        The second finds what the first cannot when the region is flatter than the model. If even it
+        stops at the row, the first needs no LP of its own.
         """
         sampler, allowed = self._sampler, self._tolerance + STEP_MW / 2
-        if self._distance(outside) <= allowed:
-            return sampler.dispatch(outside)
         furthest = self._furthest.along(sampler.normals[row])
-        if furthest is None or sampler.normals[row] @ furthest - sampler.bounds[row] <= allowed:
-            return None
-        return sampler.dispatch(furthest)
+        beyond = -np.inf if furthest is None else sampler.normals[row] @ furthest - sampler.bounds[row]
+        in_box = np.all((sampler.box[0] < outside) & (outside < sampler.box[1]))
+        if (beyond > RESOLUTION or not in_box) and self._distance(outside) <= allowed:
+            return sampler.dispatch(outside)
+        return sampler.dispatch(furthest) if furthest is not None and beyond > allowed else None
 
     def _try_row_exactly(self, exact: ExactPoints, row: int) -> None:
         points = exact.across(self._kept[row], [other for k, other in self._kept.items() if k != row])
@@ -127,8 +141,8 @@ class HourLift:
         on, outside = points
         self._record_exactly("facet", on, row)
         if not self._cautious:
-            lifted = lifts(self._model.polyhedron, outside)
-            found = outside if lifted else feasible_beyond(self._exact_model, self._kept[row])
+            found = feasible_beyond(self._exact_model, self._kept[row])
+            found = outside if found and lifts(self._model.polyhedron, outside) else found
             self._record_outside({name: float(found[name]) for name in outside} if found else None, row)
 
     @cached_property
@@ -145,11 +159,11 @@ class HourLift:
         self.counts["redundant"] += self._is_inequality(row)
 
     def _distance(self, point: Vector) -> float:
-        return self.recoverer.distance_mw(self._sampler.dispatch(point))
+        return self._distances.of(point[self._order])
 
     def _record_inside(self, kind: str, point: Vector, distance: float, row: int | None = None) -> None:
         lifted = distance <= self._tolerance + RESOLUTION
-        self._record(kind, self._sampler.dispatch(point), distance, lifted, row)
+        self._record(kind, {} if lifted else self._sampler.dispatch(point), distance, lifted, row)
 
     def _record_exactly(self, kind: str, point: Point, row: int | None = None) -> None:
         self.counts["exact"] += 1
