@@ -67,7 +67,10 @@ def find_breaches(limits: Iterable[Limit], values: Mapping[str, float], least: f
         return breach.excess / unit(breach.limit.variable)
 
     standings = (against(limit, values) for limit in limits if limit.variable in values)
-    return tuple(sorted((each for each in standings if size(each) > least), key=size, reverse=True))
+    worst: dict[str, Breach] = {}
+    for each in sorted((each for each in standings if size(each) > least), key=size, reverse=True):
+        worst.setdefault(each.limit.label, each)
+    return tuple(worst.values())
 
 
 def _told_apart(value: float, bound: float) -> tuple[str, str]:

@@ -1,7 +1,7 @@
 """The feeder's physical limits: the inequalities (20)-(25) and (31)-(32)."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from tdverify.feeder import Feeder, Hour
@@ -10,14 +10,32 @@ from tdverify.variables import Kind, Variable
 
 
 @dataclass(frozen=True)
+class Affine:
+    """`constant + sum(coefficients[name] * name)`"""
+
+    coefficients: Mapping[str, Fraction] = field(hash=False)
+    constant: Fraction
+
+    def defining(self, variable: str, label: str = "") -> Row:
+        """The equality that gives `variable` this value."""
+        terms = {name: -value for name, value in self.coefficients.items()}
+        return Row({variable: Fraction(1), **terms}, "=", self.constant, label)
+
+
+@dataclass(frozen=True)
 class Limit:
-    """One side of one physical limit. With `switch`, the bound is multiplied by that on/off variable."""
+    """One side of one physical limit. With `switch`, the bound is multiplied by that on/off variable.
+
+    With `estimate`, the bound holds for that function, which stands for a variable that the model need
+    not have. One side of a limit may then have several.
+    """
 
     element: str  # "bus 17", "line3 (3-4)", "DER pv9"
     variable: Variable
     upper: bool
     bound: Fraction
     switch: Variable | None = None
+    estimate: Affine | None = None
 
     @property
     def kind(self) -> Kind:
@@ -29,13 +47,16 @@ class Limit:
 
     @property
     def label(self) -> str:
-        """Unique in a feeder and the same in every hour: "bus 17 upper voltage limit"."""
+        """The same in every hour: "bus 17 upper voltage limit"."""
         return f"{self.element} {'upper' if self.upper else 'lower'} {self.kind.quantity} limit"
 
     @property
     def row(self) -> Row:
         sign = Fraction(1 if self.upper else -1)
         bound = self.bound if self.upper else -self.bound
+        if self.estimate is not None:
+            terms = {name: sign * value for name, value in self.estimate.coefficients.items()}
+            return Row(terms, "<=", bound - sign * self.estimate.constant, self.label)
         if self.switch is None:
             return Row({self.variable: sign}, "<=", bound, self.label)
         return Row({self.variable: sign, self.switch: -bound}, "<=", Fraction(0), self.label)
@@ -43,8 +64,8 @@ class Limit:
 
 def limits(feeder: Feeder, hour: Hour) -> tuple[Limit, ...]:
     """Every limit of one hour, in the order of the model's inequalities."""
-    network = (*_flow_limits(feeder), *_voltage_limits(feeder), *_tie_limits(feeder))
-    return (*(_with_margin(limit, feeder) for limit in network), *_der_limits(feeder, hour))
+    network = (*_flow_limits(feeder), *_voltage_limits(feeder), *tie_limits(feeder))
+    return (*(with_margin(limit, feeder) for limit in network), *der_limits(feeder, hour))
 
 
 def der_variables(feeder: Feeder) -> tuple[Variable, ...]:
@@ -53,7 +74,8 @@ def der_variables(feeder: Feeder) -> tuple[Variable, ...]:
     return tuple(kind.of(der.name) for kind in kinds for der in feeder.ders)
 
 
-def _with_margin(limit: Limit, feeder: Feeder) -> Limit:
+def with_margin(limit: Limit, feeder: Feeder) -> Limit:
+    """The limit, moved inwards by the margin that the feeder has for it, if any."""
     margin = feeder.margins.get((limit.variable, limit.upper))
     return replace(limit, bound=limit.bound + (-margin if limit.upper else margin)) if margin else limit
 
@@ -72,7 +94,7 @@ def _voltage_limits(feeder: Feeder) -> Iterator[Limit]:
         yield from _between(f"bus {bus.number}", Kind.VOLTAGE.of(bus.number), bus.v_min_pu, bus.v_max_pu)
 
 
-def _tie_limits(feeder: Feeder) -> Iterator[Limit]:
+def tie_limits(feeder: Feeder) -> Iterator[Limit]:
     """(22)-(23), and the range of the boundary angles."""
     widest = feeder.angle_limit_rad
     for tie in feeder.ties:
@@ -83,7 +105,7 @@ def _tie_limits(feeder: Feeder) -> Iterator[Limit]:
             yield from _between(element, Kind.ANGLE.of(tie.bus), -widest, widest)
 
 
-def _der_limits(feeder: Feeder, hour: Hour) -> Iterator[Limit]:
+def der_limits(feeder: Feeder, hour: Hour) -> Iterator[Limit]:
     """(24)-(25), or (31)-(32) with commitment."""
     for der in feeder.ders:
         element = f"DER {der.name}"

@@ -1,7 +1,7 @@
 """A linear model of a feeder: what every formulation gives, and all that the later steps know of it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from tdverify.feeder import Feeder, Study
@@ -19,12 +19,26 @@ class HourModel:
     constraints: tuple[Row, ...]  # every other row, such as the network's equations
     kept: tuple[Variable, ...] = ()  # what the ISO sees, in the order of the region's columns
     merit_order: tuple[Variable, ...] = ()  # the DERs' MW that it does not see, cheapest first
+    # From the values of `variables` to those that the model leaves out, such as every voltage.
+    readout: Callable[[Mapping[str, float]], Mapping[str, float]] | None = field(default=None, compare=False)
 
     @cached_property
     def polyhedron(self) -> Polyhedron:
         """The kept variables and the limits come first."""
         variables = tuple(dict.fromkeys((*self.kept, *self.variables)))
         return Polyhedron(variables, (*(limit.row for limit in self.limits), *self.constraints))
+
+    @cached_property
+    def explicit(self) -> "HourModel":
+        """The same set with a variable for each estimate, so that every limit bounds one variable."""
+        limits, added = list(self.limits), {}
+        for index, limit in enumerate(self.limits):
+            if limit.estimate is not None:
+                variable = limit.kind.of(f"{limit.variable.element} {index}")  # no real name has a space
+                limits[index] = replace(limit, variable=variable, estimate=None)
+                added[variable] = limit.estimate.defining(variable)
+        variables, constraints = (*added, *self.variables), (*self.constraints, *added.values())
+        return replace(self, variables=variables, limits=tuple(limits), constraints=constraints)
 
 
 @dataclass(frozen=True)

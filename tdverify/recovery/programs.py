@@ -154,7 +154,7 @@ class LeastBreach(_Program):
         chosen = {*model.merit_order, *of_kind(model.variables, Kind.DER_MVAR)}
         super().__init__(model, (limit for limit in model.limits if limit.variable in chosen))
         for limit in model.limits:
-            if limit.kind in (Kind.VOLTAGE, Kind.FLOW_MW, Kind.TIE_MVAR):
+            if limit.variable not in chosen and limit.variable not in model.kept:
                 self.add(limit.row, relief=[self.solver.add_column(0.0, cost=1.0)])
         self._targets = {name: self.columns[name] for name in model.kept if name != COST}
         for name in of_kind(model.kept, *MISMATCH_COSTS):

@@ -36,7 +36,7 @@ class Recoverer:
     """Recovers dispatches of one hour. A dispatch within `tolerance_mw` of a feasible one is feasible."""
 
     def __init__(self, model: HourModel, *, tolerance_mw: float = TOLERANCE_MW) -> None:
-        self.model = model
+        self.model, self._given = model.explicit, model
         self._ties = of_kind(model.kept, Kind.TIE_MW)
         self._units = np.array([unit(name) for name in model.kept])
         self._tolerance = max(tolerance_mw, RESOLUTION)
@@ -56,11 +56,11 @@ class Recoverer:
                     short = Mismatch(
                         COST.element, unpriced.values[COST], float(dispatch[COST]), kind=Kind.COST
                     )
-                    return Recovery(False, self._shifted(dict(unpriced.values), dispatch), distance, (short,))
+                    return Recovery(False, self._whole(dict(unpriced.values), dispatch), distance, (short,))
                 state = self._least_breach.at(self._with_statuses_in_range(given)) or {}
-                return Recovery(False, self._shifted(state, dispatch), distance, self._explain(given, state))
+                return Recovery(False, self._whole(state, dispatch), distance, self._explain(given, state))
             values = self._set_points_within(point, distance)
-        return Recovery(True, self._shifted(values | given, dispatch), distance)
+        return Recovery(True, self._whole(values | given, dispatch), distance)
 
     def distance_mw(self, dispatch: Mapping[str, float | Fraction]) -> float:
         """The least change of its variables that makes a dispatch feasible; 0.01 rad counts as 1 MW."""
@@ -102,10 +102,11 @@ class Recoverer:
         statuses = {limit.variable for limit in self.model.limits if limit.kind is Kind.STATUS}
         return given | {name: min(max(given[name], 0.0), 1.0) for name in statuses}
 
-    def _shifted(
-        self, values: dict[str, float], dispatch: Mapping[str, float | Fraction]
-    ) -> dict[str, float]:
-        """Refer the angles of a feeder with one tie to the ISO's reference."""
+    def _whole(self, found: dict[str, float], dispatch: Mapping[str, float | Fraction]) -> dict[str, float]:
+        """The model's own values and its readout, with a lone tie's angles referred to the ISO's."""
+        values: dict[str, float] = {name: found[name] for name in self._given.variables if found}
+        if values and self.model.readout:
+            values = {**self.model.readout(values), **values}
         reference = Kind.ANGLE.of(self._ties[0].element)
         if values and reference in dispatch and reference not in self.model.kept:
             for angle in of_kind(values, Kind.ANGLE):

@@ -79,7 +79,7 @@ class HourLift:
 
     def _try_vertices(self) -> None:
         sampler = self._sampler
-        directions = pushing_directions(self._model, sampler.variables)
+        directions = pushing_directions(self.recoverer.model, sampler.variables)
         vertices = sampler.vertices(np.vstack([*directions, sampler.random_directions(RANDOM_DIRECTIONS)]))
         for point in {identity(vertex): vertex for vertex in vertices}.values():
             self._try_inside("vertex", point)
@@ -147,7 +147,7 @@ class HourLift:
 
     @cached_property
     def _furthest(self) -> Furthest:
-        return Furthest(self._model, self._sampler.variables, self._sampler.box)
+        return Furthest(self.recoverer.model, self._sampler.variables, self._sampler.box)
 
     @cached_property
     def _exact_model(self) -> Program:
