@@ -14,6 +14,7 @@ class Kind(Enum):
     ANGLE = "theta", "rad", "angle", 100
     FLOW_MW = "p", "MW", "flow"
     FLOW_MVAR = "q", "Mvar", "Mvar flow"
+    LOADING = "loading", "%", "loading"  # a current over its rating
     TIE_MW = "pb", "MW", "MW exchange"
     TIE_MVAR = "qb", "Mvar", "Mvar exchange"
     DER_MW = "pg", "MW", "MW output"

@@ -1,6 +1,19 @@
 """A feeder as plain exact data, whatever file it came from."""
 
-from tdverify.feeder.components import Branch, Bus, Der, Feeder, Hour, Margins, Tie
-from tdverify.feeder.study import AcNetwork, CheckSettings, Study
+from tdverify.feeder.components import Branch, Bus, BusId, Der, Feeder, Hour, Margins, Tie
+from tdverify.feeder.study import AcNetwork, CheckSettings, Rating, Study
 
-__all__ = ["AcNetwork", "Branch", "Bus", "CheckSettings", "Der", "Feeder", "Hour", "Margins", "Study", "Tie"]
+__all__ = [
+    "AcNetwork",
+    "Branch",
+    "Bus",
+    "BusId",
+    "CheckSettings",
+    "Der",
+    "Feeder",
+    "Hour",
+    "Margins",
+    "Rating",
+    "Study",
+    "Tie",
+]

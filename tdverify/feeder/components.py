@@ -8,15 +8,18 @@ from typing import TypeAlias
 ZERO = Fraction(0)
 ONE = Fraction(1)
 
+BusId: TypeAlias = int | str
+"""A bus's number in its source, or its name where the source names its buses."""
+
 Margins: TypeAlias = Mapping[tuple[str, bool], Fraction]
 """How far a limit on a voltage, flow or exchange is moved inwards, by (variable, is the upper limit)."""
 
 
 @dataclass(frozen=True)
 class Bus:
-    """A bus, by the source's own number. A limit of None is not monitored."""
+    """A bus, by the source's own number or name. A limit of None is not monitored."""
 
-    number: int
+    number: BusId
     v_min_pu: Fraction | None = None
     v_max_pu: Fraction | None = None
     shunt_mw: Fraction = ZERO  # drawn at 1 p.u.
@@ -28,8 +31,8 @@ class Branch:
     """A line, transformer or closed switch: an ideal transformer at `from_bus`, then r + jx."""
 
     name: str  # unique, letters and digits only: "line3", "trafo0"
-    from_bus: int
-    to_bus: int
+    from_bus: BusId
+    to_bus: BusId
     r_pu: Fraction
     x_pu: Fraction
     limit_mw: Fraction | None = None
@@ -42,7 +45,7 @@ class Der:
     """A dispatchable resource and its bid. A negative `p_min_mw` lets it absorb power."""
 
     name: str
-    bus: int
+    bus: BusId
     p_min_mw: Fraction
     p_max_mw: Fraction
     q_min_mvar: Fraction
@@ -60,7 +63,7 @@ class Der:
 class Tie:
     """A boundary bus: its fixed voltage, and the most that may cross it in either direction."""
 
-    bus: int
+    bus: BusId
     p_max_mw: Fraction
     q_max_mvar: Fraction
     v_pu: Fraction = ONE
@@ -71,8 +74,8 @@ class Hour:
     """One hour's net fixed demand by bus, and the DERs whose `p_max_mw` it replaces."""
 
     number: int
-    load_mw: Mapping[int, Fraction]
-    load_mvar: Mapping[int, Fraction]
+    load_mw: Mapping[BusId, Fraction]
+    load_mvar: Mapping[BusId, Fraction]
     der_p_max_mw: Mapping[str, Fraction] = field(default_factory=dict)
 
     def p_max_mw(self, der: Der) -> Fraction:

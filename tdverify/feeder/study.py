@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
-from tdverify.feeder.components import Feeder
+from tdverify.feeder.circuit import Circuit
+from tdverify.feeder.components import BusId, Feeder
 
 
 @dataclass(frozen=True)
@@ -19,17 +21,36 @@ class CheckSettings:
 
 
 @dataclass(frozen=True)
+class Rating:
+    """A line, transformer or switch whose current is judged, as pandapower's `loading_percent`."""
+
+    table: str
+    index: int
+    branch: str  # whose current it carries
+    currents_pu: tuple[Fraction | None, Fraction | None]  # that load it to 100%, at that branch's two ends
+    max_percent: Fraction
+
+
+@dataclass(frozen=True)
 class AcNetwork:
     """The user's own network, ready for pandapower.
 
-    `net` has the study's switching applied and its bus index equal to the feeder's bus numbers. Its
-    external grids, and generators that became DERs, are out of service: the power flow adds its own.
+    `net` has the study's switching applied. Its external grids, and generators that became DERs, are out
+    of service: the power flow adds its own.
     """
 
     net: Any
     branches: Mapping[str, tuple[str, int]]  # by name, the table and index
     # Hour -> (table, column) -> one value for each row of that table, set before that hour's flow.
     hourly: Mapping[int, Mapping[tuple[str, str], tuple[float, ...]]]
+    ratings: tuple[Rating, ...] = ()
+    # For a branch whose `limit_mw` may stand for a rating, the limit that really is on its MW.
+    limits_mw: Mapping[str, Fraction | None] = field(default_factory=dict)
+    named_buses: Mapping[str, int] = field(default_factory=dict)
+
+    def index(self, bus: BusId) -> int:
+        """The bus's index in `net`."""
+        return self.named_buses[bus] if isinstance(bus, str) else bus
 
 
 @dataclass(frozen=True)
@@ -43,3 +64,5 @@ class Study:
     notes: tuple[str, ...] = ()  # modelling decisions made while reading, for the private report
     formulation: str = "paper"  # a key of `formulations.FORMULATIONS`
     view: str = "ders"  # a key of `views.VIEWS`
+    circuit: Circuit | None = None
+    notices: tuple[str, ...] = ()  # what the first screen must say of the input; public

@@ -55,8 +55,10 @@ def _balances(feeder: Feeder, hour: Hour) -> Iterator[Row]:
         yield Row(terms, "=", demand, f"bus {bus.number} Mvar balance")
 
 
-def _inflows(feeder: Feeder, flow: Kind, output: Kind, exchange: Kind) -> dict[int, dict[str, Fraction]]:
-    inflow: dict[int, dict[str, Fraction]] = {bus.number: {} for bus in feeder.buses}
+def _inflows(
+    feeder: Feeder, flow: Kind, output: Kind, exchange: Kind
+) -> dict[int | str, dict[str, Fraction]]:
+    inflow: dict[int | str, dict[str, Fraction]] = {bus.number: {} for bus in feeder.buses}
     for branch in feeder.branches:
         inflow[branch.from_bus][flow.of(branch.name)] = -ONE
         inflow[branch.to_bus][flow.of(branch.name)] = ONE

@@ -72,7 +72,7 @@ class Attachment:
     """A feeder in the market. The ISO may know its whole `model`, its `region`, or both."""
 
     name: str
-    grid_buses: Mapping[int, int]  # boundary bus of the feeder -> bus of the grid
+    grid_buses: Mapping[int | str, int]  # boundary bus of the feeder -> bus of the grid
     bids: tuple[Bid, ...]
     model: Model | None = None
     region: Region | None = None

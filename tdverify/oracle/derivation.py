@@ -76,8 +76,8 @@ def _flows(branch: Branch) -> tuple[Expression, Expression]:
 
 def _balances(feeder: Feeder, hour: Hour, flows: Flows) -> Iterator[Expression]:
     """(15)-(18): at each bus, what arrives less what leaves."""
-    active: defaultdict[int, Expression] = defaultdict(int)
-    reactive: defaultdict[int, Expression] = defaultdict(int)
+    active: defaultdict[int | str, Expression] = defaultdict(int)
+    reactive: defaultdict[int | str, Expression] = defaultdict(int)
     arrivals = [(tie.bus, _symbol("pb", tie.bus), _symbol("qb", tie.bus)) for tie in feeder.ties]
     arrivals += [(der.bus, _symbol("pg", der.name), _symbol("qg", der.name)) for der in feeder.ders]
     for branch, (p, q) in flows.items():

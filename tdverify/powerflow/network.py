@@ -1,6 +1,7 @@
 """A pandapower network for a feeder that was not read from one."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from tdverify.feeder import AcNetwork, Branch, Feeder
@@ -14,11 +15,16 @@ def network_from(feeder: Feeder) -> AcNetwork:
 
     net = pandapower.create_empty_network(sn_mva=1.0)
     numbers = [bus.number for bus in feeder.buses]
-    pandapower.create_buses(net, len(numbers), 1.0, index=numbers)
-    pandapower.create_loads(net, numbers, 0.0)
+    first = max((number for number in numbers if isinstance(number, int)), default=0) + 1
+    named = {number: first + k for k, number in enumerate(numbers) if isinstance(number, str)}
+    network = AcNetwork(net, {}, {}, named_buses=named)
+    pandapower.create_buses(net, len(numbers), 1.0, index=list(map(network.index, numbers)))
+    pandapower.create_loads(net, net.bus.index, 0.0)
     for bus in feeder.buses:
         if bus.shunt_mw or bus.shunt_mvar:
-            pandapower.create_shunt(net, bus.number, -float(bus.shunt_mvar), float(bus.shunt_mw))
+            pandapower.create_shunt(
+                net, network.index(bus.number), -float(bus.shunt_mvar), float(bus.shunt_mw)
+            )
     hourly = {
         hour.number: {
             ("load", "p_mw"): tuple(float(hour.load_mw.get(number, 0)) for number in numbers),
@@ -26,10 +32,13 @@ def network_from(feeder: Feeder) -> AcNetwork:
         }
         for hour in feeder.hours
     }
-    lines = [branch for branch in feeder.branches if branch.ratio == 1 and not branch.shift_rad]
-    places = _add_lines(net, lines)
-    places |= {each.name: _add_transformer(net, each) for each in feeder.branches if each.name not in places}
-    return AcNetwork(net, places, hourly)
+    branches = [
+        replace(b, from_bus=network.index(b.from_bus), to_bus=network.index(b.to_bus))
+        for b in feeder.branches
+    ]
+    places = _add_lines(net, [branch for branch in branches if branch.ratio == 1 and not branch.shift_rad])
+    places |= {each.name: _add_transformer(net, each) for each in branches if each.name not in places}
+    return replace(network, branches=places, hourly=hourly)
 
 
 def _add_lines(net: Any, lines: list[Branch]) -> dict[str, tuple[str, int]]:

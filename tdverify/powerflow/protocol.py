@@ -36,6 +36,10 @@ class PowerFlow(Protocol):
         """As `solve`, by a faster method if there is one. The checks confirm its extremes by `solve`."""
         return self.solve(hour, values)
 
+    def flow_through(self, loading: Variable) -> Variable | None:
+        """The MW flow whose limit stands for this loading's, in a model that has no currents."""
+        return None
+
     def columns(self, *kinds: Kind) -> list[int]:
         """Where the quantities of these kinds stand."""
         return [index for index, name in enumerate(self.quantities) if name.kind in kinds]

@@ -46,16 +46,30 @@ def headline(projected: ProjectedModel, checks: Checks) -> str:
         if (named := [name for name, check in counted(checks).items() if check.status is status])
     ]
     if faults:
-        return " ".join(["This region is not certified.", *faults])
+        return " ".join(["This region is not certified.", *faults, *unsafe_under_ac(checks)])
     proved = (
         "The region is proved exact" if projected.kind == "exact" else "The region is proved safe, not exact"
     )
     if len(checks) == 1:
         return f"{proved}. No other check was run."
-    return f"{proved}, and every check {'but the oracle ' if oracle_excused(checks) else ''}passed."
+    outcome = f"{proved}, and every check {'but the oracle ' if oracle_excused(checks) else ''}passed."
+    unsafe = unsafe_under_ac(checks)
+    return " ".join(["This pass is for the linear model only.", *unsafe, outcome]) if unsafe else outcome
+
+
+def unsafe_under_ac(checks: Checks) -> list[str]:
+    """The sentence that a headline must hold if a sampled dispatch breaks a limit; else none."""
+    figures = checks["ac"].figures if "ac" in checks else {}
+    if not figures.get("breaching_points"):
+        return []
+    return [
+        f"The region is not safe under AC: {figures['breaching_points']:,} of {figures['points']:,} "
+        "sampled dispatches break a limit."
+    ]
 
 
 def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
+    yield from projected.study.notices if projected.study else ()
     if oracle_excused(checks):
         yield "The oracle did not finish: it ran out of time. The verdict rests on the proof without it."
     if projected.safe_hours:

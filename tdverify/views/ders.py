@@ -19,7 +19,7 @@ def keep(model: HourModel, feeder: Feeder, shown: Sequence[Variable]) -> HourMod
     return replace(model, kept=tuple(kept), merit_order=tuple(name for name in outputs if name not in kept))
 
 
-def tie_variables(buses: Collection[int]) -> list[Variable]:
+def tie_variables(buses: Collection[int | str]) -> list[Variable]:
     """What every view keeps: each tie's MW, after its angle if there are several."""
     kinds = (Kind.ANGLE, Kind.TIE_MW) if len(buses) > 1 else (Kind.TIE_MW,)
     return [kind.of(bus) for kind in kinds for bus in buses]

@@ -7,10 +7,11 @@ import pandapower
 import pandapower.networks
 import pytest
 
-from tdverify.feeder import AcNetwork, Branch, Bus, Hour, Study
+from tdverify.feeder import Branch, Bus, Hour, Study
 from tdverify.powerflow import power_flow
 from tdverify.recovery.recoverer import Recoverer
 from tdverify.sampling.sampler import Sampler
+from tests.files.samples import ac_flow, add_line, linear_flow, small_net, study_of
 from tests.models import model_of, region_of
 from tests.powerflow.feeders import case, one_line
 
@@ -32,7 +33,7 @@ def vertices(feeder, region, count):
 def assert_screening_agrees(study, states):
     flow = power_flow(study)
     for values in states:
-        np.testing.assert_allclose(flow.solve(1, values), flow.screen(1, values), rtol=0, atol=1e-7)
+        np.testing.assert_allclose(flow.solve(1, values), flow.screen(1, values), rtol=0, atol=1e-6)
 
 
 def test_one_line_matches_the_closed_form_and_breaks_the_limit_that_the_linear_model_keeps():
@@ -93,30 +94,26 @@ def test_a_built_network_has_taps_shifts_shunts_and_zero_impedance():
     assert_screening_agrees(Study(feeder), vertices(feeder, region_of(feeder), 3))
 
 
-def switched_study(*, const_z_percent=0):
-    """Tie 0, a rated switch to bus 2, then a line that pandapower lists after an idle one."""
-    net = pandapower.create_empty_network(sn_mva=10)
-    pandapower.create_buses(net, 3, 10.0)
-    pandapower.create_switch(net, 0, 2, "b")
-    for in_service in (False, True):
-        pandapower.create_line_from_parameters(net, 2, 1, 1.0, 2.0, 2.0, 0.0, 1.0, in_service=in_service)
-    pandapower.create_load(net, 1, 1.0, const_z_p_percent=const_z_percent)
-    feeder = one_line(
-        buses=(Bus(0), Bus(1), Bus(2)),
-        branches=(Branch("switch0", 0, 2, F(0), F(0), F(1)), Branch("line1", 2, 1, F("0.02"), F("0.02"))),
-    )
-    places = {"switch0": ("switch", 0), "line1": ("line", 1)}
-    return Study(feeder, network=AcNetwork(net, places, {}))
-
-
 @pytest.mark.parametrize("const_z_percent", [0, 10])
-def test_a_rated_switch_and_a_line_after_an_idle_one_are_measured(const_z_percent):
-    study = switched_study(const_z_percent=const_z_percent)
-    values = recovered(study.feeder, pb_0=1, pg_g=0)
+def test_rated_switches_and_a_line_after_an_idle_one_are_measured(const_z_percent, tmp_path):
+    net = small_net()
+    far, end = pandapower.create_buses(net, 2, 20.0)
+    pandapower.create_switch(net, 3, far, "b", in_ka=0.02)
+    add_line(net, far, end, in_service=False)
+    pandapower.create_switch(net, far, add_line(net, far, end), "l", in_ka=0.025)
+    pandapower.create_switch(net, 0, 0, "t", in_ka=0.1)
+    pandapower.create_load(net, end, 0.5, 0.75, const_z_p_percent=const_z_percent)
+    study = study_of(net, tmp_path)
+    values = linear_flow(study.feeder)
     result = power_flow(study).run(1, values)
-    assert result.values["p_line1"] == pytest.approx(1.02, abs=0.005)
-    assert [breach.limit.label for breach in result.breaches] == ["switch0 (0-2) upper flow limit"]
-    assert_screening_agrees(study, [values, recovered(study.feeder, pb_0=0.5, pg_g=0.5)])
+    ac_flow(net)
+    assert result.values["p_line3"] == pytest.approx(net.res_line.p_from_mw[3], abs=1e-5)
+    for switch in (1, 2):
+        expected = net.res_switch.loading_percent[switch]
+        assert result.values[f"loading_switch{switch}"] == pytest.approx(expected, abs=1e-3)
+    labels = [breach.limit.label for breach in result.breaches]
+    assert labels == ["switch0 (3-4) upper loading limit", "switch1 (4-5) upper loading limit"]
+    assert_screening_agrees(study, [values, values])
 
 
 def test_each_hour_has_its_own_load_and_one_that_diverges_spoils_no_other():

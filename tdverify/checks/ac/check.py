@@ -70,6 +70,8 @@ def _figures(stats: AcStatistics) -> dict[str, Any]:
     }
     for name, each in errors.items():
         figures |= {f"mean_{name}": each.mean, f"worst_{name}": each.worst} if each.count else {}
+    if stats.loading_percent.count:
+        figures["worst_loading_percent"] = stats.loading_percent.worst
     if not stats.voltage_ranges:
         return figures
     breaches = [worst.breach for worst in stats.breaches]
@@ -115,7 +117,7 @@ def _verdict(stats: AcStatistics, figures: dict[str, Any], settings: CheckSettin
     return Status.PASS, (
         f"{errors} {figures['breaching_points']:,} break a limit under AC, by up to "
         f"{figures['worst_voltage_breach_pu']:.2g} p.u. in voltage and "
-        f"{figures['worst_flow_breach_percent']:.1f}% in flow."
+        f"{figures['worst_flow_breach_percent']:.1f}% in flow or current."
     )
 
 

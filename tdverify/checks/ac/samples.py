@@ -11,11 +11,16 @@ from tdverify.recovery.recoverer import Recoverer
 from tdverify.sampling.directions import pushing_directions
 from tdverify.sampling.sampler import Sampler, identity
 from tdverify.units import unit
-from tdverify.variables import Kind, of_kind
+from tdverify.variables import Kind, Variable, of_kind
 
 RANDOM_VERTICES = 200
 INTERIOR_POINTS = 30
 AGREEMENT = 1e-6  # between `solve` and `screen`, in p.u., rad and MW
+LOADING_UNIT = 20.0  # the points of loading that weigh as much as 1 MW
+
+
+def _unit(variable: Variable) -> float:
+    return LOADING_UNIT if variable.kind is Kind.LOADING else unit(variable)
 
 
 class AcSamples:
@@ -43,7 +48,8 @@ class AcSamples:
         position = {name: index for index, name in enumerate(flow.quantities)}
         self.limited = [position[limit.variable] for limit in flow.limits]
         self.signs = np.array([1.0 if limit.upper else -1.0 for limit in flow.limits])
-        self.units = np.array([unit(limit.variable) for limit in flow.limits])
+        self.units = np.array([_unit(limit.variable) for limit in flow.limits])
+        self._agreement = np.array([AGREEMENT * max(_unit(name), 1.0) for name in flow.quantities])
         self._bounds = np.array([float(limit.bound) for limit in flow.limits])
 
     def cover(self) -> None:
@@ -93,7 +99,8 @@ class AcSamples:
         kinds = dict.fromkeys(name.kind for name in self.flow.quantities)
         columns = self.flow.columns(*(kind for kind in kinds if kind is not Kind.ANGLE))
         worst_errors = [np.nan_to_num(errors[:, self.flow.columns(kind)]).max(axis=1) for kind in kinds]
-        scores = np.column_stack([ac[:, columns], -ac[:, columns], *worst_errors])
+        signed = [k for k in columns if self.flow.quantities[k].kind is not Kind.LOADING]
+        scores = np.column_stack([ac[:, columns], -ac[:, signed], *worst_errors])
         records = set(np.nan_to_num(scores, nan=-np.inf).round(8).argmax(axis=0).tolist())
         if not self._solve_again(records):
             self._solve_again(set(range(len(self.points))) - records)
@@ -103,7 +110,9 @@ class AcSamples:
         agreed = True
         for index in sorted(indices):
             state = self._state(index, self.flow.solve)
-            agreed &= np.allclose(state, self.ac[index], rtol=0, atol=AGREEMENT, equal_nan=True)
+            agreed &= bool(
+                np.isclose(state, self.ac[index], rtol=0, atol=self._agreement, equal_nan=True).all()
+            )
             self.ac[index] = state
             self.solved += 1
         return agreed

@@ -10,7 +10,7 @@ from tdverify.formulations import Limit
 from tdverify.formulations.breaches import Breach
 from tdverify.polyhedra.float_lp import Vector
 from tdverify.powerflow import LEAST_BREACH, PowerFlow
-from tdverify.variables import Kind
+from tdverify.variables import Kind, Variable
 
 PAIRS_AN_HOUR = 2000
 
@@ -34,6 +34,15 @@ class Errors:
 
 
 @dataclass(frozen=True)
+class Overloads:
+    """The points at which a rating breaks that the model holds as a limit on the MW of `flow`."""
+
+    flow: Variable
+    linear_mw: Vector
+    ratios: Vector  # of the loading to its limit
+
+
+@dataclass(frozen=True)
 class WorstBreach:
     """The worst breach of one limit in one hour."""
 
@@ -42,6 +51,7 @@ class WorstBreach:
     points: int  # that break the limit
     error: float  # the most by which the linear model understates the value at those points
     dispatch: dict[str, float]
+    overloads: Overloads | None = None
 
 
 @dataclass
@@ -50,6 +60,7 @@ class AcStatistics:
     voltage_percent: Errors = field(default_factory=Errors)
     flow_mw: Errors = field(default_factory=Errors)
     boundary_mw: Errors = field(default_factory=Errors)
+    loading_percent: Errors = field(default_factory=Errors)  # the loadings themselves
     breaches: list[WorstBreach] = field(default_factory=list)
     diverged: list[tuple[int, dict[str, float]]] = field(default_factory=list)  # hour and dispatch
     unmeasured: set[Limit] = field(default_factory=set)  # limits on a branch that has no AC flow
@@ -88,6 +99,7 @@ class AcStatistics:
 
     def _add_errors(self, flow: PowerFlow, linear: Vector, ac: Vector) -> None:
         self.flow_mw.add((linear - ac)[:, flow.columns(Kind.FLOW_MW)])
+        self.loading_percent.add(ac[:, flow.columns(Kind.LOADING)])
         self.boundary_mw.add((linear - ac)[:, flow.columns(Kind.TIE_MW)])
         voltages = np.stack([linear, ac])[..., flow.columns(Kind.VOLTAGE)]
         percent = 100 * (voltages[0] - voltages[1]) / voltages[1]
@@ -110,6 +122,10 @@ class AcStatistics:
             limit, column, worst = samples.flow.limits[k], samples.limited[k], excess[:, k].argmax()
             expected = np.nan_to_num(linear[:, column], nan=float(limit.bound))
             understated = samples.signs[k] * (ac[:, column] - expected)[broken[:, k]]
+            overloads = None
+            if flow := samples.flow.flow_through(limit.variable):
+                carried = linear[broken[:, k], samples.flow.quantities.index(flow)]
+                overloads = Overloads(flow, carried, ac[broken[:, k], column] / float(limit.bound))
             self.breaches.append(
                 WorstBreach(
                     samples.hour,
@@ -117,6 +133,7 @@ class AcStatistics:
                     len(understated),
                     float(understated.max()),
                     samples.sampler.dispatch(points[worst]),
+                    overloads,
                 )
             )
 

@@ -8,19 +8,20 @@ from fractions import Fraction
 import numpy as np
 
 from tdverify.checks.ac.samples import AcSamples
-from tdverify.checks.ac.statistics import AcStatistics, WorstBreach
-from tdverify.feeder import Margins, Study
+from tdverify.checks.ac.statistics import AcStatistics, Overloads, WorstBreach
+from tdverify.feeder import Feeder, Margins, Study
 from tdverify.formulations import HourModel
 from tdverify.polyhedra import Polyhedron
 from tdverify.polyhedra.float_lp import Vector
 from tdverify.powerflow import power_flow
 from tdverify.sampling.sampler import Sampler
-from tdverify.variables import Kind
+from tdverify.variables import Kind, Variable
 
 CONFIRMING_POINTS = 1000
 CLIMBING_STEPS = 1000
 WITHIN_REACH = 0.3  # a limit is climbed towards when a dispatch comes this close: MW, Mvar or 0.01 p.u.
 CUSHION = 1.1  # on the largest error seen, for the larger ones that were not
+CURRENT_CUSHION = 1.02  # less, since that estimate is on the safe side already
 VOLTAGE_STEP_PU, POWER_STEP_MW = Fraction(1, 10_000), Fraction(1, 1000)  # margins are multiples of these
 
 
@@ -57,15 +58,27 @@ class Search:
         return AcSamples(power_flow(self.study), self.model, self.hour, sampler)
 
 
-def widen(margins: Margins, breaches: Iterable[WorstBreach]) -> Margins:
-    """Give each broken limit a margin that covers the linear model's error where it broke."""
-    widened = dict(margins)
+def widen(feeder: Feeder, breaches: Iterable[WorstBreach]) -> Margins:
+    """The feeder's margins, with one for each broken limit that covers the model's error where it broke."""
+    widened = dict(feeder.margins)
+    rated_mw = {Kind.FLOW_MW.of(branch.name): branch.limit_mw for branch in feeder.branches}
     for worst in breaches:
-        limit = worst.breach.limit
-        key = limit.variable, limit.upper
+        limit, overloads = worst.breach.limit, worst.overloads
+        needed = {(limit.variable, limit.upper): CUSHION * worst.error}
+        if overloads and np.isfinite(overloads.linear_mw).all():
+            needed = _room_for_mvar(overloads, float(rated_mw[overloads.flow] or 0))
         step = VOLTAGE_STEP_PU if limit.kind is Kind.VOLTAGE else POWER_STEP_MW
-        widened[key] = max(math.ceil(CUSHION * worst.error / step) * step, widened.get(key, step))
+        for key, size in needed.items():
+            widened[key] = max(math.ceil(size / step) * step, widened.get(key, step))
     return widened
+
+
+def _room_for_mvar(overloads: Overloads, rated_mw: float) -> dict[tuple[Variable, bool], float]:
+    """Margins on MW that bring a current down to its rating, if the rest of the apparent power stays."""
+    mw = np.abs(overloads.linear_mw)
+    fitting = np.sqrt(np.maximum(mw**2 - (overloads.ratios**2 - 1) * rated_mw**2, mw**2 / 4))
+    margins, upper = CURRENT_CUSHION * (rated_mw - fitting), overloads.linear_mw >= 0
+    return {(overloads.flow, bool(side)): float(margins[upper == side].max()) for side in np.unique(upper)}
 
 
 def _statistics(samples: AcSamples) -> AcStatistics:

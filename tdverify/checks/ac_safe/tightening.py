@@ -61,10 +61,10 @@ def tighten_for_ac(
             say(f"ac-safe round {number}: confirming on {CONFIRMING_POINTS:,} boundary points an hour")
             by_hour = _run(Search.confirm, searches, jobs)
         breaches = [worst for stats in by_hour for worst in stats.breaches]
-        if not breaches or number == MAX_ROUNDS:
+        before, margins = margins, widen(feeder, breaches)
+        if margins == before or number == MAX_ROUNDS:
             result = _outcome(build_model(study), model, by_hour, history)
             break
-        margins = widen(margins, breaches)
     return AcSafe(model, projections, result)
 
 

@@ -37,7 +37,7 @@ class FeederSize:
     mw: float  # the most that crosses a tie or comes from a DER
     price: float  # its dearest bid
     swing_rad: float  # how far a boundary angle can move from the middle of its range
-    middle_rad: Mapping[int, float]  # by tie; far from zero behind a phase-shifting transformer
+    middle_rad: Mapping[int | str, float]  # by tie; far from zero behind a phase-shifting transformer
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ def synthetic_market(model: Model, hours: Sequence[int], size: FeederSize, scena
 
 
 def _lines(
-    feeder: Feeder, substations: Mapping[int, int], size: FeederSize, scenario: Scenario
+    feeder: Feeder, substations: Mapping[int | str, int], size: FeederSize, scenario: Scenario
 ) -> Iterator[Line]:
     """Phase shifts put each substation's angle, at no flow, in the middle of its tie's range."""
     mw_per_rad = scenario.stiffness * size.mw / size.swing_rad

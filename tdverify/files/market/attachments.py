@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from tdverify.files.bus_names import as_bus
 from tdverify.files.market.input_tables import read_bids
 from tdverify.files.market.networks import TransmissionNetwork
 from tdverify.files.region import read_region
@@ -61,18 +62,22 @@ def _name(section: TomlTable, taken: set[str]) -> str:
     return name
 
 
-def _grid_buses(section: TomlTable, network: TransmissionNetwork | None) -> dict[int, int]:
+def _grid_buses(section: TomlTable, network: TransmissionNetwork | None) -> dict[int | str, int]:
     if not section.has("buses"):
         section.reject("buses", "is missing: write buses = { BOUNDARY_BUS = GRID_BUS, ... }")
-    table, buses = section.section("buses"), {}
+    table, buses = section.section("buses"), dict[int | str, int]()
     for key in table.keys():  # noqa: SIM118 (a Section is no mapping)
         bus = table.integer(key)
-        if not re.fullmatch(r"0|[1-9][0-9]{0,17}", key):
-            table.reject(key, "is not the number of a boundary bus")
+        try:
+            tie = as_bus(key)
+        except ValueError as error:
+            table.reject(key, str(error))
             continue
+        if tie in buses:
+            table.reject(key, f"is boundary bus {tie} again")
         if network and bus not in network.grid_bus:
             table.reject(key, f"the network has no bus {bus} that is connected to its reference bus")
-        buses[int(key)] = network.grid_bus.get(bus, bus) if network else bus
+        buses[tie] = network.grid_bus.get(bus, bus) if network else bus
     return buses
 
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from tdverify.errors import InputError, Problem
-from tdverify.files.networks.elements import BUS_COLUMN, NOTES
+from tdverify.files.networks.elements import NOTES, bus_columns
 from tdverify.files.text import quote
 
 Rows = dict[int, dict[str, Any]]  # index -> column -> a number, a flag, text or None
@@ -54,7 +54,7 @@ def assemble(
         faults = [
             Problem(file, f"{name} {index}", cause)
             for index, row in filled.items()
-            for cause in _faults(index, row, kinds, tables["bus"])
+            for cause in _faults(name, index, row, kinds, tables["bus"])
         ]
         problems += faults
         if not faults:
@@ -79,12 +79,13 @@ def _complete(row: dict[str, Any], columns: Iterable[str]) -> dict[str, Any]:
     return {column: _DEFAULTS.get(column) for column in columns} | values
 
 
-def _faults(index: int, row: dict[str, Any], kinds: dict[str, str], buses: Rows) -> Iterator[str]:
+def _faults(table: str, index: int, row: dict[str, Any], kinds: dict[str, str], buses: Rows) -> Iterator[str]:
     if not 0 <= index <= MAX_INDEX:
         yield f"its number must lie between 0 and {MAX_INDEX:,}"
+    attached = bus_columns(table, kinds)
     for column, kind in kinds.items():
         value = row[column]
-        if BUS_COLUMN.fullmatch(column) and not (isinstance(value, int | float) and value in buses):
+        if column in attached and not (isinstance(value, int | float) and value in buses):
             yield f"{column} is {value}, and the network has no such bus"
         elif kind == "b" and value not in (True, False) and (value or column in _MUST_BE_FLAGGED):
             yield f"{column} must be true or false, not {_describe(value)}"

@@ -8,9 +8,8 @@ from fractions import Fraction
 
 from tdverify.feeder import Branch
 from tdverify.files.networks.elements import ONE, ZERO, Element
-from tdverify.files.networks.rounding import radians, shorten
+from tdverify.files.networks.rounding import Rounding, shorten
 
-NO_RATING_KA = 1000  # converters write 99999 kA and the like for "no limit"
 SWITCH_R_OVER_X = 2  # pandapower's default
 
 
@@ -31,58 +30,58 @@ class PiModel:
     mw: Fraction = ZERO  # both shunts together
     mvar: float = 0.0
 
-    def shunts(self, ends: tuple[int, ...]) -> list[Shunt]:
-        """The shunts at the ends that are switched on. A lone end carries both."""
-        shares = {
-            bus: (1 / self.branch.ratio**2 if bus == self.branch.from_bus else ONE) / len(ends)
-            for bus in ends
-        }
+    def shunts(self, buses: tuple[int, ...], ends: tuple[int, ...]) -> list[Shunt]:
+        """The shunts at those `ends` of its `buses` that are switched on. A lone end carries both."""
+        shares = {bus: (1 / self.branch.ratio**2 if bus == buses[0] else ONE) / len(ends) for bus in ends}
         return [Shunt(bus, self.mw * share, shorten(self.mvar * share)) for bus, share in shares.items()]
 
 
-def pi_model(element: Element) -> PiModel:
-    return _MODELS[element.table](element)
+def pi_model(element: Element, rounded: Rounding = shorten) -> PiModel:
+    return _MODELS[element.table](element, rounded)
 
 
-def _name(element: Element) -> str:
-    return f"{element.table}{element.index}"
+def _series(
+    element: Element, r: Fraction, x: Fraction, ratio: Fraction = ONE, shift: Fraction = ZERO
+) -> Branch:
+    start, end = map(element.network.bus_id, element.buses)
+    return Branch(element.label, start, end, r, x, None, ratio, shift)
 
 
-def _line(line: Element) -> PiModel:
+def _line(line: Element, _: Rounding) -> PiModel:
     kv, length, parallel = _common_kv(line), line.number("length_km"), line.positive("parallel")
     if length < 0:
         line.reject("length_km is negative")
     series, shunt = length / kv**2 / parallel, length * kv**2 * parallel
     r, x = line.number("r_ohm_per_km") * series, line.number("x_ohm_per_km") * series
-    rating = _rating_mva(line, "max_i_ka", kv, _derating(line))
     farads = line.number("c_nf_per_km") / 10**9 * shunt
     return PiModel(
-        Branch(_name(line), line.buses[0], line.buses[1], r, x, rating),
+        _series(line, r, x),
         line.number("g_us_per_km") / 10**6 * shunt,
         2 * math.pi * float(line.network.net.f_hz) * farads,
     )
 
 
-def _transformer(trafo: Element) -> PiModel:
+def _transformer(trafo: Element, rounded: Rounding) -> PiModel:
     hv_bus, lv_bus = trafo.buses
-    hv_kv, lv_kv, shift_degrees = _tapped_voltages(trafo)
+    hv_kv, lv_kv, shift_degrees = _tapped_voltages(trafo, rounded)
     hv, lv = hv_kv / trafo.network.base_kv(hv_bus), lv_kv / trafo.network.base_kv(lv_bus)
     mva, parallel = trafo.positive("sn_mva"), trafo.positive("parallel")
     z, r = (trafo.number(column) / 100 * lv**2 / mva / parallel for column in ("vk_percent", "vkr_percent"))
     if not z or abs(r) > abs(z):
         trafo.reject("vk_percent must not be 0 or below vkr_percent")
-    x = shorten(math.copysign(_other_side(z, r), z))
-    derating = _derating(trafo)
-    rating = None if derating is None else mva * derating
+    x = rounded(math.copysign(_other_side(z, r), z))
+    for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"):
+        if column in trafo.values and (trafo.number("pfe_kw") or trafo.number("i0_percent")):
+            trafo.number(column)  # pandapower needs it in every row, once the column is there
     iron_mw, no_load_mva = trafo.number("pfe_kw") / 1000, trafo.number("i0_percent") / 100 * mva
     return PiModel(
-        Branch(_name(trafo), hv_bus, lv_bus, r, x, rating, hv / lv, radians(shift_degrees)),
+        _series(trafo, r, x, hv / lv, rounded.radians(shift_degrees)),
         iron_mw * parallel / lv**2,
         -_other_side(no_load_mva, iron_mw) * parallel / lv**2,
     )
 
 
-def _tapped_voltages(trafo: Element) -> tuple[Fraction, Fraction, Fraction]:
+def _tapped_voltages(trafo: Element, rounded: Rounding) -> tuple[Fraction, Fraction, Fraction]:
     """The rated voltages and the phase shift in degrees, at the present tap positions."""
     kv = {"hv": trafo.positive("vn_hv_kv"), "lv": trafo.positive("vn_lv_kv")}
     shift = trafo.number("shift_degree")
@@ -106,13 +105,15 @@ def _tapped_voltages(trafo: Element) -> tuple[Fraction, Fraction, Fraction]:
                 f"a {tap}_changer_type of 'Ratio', 'Symmetrical' or 'Ideal'"
             )
             continue
-        factor, degrees = _tap_effect(trafo, tap, position - neutral, ideal=kind == "Ideal")
+        factor, degrees = _tap_effect(trafo, tap, position - neutral, rounded, ideal=kind == "Ideal")
         kv[side] *= factor
         shift += degrees if side == "hv" else -degrees
     return kv["hv"], kv["lv"], shift
 
 
-def _tap_effect(trafo: Element, tap: str, steps: Fraction, *, ideal: bool) -> tuple[Fraction, Fraction]:
+def _tap_effect(
+    trafo: Element, tap: str, steps: Fraction, rounded: Rounding, *, ideal: bool
+) -> tuple[Fraction, Fraction]:
     """The factor on the tapped side's voltage, and the degrees that it is turned by."""
     rise = steps * (trafo.optional(f"{tap}_step_percent") or ZERO) / 100
     degrees = trafo.optional(f"{tap}_step_degree") or ZERO
@@ -122,30 +123,28 @@ def _tap_effect(trafo: Element, tap: str, steps: Fraction, *, ideal: bool) -> tu
     if ideal:
         if rise and degrees:
             trafo.reject(f"an ideal phase shifter takes {tap}_step_percent or {tap}_step_degree, not both")
-        return ONE, steps * degrees or shorten(2 * math.degrees(math.asin(rise / 2)))
+        return ONE, steps * degrees or rounded(2 * math.degrees(math.asin(rise / 2)))
     if not degrees:
         return 1 + rise, ZERO
     voltage = 1 + cmath.rect(rise, math.radians(degrees))
-    return shorten(abs(voltage)), shorten(math.degrees(cmath.phase(voltage)))
+    return rounded(abs(voltage)), rounded(math.degrees(cmath.phase(voltage)))
 
 
-def _impedance(impedance: Element) -> PiModel:
+def _impedance(impedance: Element, _: Rounding) -> PiModel:
     pairs = (("rft_pu", "rtf_pu"), ("xft_pu", "xtf_pu"), ("gf_pu", "gt_pu"), ("bf_pu", "bt_pu"))
     if any(impedance.number(one) != impedance.number(other) for one, other in pairs):
         impedance.reject("differs by direction, which cannot be modelled")
     r, x, g, b = (impedance.number(one) for one, _ in pairs)
     if not (r or x):
         impedance.reject("is zero; use a closed switch")
-    mva, (from_bus, to_bus) = impedance.positive("sn_mva"), impedance.buses
-    branch = Branch(_name(impedance), from_bus, to_bus, r / mva, x / mva)
-    return PiModel(branch, 2 * g * mva, float(2 * b * mva))
+    mva = impedance.positive("sn_mva")
+    return PiModel(_series(impedance, r / mva, x / mva), 2 * g * mva, float(2 * b * mva))
 
 
-def _switch(switch: Element) -> PiModel:
+def _switch(switch: Element, rounded: Rounding) -> PiModel:
     kv = _common_kv(switch)
-    x = shorten(max(switch.optional("z_ohm") or ZERO, ZERO) / kv**2 / math.hypot(SWITCH_R_OVER_X, 1))
-    rating = _rating_mva(switch, "in_ka", kv, ONE)
-    return PiModel(Branch(_name(switch), switch.buses[0], switch.buses[1], SWITCH_R_OVER_X * x, x, rating))
+    x = rounded(max(switch.optional("z_ohm") or ZERO, ZERO) / kv**2 / math.hypot(SWITCH_R_OVER_X, 1))
+    return PiModel(_series(switch, SWITCH_R_OVER_X * x, x))
 
 
 def _common_kv(element: Element) -> Fraction:
@@ -155,30 +154,11 @@ def _common_kv(element: Element) -> Fraction:
     return one
 
 
-def _derating(element: Element) -> Fraction | None:
-    """What multiplies one circuit's rating; None if `max_loading_percent` is infinite."""
-    if element.values.get("max_loading_percent") == math.inf:
-        return None
-    percent = element.optional("max_loading_percent") or Fraction(100)  # pandapower reads 0 as unset
-    if percent < 0:
-        element.reject("max_loading_percent is negative")
-    return element.positive("df") * element.positive("parallel") * percent / 100
-
-
-def _rating_mva(element: Element, column: str, kv: Fraction, derating: Fraction | None) -> Fraction | None:
-    ka = element.optional(column)
-    if ka is not None and ka < 0:
-        element.reject(f"{column} is negative")
-    if not ka or ka >= NO_RATING_KA or derating is None:
-        return None
-    return shorten(math.sqrt(3) * kv * ka * derating)
-
-
 def _other_side(hypotenuse: Fraction, side: Fraction) -> float:
     return math.sqrt(max(hypotenuse**2 - side**2, ZERO))
 
 
-_MODELS: dict[str, Callable[[Element], PiModel]] = {
+_MODELS: dict[str, Callable[[Element, Rounding], PiModel]] = {
     "line": _line,
     "trafo": _transformer,
     "impedance": _impedance,

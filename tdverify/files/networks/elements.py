@@ -6,17 +6,41 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from tdverify.errors import InputError, Problem
+from tdverify.feeder import BusId
+from tdverify.files.bus_names import plain_name
 from tdverify.files.numbers import check_quantity, from_float
 from tdverify.files.text import listing, quote
 
 ZERO = Fraction(0)
 ONE = Fraction(1)
 
-BUS_COLUMN = re.compile(r"(?:(?:from|to|hv|mv|lv)_)?bus")
-NOTES = "reader_notes"  # the key under which a reader leaves its notes in a pandapower network
+# Keys under which a reader leaves things in a pandapower network.
+NOTES = "reader_notes"
+BUS_NAMES = "reader_bus_names"  # by index, for the buses that the source names in text
+MW_RATED = "reader_mw_rated"  # the lines whose `max_i_ka` stands for a limit on MW
+PER_UNIT = "reader_per_unit"  # true if the source's voltages and currents are only a choice of base
+
+_BUS_COLUMN = re.compile(r"(?:(?:from|to|hv|mv|lv)_)?bus")
+_BUS_COLUMNS = {
+    "bus": (),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    **dict.fromkeys(("line", "impedance"), ("from_bus", "to_bus")),
+    **dict.fromkeys(
+        ("load", "motor", "ward", "sgen", "storage", "gen", "shunt", "ext_grid", "switch"), ("bus",)
+    ),
+}
+ELEMENTS = tuple(_BUS_COLUMNS)
+ZIP_COLUMNS = ("const_i_p_percent", "const_z_p_percent", "const_i_q_percent", "const_z_q_percent")
+
+
+def bus_columns(table: str, columns: Iterable[str]) -> tuple[str, ...]:
+    """The columns that attach a table's rows to buses. A user's own never count, whatever their names."""
+    return _BUS_COLUMNS[table] if table in _BUS_COLUMNS else tuple(filter(_BUS_COLUMN.fullmatch, columns))
 
 
 @dataclass(eq=False)
@@ -30,20 +54,31 @@ class Element:
 
     def __str__(self) -> str:
         name = self.text("name")
-        return f"{self.table} {self.index}" + (f" ({quote(name)})" if name else "")
+        number = self.network.bus_id(self.index) if self.table == "bus" else self.index
+        return f"{self.table} {number}" + (f" ({quote(name)})" if name else "")
+
+    @property
+    def label(self) -> str:
+        """A branch's name in the model."""
+        return f"{self.table}{self.index}"
 
     @property
     def in_service(self) -> bool:
-        return self.flag("in_service", default=True)
+        return self.table == "switch" or self.flag("in_service", default=True)
+
+    @property
+    def voltage_dependent(self) -> bool:
+        return self.table == "load" and any(map(self.number, ZIP_COLUMNS))
+
+    @property
+    def bus_columns(self) -> tuple[str, ...]:
+        coupler = self.table == "switch" and self.text("et") == "b"
+        return ("bus", "element") if coupler else bus_columns(self.table, self.values)
 
     @property
     def buses(self) -> tuple[int, ...]:
         """The buses that it is attached to; for a branch, the from or high-voltage bus first."""
-        columns = [column for column in self.values if BUS_COLUMN.fullmatch(column)]
-        columns.sort(key=lambda column: not column.startswith(("from", "hv")))
-        if self.table == "switch" and self.text("et") == "b":
-            columns.append("element")
-        return tuple(self.reference(column, "bus") for column in columns)
+        return tuple(self.reference(column, "bus") for column in self.bus_columns)
 
     def reject(self, cause: str) -> None:
         self.network.reject(str(self), cause)
@@ -104,6 +139,7 @@ class Network:
     net: Any
     file: str
     notes: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)  # for the first screen, so they name no element
     _problems: dict[Problem, None] = field(default_factory=dict)
     _tables: dict[str, dict[int, Element]] = field(default_factory=dict)
 
@@ -121,6 +157,31 @@ class Network:
     def active(self, *tables: str) -> Iterator[Element]:
         """The elements of these tables that are in service."""
         return (element for name in tables for element in self.table(name).values() if element.in_service)
+
+    @property
+    def bus_names(self) -> dict[int, str]:
+        return self.net.get(BUS_NAMES, {})  # type: ignore[no-any-return]
+
+    def bus_id(self, bus: int) -> BusId:
+        """What the feeder and every message call the bus with this index."""
+        return self.bus_names.get(bus, bus)
+
+    def find_bus(self, bus: BusId) -> int | None:
+        """The index of a bus that a user gives by number, or by a name that no other bus has."""
+        if isinstance(bus, int):
+            return bus if bus in self.table("bus") and bus not in self.bus_names else None
+        return self._by_name.get(bus.casefold())
+
+    @cached_property
+    def _by_name(self) -> dict[str, int | None]:
+        found: dict[str, int | None] = {}
+        for index, bus in self.table("bus").items():
+            key = plain_name(bus.text("name")).casefold()
+            found[key] = None if key in found else index
+        return found | {name.casefold(): index for index, name in self.bus_names.items()}
+
+    def list_buses(self, buses: Iterable[int]) -> list[str]:
+        return [f"bus {self.bus_id(bus)}" for bus in sorted(buses)]
 
     def base_kv(self, bus: int) -> Fraction:
         return self.table("bus")[bus].positive("vn_kv")

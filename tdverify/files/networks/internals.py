@@ -20,7 +20,14 @@ def branch_rows(net: Any) -> list[tuple[str, int | str]]:
 
 
 def solved_case(net: Any) -> dict[str, Any] | None:
-    """The last power flow's matrices, under MATPOWER's names. None unless every injection is constant."""
+    """The last power flow's matrices, under MATPOWER's names. It makes none when every bus is a slack."""
     case: dict[str, Any] = net._ppc["internal"]
-    constant = "pv" in case and not len(case["pv"]) and not net._options["voltage_depend_loads"]
-    return case if constant else None  # pandapower makes no matrices when every bus is a slack
+    return case if "pq" in case else None
+
+
+def load_shares(case: dict[str, Any]) -> tuple[Any, Any]:
+    """By row, the shares of a bus's power that go with its voltage and with its square, as MW + j Mvar."""
+    from pandapower.pypower.idx_bus import CID_P, CID_Q, CZD_P, CZD_Q
+
+    bus = case["bus"]
+    return bus[:, CID_P] + 1j * bus[:, CID_Q], bus[:, CZD_P] + 1j * bus[:, CZD_Q]

@@ -10,12 +10,14 @@ from typing import Any
 
 from tdverify.errors import InputError, Problem
 from tdverify.files.networks.assembly import Rows, assemble
-from tdverify.files.text import quote
+from tdverify.files.networks.elements import ELEMENTS, NOTES
+from tdverify.files.text import listing, quote
 
 Workbook = Mapping[str, Sequence[tuple[int, tuple[Any, ...]]]]
 
 _NOT_NETWORK = re.compile(r"res_.*|_.*|.*_(geodata|std_types|profiles)|dtypes|parameters|user_pf_options")
 _NOT_NEEDED = ("geo", "object", "recycle")
+_BAD_LAYOUT = "is not laid out as pandapower's to_json does it"
 
 
 def read_json(text: str, file: str) -> Any:
@@ -32,7 +34,10 @@ def read_json(text: str, file: str) -> Any:
     except (RecursionError, ValueError):
         raise InputError(Problem(file, "", "is nested too deeply, or holds an overlong number")) from None
     parameters = {name: _parameter(value) for name, value in content.items() if name not in frames}
-    return _network(tables, parameters, bool(content.get("user_pf_options")), file)
+    for name in (name for name in ELEMENTS if content.get(name)):
+        if name not in frames:
+            raise InputError(Problem(file, f"table {name}", _BAD_LAYOUT))
+    return _network(tables, parameters, content.get("user_pf_options"), file)
 
 
 def is_pandapower_workbook(book: Workbook) -> bool:
@@ -48,7 +53,9 @@ def read_workbook(book: Workbook, file: str) -> Any:
     parameters = (
         _sheet_rows(book["parameters"], "parameters", file).get(0, {}) if book.get("parameters") else {}
     )
-    return _network(tables, parameters, "user_pf_options" in book, file)
+    saved = book.get("user_pf_options")
+    options = _sheet_rows(saved, "user_pf_options", file).get(0) if saved else None
+    return _network(tables, parameters, options, file)
 
 
 def _is_frame(value: Any) -> bool:
@@ -73,7 +80,7 @@ def _json_rows(frame: Any, name: str, file: str) -> Rows:
     if not (isinstance(columns, list) and isinstance(index, list) and isinstance(data, list)):
         if name.endswith(("_table", "characteristic")) or name == "loadcases":  # no elements; any layout
             return {}
-        raise InputError(Problem(file, f"table {name}", "is not laid out as pandapower's to_json does it"))
+        raise InputError(Problem(file, f"table {name}", _BAD_LAYOUT))
     if len(index) != len(data) or any(not isinstance(row, list) or len(row) != len(columns) for row in data):
         raise InputError(
             Problem(file, f"table {name}", "has rows that do not match its index or its columns")
@@ -94,7 +101,7 @@ def _cell(value: Any) -> Any:
 
 def _rows(columns: Sequence[Any], index: list[Any], data: list[list[Any]], name: str, file: str) -> Rows:
     if not all(type(number) is int for number in index) or len(set(index)) < len(index):
-        if "in_service" not in columns and name not in ("switch", "poly_cost", "pwl_cost"):
+        if "in_service" not in columns and name not in (*ELEMENTS, "poly_cost", "pwl_cost"):
             return {}
         raise InputError(
             Problem(file, f"table {name}", "must have a different whole number as each row's index")
@@ -123,7 +130,7 @@ def _plain(value: Any, column: Any) -> Any:
     return f"a {type(value).__name__}"
 
 
-def _network(tables: dict[str, Rows], parameters: dict[str, Any], has_options: bool, file: str) -> Any:
+def _network(tables: dict[str, Rows], parameters: dict[str, Any], options: Any, file: str) -> Any:
     version = str(parameters.get("version", ""))
     if re.match(r"[01]\.", version):
         cause = (
@@ -133,10 +140,14 @@ def _network(tables: dict[str, Rows], parameters: dict[str, Any], has_options: b
     for load in tables.get("load", {}).values():
         _upgrade_load(load)
     for trafo in tables.get("trafo", {}).values():
-        _upgrade_transformer(trafo)
+        _upgrade_transformer(trafo, old=version.startswith("2."))
     f_hz, sn_mva = (_positive(parameters.get(key), key, file) for key in ("f_hz", "sn_mva"))
-    notes = ["The network's user_pf_options are not used."] if has_options else []
-    net = assemble(tables, file, f_hz=f_hz, sn_mva=sn_mva, notes=notes)
+    net = assemble(tables, file, f_hz=f_hz, sn_mva=sn_mva)
+    unread = (name for name, rows in tables.items() if rows and name not in net)
+    if names := listing(unread):
+        net[NOTES].append(f"Tables that pandapower's power flow does not read either: {names}.")
+    if isinstance(options, dict):
+        net.user_pf_options = {str(key): _parameter(value) for key, value in options.items()}
     net.name = parameters["name"] if isinstance(parameters.get("name"), str) else ""
     return net
 
@@ -154,9 +165,9 @@ def _upgrade_load(load: dict[str, Any]) -> None:
             load[f"const_{kind}_p_percent"] = load[f"const_{kind}_q_percent"] = share
 
 
-def _upgrade_transformer(trafo: dict[str, Any]) -> None:
-    """Until pandapower 3, a flag told the kinds of tap changer apart."""
+def _upgrade_transformer(trafo: dict[str, Any], *, old: bool) -> None:
+    """Until pandapower 3, a tap had no type: it always acted, and a flag told the kinds apart."""
     for tap in ("tap", "tap2"):
-        ideal = trafo.pop(f"{tap}_phase_shifter", None)
-        if f"{tap}_pos" in trafo:
-            trafo.setdefault(f"{tap}_changer_type", "Ideal" if ideal else "Ratio")
+        if f"{tap}_pos" in trafo and (old or f"{tap}_phase_shifter" in trafo):
+            trafo.setdefault(f"{tap}_changer_type", "Ideal" if trafo.get(f"{tap}_phase_shifter") else "Ratio")
+        trafo.pop(f"{tap}_phase_shifter", None)

@@ -1,5 +1,6 @@
 """A network as plain tables of buses, lines, loads and transformers: a folder, or a workbook's sheets."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
@@ -7,9 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from tdverify.errors import InputError, Problem
+from tdverify.feeder import BusId
+from tdverify.files.bus_names import read_bus
 from tdverify.files.networks.assembly import Rows, assemble
-from tdverify.files.networks.elements import ONE, ZERO
+from tdverify.files.networks.elements import BUS_NAMES, MW_RATED, ONE, ZERO
+from tdverify.files.networks.other_tables import TABLE_SUFFIXES, is_set_aside, other_tables
 from tdverify.files.tables import Record, column_key, read_table
+from tdverify.files.text import listing
 
 Row = dict[str, Any]
 
@@ -27,43 +32,43 @@ _COLUMNS = {  # table -> required, optional
     "loads": (("bus",), ("p_mw", "q_mvar", "p_kw", "q_kvar")),
     "transformers": (("hv_bus", "lv_bus", *_NAMEPLATE), (*_ZERO_BY_DEFAULT, "tap_side", "parallel")),
 }
-_NOT_READ = {
-    "generators": "list them as loads of negative MW, or as DERs",
-    "switches": "list them as lines without impedance, with in_service",
-    "shunts": "use the buses' shunt_mvar column",
-    "capacitors": "use the buses' shunt_mvar column",
-    "trafos": "name it transformers",
-    "transformer": "name it transformers",
-}
+_SAME_NAME = "; letter case, and which sign or space stands between words, do not count"
 
 
 def read_folder(folder: Path) -> Any:
     try:
-        files = sorted(file for file in folder.iterdir() if file.suffix.lower() in (".csv", ".xlsx"))
+        files = sorted(file for file in folder.iterdir() if file.suffix.lower() in TABLE_SUFFIXES)
     except OSError as error:
         raise InputError(Problem(str(folder), "", f"cannot be read: {error.strerror}")) from None
-    return _read([(file.stem, file) for file in files], str(folder))
+    found = [(file.stem, file) for file in files if file.suffix.lower() in (".csv", ".xlsx")]
+    return _read(found, files, str(folder))
 
 
 def read_workbook(path: Path, sheets: Sequence[str]) -> Any:
-    return _read([(sheet, path) for sheet in sheets], str(path))
+    return _read([(sheet, path) for sheet in sheets], [path], str(path))
 
 
-def _read(found: list[tuple[str, Path]], file: str) -> Any:
-    keys = [column_key(name) for name, _ in found]
-    problems = [Problem(file, key, f"is not read; {_NOT_READ[key]}") for key in keys if key in _NOT_READ]
+def _read(found: list[tuple[str, Path]], files: list[Path], file: str) -> Any:
+    keys = [column_key(name) for name, _ in found if not is_set_aside(name)]
+    paths = {column_key(n): path for n, path in found if column_key(n) in _COLUMNS and not is_set_aside(n)}
+    problems = []
     for name in _COLUMNS:
         if keys.count(name) > 1:
             problems.append(Problem(file, "", f"has more than one table named {name}; keep one"))
         elif name not in keys and name != "transformers":
             problems.append(Problem(file, "", f"has no table named {name}"))
-    if problems:
-        raise InputError(*problems)
-    reader = _TablesReader({key: path for key, (_, path) in zip(keys, found, strict=True)})
+    others, unread = other_tables(files, paths, file)
+    if problems or others:
+        raise InputError(*others, *problems)
+    reader = _TablesReader(paths)
     tables = reader.tables()
     if reader.problems:
         raise InputError(*reader.problems)
-    return assemble(tables, file, f_hz=F_HZ)
+    notes = [f"No part of the network, and not read: {listing(unread)}."] if unread else []
+    net = assemble(tables, file, f_hz=F_HZ, notes=notes)
+    net[BUS_NAMES] = reader.names
+    net[MW_RATED] = reader.mw_rated
+    return net
 
 
 class _TablesReader:
@@ -72,19 +77,30 @@ class _TablesReader:
     def __init__(self, paths: Mapping[str, Path]) -> None:
         self.problems: list[Problem] = []
         self._paths = paths
-        self._kv: dict[int, Fraction] = {}
+        self.names: dict[int, str] = {}  # of the buses that have no number, by the index that they get
+        self.mw_rated: list[int] = []
+        self._kv: dict[BusId, Fraction] = {}  # a name is kept in lower case
+        self._indices: dict[BusId, int] = {}
 
     def tables(self) -> dict[str, Rows]:
-        buses = {row.pop("bus"): row for row in self._rows("buses", self._bus).values()}
+        buses = {}
+        spare = (index for index in itertools.count(1) if index not in self._kv)
+        for row in self._rows("buses", self._bus).values():
+            bus = row.pop("bus")
+            index = self._indices[_key(bus)] = next(spare) if isinstance(bus, str) else bus
+            self.names |= {index: bus} if isinstance(bus, str) else {}
+            buses[index] = row
+        lines = self._rows("lines", self._line)
+        self.mw_rated = [index for index, line in lines.items() if line.pop("in_mw")]
         shunts = {bus: row.pop("shunt_mvar") for bus, row in buses.items()}
         return {
             "bus": buses,
             "shunt": {
-                bus: {"bus": bus, "p_mw": 0, "q_mvar": -mvar, "vn_kv": self._kv[bus]}
+                bus: {"bus": bus, "p_mw": 0, "q_mvar": -mvar, "vn_kv": buses[bus]["vn_kv"]}
                 for bus, mvar in shunts.items()
                 if mvar
             },
-            "line": self._rows("lines", self._line),
+            "line": lines,
             "load": self._rows("loads", self._load),
             "trafo": self._rows("transformers", self._transformer) if "transformers" in self._paths else {},
         }
@@ -101,16 +117,16 @@ class _TablesReader:
             return {}
 
     def _bus(self, record: Record) -> Row:
-        number, kv = record.integer("bus"), record.quantity("vn_kv")
-        if number in self._kv:
-            record.reject("bus", f"bus {number} is listed twice")
+        bus, kv = read_bus(record, "bus"), record.quantity("vn_kv")
+        if _key(bus) in self._kv:
+            record.reject("bus", f"bus {bus} is listed twice" + _SAME_NAME * isinstance(bus, str))
         if kv <= 0:
             record.reject("vn_kv", "must be above 0")
         if "bus" not in record.problems:
-            self._kv[number] = kv if kv > 0 else ONE
+            self._kv[_key(bus)] = kv if kv > 0 else ONE
         limits = {"min_vm_pu": _optional(record, "v_min_pu"), "max_vm_pu": _optional(record, "v_max_pu")}
         return {
-            "bus": number,
+            "bus": bus,
             "vn_kv": kv,
             "shunt_mvar": record.quantity("shunt_mvar", default=ZERO),
             **limits,
@@ -124,8 +140,9 @@ class _TablesReader:
             record.reject("", "mixes values for the whole line with values per km")
         if record.has("limit_mw") and record.has("max_i_ka"):
             record.reject("limit_mw", "stands beside max_i_ka; give one of them")
-        limit_mw, kv = _rating(record, "limit_mw"), self._kv.get(ends["from_bus"], ONE)
+        limit_mw, kv = _rating(record, "limit_mw"), self._kv.get(_key(read_bus(record, "from_bus")), ONE)
         return ends | {
+            "in_mw": bool(limit_mw),
             "length_km": record.quantity("length_km") if per_km else ONE,
             "r_ohm_per_km": record.quantity(f"r_ohm{suffix}"),
             "x_ohm_per_km": record.quantity(f"x_ohm{suffix}"),
@@ -154,10 +171,14 @@ class _TablesReader:
         }
 
     def _reference(self, record: Record, column: str) -> int:
-        bus = record.integer(column)
-        if self._kv and bus not in self._kv:
+        bus = read_bus(record, column)
+        if self._kv and _key(bus) not in self._kv:
             record.reject(column, f"the table of buses has no bus {bus}")
-        return bus
+        return self._indices.get(_key(bus), 0)
+
+
+def _key(bus: BusId) -> BusId:
+    return bus.casefold() if isinstance(bus, str) else bus
 
 
 def _common(record: Record) -> Row:

@@ -7,7 +7,7 @@ from typing import Any
 
 from tdverify.errors import InputError, Problem
 from tdverify.files.networks import named, pandapower_files, plain_tables
-from tdverify.files.networks.elements import element_tables
+from tdverify.files.networks.elements import BUS_NAMES, element_tables
 from tdverify.files.networks.matpower.convert import case_network
 from tdverify.files.networks.matpower.m_file import read_case
 from tdverify.files.networks.matpower.mat_file import read_mat
@@ -50,7 +50,8 @@ def source_hash(source: str, base: Path, net: Any) -> str:
     if not _is_named(source) and path.is_file():
         return hashlib.sha256(read_bytes(path)).hexdigest()
     tables = (name + "\n" + net[name].to_csv(lineterminator="\n") for name in element_tables(net))
-    return hashlib.sha256("".join(tables).encode()).hexdigest()
+    names = repr(net[BUS_NAMES]) if net.get(BUS_NAMES) else ""
+    return hashlib.sha256(("".join(tables) + names).encode()).hexdigest()
 
 
 def _is_named(source: str) -> bool:

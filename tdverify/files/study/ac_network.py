@@ -1,18 +1,21 @@
 """The user's network, made ready for the AC power flow."""
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
-from tdverify.feeder import AcNetwork, Branch
+from tdverify.feeder import AcNetwork
 from tdverify.files.networks.branches import pi_model
 from tdverify.files.networks.elements import Element, Network, element_tables
 from tdverify.files.networks.topology import Extent, is_slack
+from tdverify.files.study.grid import FeederGrid
 from tdverify.files.study.profile import PROFILED, Period
 
-SHORT_LINE_PU = 1e-6  # the reactance that stands for none, which a power flow cannot solve
+STAND_IN_PU = 1e-6  # the impedance that stands for none, which a power flow cannot solve
 
 
 def prepare_ac_network(
-    network: Network, extent: Extent, branches: dict[Element, Branch], periods: Sequence[Period]
+    network: Network, extent: Extent, grid: FeederGrid, periods: Sequence[Period]
 ) -> AcNetwork:
     """Switch off the external grids and all that is outside the feeder, and list each hour's powers."""
     inside = {link.element for link in extent.links}
@@ -22,16 +25,27 @@ def prepare_ac_network(
     for switch in network.table("switch").values():
         if switch.text("et") == "b" and switch not in inside:
             switch.set("closed", False)
-    short = [
-        link.element for link in extent.links if link.element.table == "line" and _is_short(link.element)
-    ]
-    for line in short:
-        _give_reactance(line)
-    network.note(f"Next to no impedance, so given {SHORT_LINE_PU:g} p.u. in the AC power flow", short)
+    rated = {rating.branch for rating in grid.ratings}
+    short = [link.element for link in extent.links if _needs_impedance(link.element, rated)]
+    for element in short:
+        _give_impedance(element)
+    network.note(f"Next to no impedance, so given {STAND_IN_PU:g} p.u. in the AC power flow", short)
+    _give_open_ends_a_bus(network, extent)
+    _drop_idle_parts(network.net)
+    for injection in periods[0].injections:
+        if (
+            injection.element.table == "motor" and injection.mw
+        ):  # so that its Mvar is the feeder's, to the digit
+            injection.element.set(
+                "cos_phi", float(abs(injection.mw)) / math.hypot(injection.mw, injection.mvar)
+            )
     return AcNetwork(
         network.net,
-        {branch.name: (e.table, e.index) for e, branch in branches.items()},
+        {link.element.label: (link.element.table, link.element.index) for link in extent.links},
         {period.number: _hourly_columns(network, period) for period in periods},
+        grid.ratings,
+        grid.limits_mw,
+        {name: index for index, name in network.bus_names.items()},
     )
 
 
@@ -40,18 +54,55 @@ def _belongs(element: Element, extent: Extent) -> bool:
     return len(buses) == 1 and buses[0] in extent.buses and not is_slack(element)
 
 
-def _is_short(line: Element) -> bool:
-    branch = pi_model(line).branch
-    return abs(branch.r_pu) + abs(branch.x_pu) < SHORT_LINE_PU / 10
+def _needs_impedance(element: Element, rated: set[str]) -> bool:
+    """pandapower merges the ends of an ideal switch, and then finds no current to hold against a rating."""
+    branch = pi_model(element).branch
+    size = abs(branch.r_pu) + abs(branch.x_pu)
+    return size < STAND_IN_PU / 10 and bool(element.table != "switch" or size or element.label in rated)
 
 
-def _give_reactance(line: Element) -> None:
-    for column in ("r_ohm_per_km", "c_nf_per_km", "g_us_per_km"):
-        line.set(column, float(line.number(column) * line.number("length_km")))
-    line.set("length_km", 1.0)
-    line.set(
-        "x_ohm_per_km", SHORT_LINE_PU * line.network.base_kv(line.buses[0]) ** 2 * line.number("parallel")
-    )
+def _give_impedance(element: Element) -> None:
+    ohms = STAND_IN_PU * element.network.base_kv(element.buses[0]) ** 2
+    if element.table == "line":
+        for column in ("r_ohm_per_km", "c_nf_per_km", "g_us_per_km"):
+            element.set(column, float(element.number(column) * element.number("length_km")))
+        element.set("length_km", 1.0)
+        element.set("x_ohm_per_km", ohms * element.number("parallel"))
+    elif element.table == "switch":
+        element.set("z_ohm", ohms)
+    elif element.table == "trafo":
+        element.set("vk_percent", 100 * STAND_IN_PU * element.number("sn_mva") * element.number("parallel"))
+    else:
+        for column in ("xft_pu", "xtf_pu"):
+            element.set(column, STAND_IN_PU * element.number("sn_mva"))
+
+
+def _give_open_ends_a_bus(network: Network, extent: Extent) -> None:
+    """pandapower does so itself, but its own buses take no starting voltage and have no result."""
+    import pandapower
+
+    net = network.net
+    for link in extent.links:
+        for column, bus in zip(link.element.bus_columns, link.element.buses, strict=True):
+            if bus not in link.ends:
+                new = int(pandapower.create_bus(net, float(network.base_kv(bus))))
+                network.table("bus")[new] = Element(network, "bus", new, network.table("bus")[bus].values)
+                link.element.set(column, new)
+    moved = {
+        (link.element.table[0], link.element.index): link.ends for link in extent.links if not link.closed
+    }
+    for switch in network.table("switch").values():
+        ends = moved.get((switch.text("et"), switch.values["element"]))
+        if ends and switch.buses[0] not in ends:
+            net.switch = net.switch.drop(switch.index)
+
+
+def _drop_idle_parts(net: Any) -> None:
+    """pandapower computes on these even out of service, and their data were never checked."""
+    for table in ("trafo", "trafo3w", "xward"):
+        net[table] = net[table][net[table].in_service].copy()
+    kept = (net.switch.et == "t") & net.switch.element.isin(net.trafo.index)
+    net.switch = net.switch[kept | net.switch.et.isin(("b", "l"))].copy()
 
 
 def _hourly_columns(network: Network, period: Period) -> dict[tuple[str, str], tuple[float, ...]]:

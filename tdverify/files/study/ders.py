@@ -1,12 +1,13 @@
 """The DER table."""
 
 import re
-import unicodedata
 from collections.abc import Collection
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 from tdverify.feeder import Der
+from tdverify.files.bus_names import MAX_NAME_LENGTH, plain_name, read_bus
 from tdverify.files.networks.elements import ZERO, Element, Network
 from tdverify.files.study.aggregations import settle_shares
 from tdverify.files.tables import Record, column_key, read_table
@@ -15,7 +16,6 @@ from tdverify.files.text import quote
 REQUIRED = ("name", "bus", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
 COSTS = ("price_per_mwh", "no_load_cost", "startup_cost")
 OPTIONAL = (*COSTS, "min_up_hours", "min_down_hours", "replaces", "aggregation", "share")
-MAX_NAME_LENGTH = 60
 
 _RESERVED = ("hour", "load_scale", "sgen_scale")  # a profile's own columns
 _REPLACEABLE = ("sgen", "gen", "storage", "load")
@@ -33,9 +33,13 @@ def read_ders(path: Path, network: Network | None, buses: Collection[int] | None
         first = lines.setdefault(der.name.casefold(), record.line)
         if first != record.line:
             record.reject("name", f"{quote(der.name)} is also the name in {record.table.place(first)}")
-        if buses is not None and der.bus not in buses:
+        if network is None:
+            return der
+        index = network.find_bus(der.bus)
+        if index is None or (buses is not None and index not in buses):
             record.reject("bus", f"the feeder has no bus {der.bus} that is connected to a boundary bus")
-        if network is not None and record.has("replaces"):
+        der = der if index is None else replace(der, bus=network.bus_id(index))
+        if record.has("replaces"):
             _replace(record, der, network)
         return der
 
@@ -47,7 +51,7 @@ def _der(record: Record) -> Der:
     price, no_load, startup = (record.quantity(column, default=ZERO) for column in COSTS)
     return Der(
         _name(record),
-        record.integer("bus"),
+        read_bus(record, "bus"),
         *_range(record, "p_min_mw", "p_max_mw"),
         *_range(record, "q_min_mvar", "q_max_mvar"),
         price,
@@ -71,7 +75,7 @@ def _share(record: Record) -> Fraction:
 
 def _identifier(record: Record, column: str) -> str:
     name = record.text(column)
-    if len(name) > MAX_NAME_LENGTH or not all(map(_is_safe, name)):
+    if len(name) > MAX_NAME_LENGTH or plain_name(name) != name:
         record.reject(
             column,
             f"{quote(name)} cannot be part of a variable's name; "
@@ -87,19 +91,6 @@ def _name(record: Record) -> str:
     elif column_key(name) in map(column_key, _RESERVED):
         record.reject("name", f"{quote(name)} is a column of the profile; choose another name")
     return name
-
-
-def _is_safe(character: str) -> bool:
-    return character in "_." or unicodedata.category(character) in (
-        "Lu",
-        "Ll",
-        "Lt",
-        "Lm",
-        "Lo",
-        "Mn",
-        "Mc",
-        "Nd",
-    )
 
 
 def _range(record: Record, low_column: str, high_column: str) -> tuple[Fraction, Fraction]:
@@ -121,8 +112,8 @@ def _replace(record: Record, der: Der, network: Network) -> None:
     if element is None:
         cause = "is not an element of the network; give its table and index, such as 'sgen 3'"
         record.reject("replaces", f"{quote(record.text('replaces'))} {cause}")
-    elif element.buses[0] != der.bus:
-        record.reject("replaces", f"{element} is at bus {element.buses[0]}, not at bus {der.bus}")
+    elif (bus := network.bus_id(element.buses[0])) != der.bus:
+        record.reject("replaces", f"{element} is at bus {bus}, not at bus {der.bus}")
     else:
         element.set("in_service", False)
         network.notes.append(f"DER {der.name} replaces {element}.")

@@ -52,7 +52,7 @@ def _der(unit: Element, cost: Element | None) -> Der:
     price, no_load, startup = (cost.optional(column) or ZERO if cost else ZERO for column in _COSTS)
     if unit.table == "storage":  # pandapower counts charging as positive
         p_range, q_range, price = (-p_range[1], -p_range[0]), (-q_range[1], -q_range[0]), -price
-    return Der(f"{unit.table}{unit.index}", unit.buses[0], *p_range, *q_range, price, no_load, startup)
+    return Der(unit.label, unit.network.bus_id(unit.buses[0]), *p_range, *q_range, price, no_load, startup)
 
 
 def _range(

@@ -5,18 +5,22 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from tdverify.feeder import Branch, Bus, Der, Feeder, Study, Tie
-from tdverify.files.networks.elements import NOTES, Element, Network
+from tdverify.feeder import Der, Feeder, Study, Tie
+from tdverify.files.networks.elements import NOTES, Network
 from tdverify.files.networks.injections import Injection, fixed_injections
+from tdverify.files.networks.options import apply_options
+from tdverify.files.networks.plausibility import check_plausible
 from tdverify.files.networks.sources import load_pandapower, source_hash, source_name
-from tdverify.files.networks.topology import Extent, find_extent
+from tdverify.files.networks.topology import Extent
 from tdverify.files.study.ac_network import prepare_ac_network
+from tdverify.files.study.boundary import extent_within, locate, make_ties
+from tdverify.files.study.circuit import build_circuit
 from tdverify.files.study.ders import read_ders
 from tdverify.files.study.generators import generators_as_ders, release_voltage_control
-from tdverify.files.study.grid import build_grid
+from tdverify.files.study.grid import FeederGrid, build_grid
 from tdverify.files.study.profile import Period, read_profile
 from tdverify.files.study.spec import Spec, read_spec
-from tdverify.files.study.switching import apply_switching, make_ties
+from tdverify.files.study.switching import apply_switching
 from tdverify.files.text import read_bytes
 from tdverify.files.toml import TomlTable, read_toml
 from tdverify.logs import quietly
@@ -30,8 +34,8 @@ class _Parts:
     network_hash: str = ""
     ties: tuple[Tie, ...] = ()
     extent: Extent | None = None
-    buses: tuple[Bus, ...] = ()
-    branches: dict[Element, Branch] = field(default_factory=dict)
+    tie_buses: tuple[int, ...] = ()  # their indices in the network
+    grid: FeederGrid = field(default_factory=FeederGrid)
     injections: list[Injection] | None = None
     ders: list[Der] = field(default_factory=list)
     ders_complete: bool = False
@@ -58,16 +62,17 @@ def _read_network(spec: Spec, top: TomlTable, parts: _Parts) -> None:
     net = load_pandapower(spec.network, base)
     parts.network_hash = source_hash(spec.network, base, net)
     network = parts.network = Network(net, source_name(spec.network, base), list(net.get(NOTES, ())))
+    apply_options(network)
     apply_switching(spec, network)
-    parts.ties = make_ties(spec.boundaries, network) or ()
-    if parts.ties and top.accepted("close_lines", "open_lines"):
-        parts.extent = find_extent(network, [tie.bus for tie in parts.ties])
+    located = locate(spec.boundaries, network)
+    if located and top.accepted("close_lines", "open_lines"):
+        parts.extent = extent_within(located, network)
+        parts.ties, parts.tie_buses = make_ties(located, network, parts.extent), tuple(located)
 
 
 def _read_ders(spec: Spec, top: TomlTable, parts: _Parts) -> None:
     if spec.ders:
-        every_bus = parts.network.table("bus") if parts.network else None
-        parts.ders = read_ders(spec.ders, parts.network, parts.extent.buses if parts.extent else every_bus)
+        parts.ders = read_ders(spec.ders, parts.network, parts.extent.buses if parts.extent else None)
     parts.ders_complete = top.accepted("ders", "generators")
 
 
@@ -83,8 +88,9 @@ def _model_network(spec: Spec, top: TomlTable, parts: _Parts) -> None:
             parts.ders += own
         elif spec.generators == "fixed":
             release_voltage_control(network, extent.buses)
-        parts.buses, parts.branches = build_grid(network, extent, spec.limits, [t.bus for t in parts.ties])
+        parts.grid = build_grid(network, extent, spec.limits, parts.tie_buses)
         parts.injections = fixed_injections(network, extent.buses)
+        check_plausible(network, extent, parts.injections, parts.ties)
     network.check()
 
 
@@ -102,15 +108,15 @@ def _assemble(file: Path, spec: Spec, parts: _Parts) -> Study:
         raise RuntimeError("a study without problems has a network")
     feeder = Feeder(
         spec.name,
-        parts.buses,
-        tuple(parts.branches.values()),
+        parts.grid.buses,
+        parts.grid.branches,
         tuple(parts.ders),
         parts.ties,
         tuple(period.hour() for period in parts.periods),
         spec.commitment,
         spec.limits.angle_rad,
     )
-    ac_network = prepare_ac_network(parts.network, parts.extent, parts.branches, parts.periods)
+    ac_network = prepare_ac_network(parts.network, parts.extent, parts.grid, parts.periods)
     files = {"study": file, "ders": spec.ders, "profile": spec.profile}
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
     return Study(
@@ -120,4 +126,6 @@ def _assemble(file: Path, spec: Spec, parts: _Parts) -> Study:
         hashes | {"network": parts.network_hash},
         tuple(parts.network.notes),
         view=spec.view,
+        circuit=build_circuit(parts.network, parts.extent, feeder, ac_network),
+        notices=tuple(parts.network.notices),
     )

@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from tdverify.errors import InputError, Problem
-from tdverify.feeder import Der, Hour
+from tdverify.feeder import BusId, Der, Hour
 from tdverify.files.networks.elements import ONE, Element
 from tdverify.files.networks.injections import Injection
 from tdverify.files.networks.rounding import shorten
@@ -30,8 +30,8 @@ class Period:
     load_scale: Fraction = ONE
 
     def hour(self) -> Hour:
-        mw: dict[int, Fraction] = defaultdict(Fraction)
-        mvar: dict[int, Fraction] = defaultdict(Fraction)
+        mw: dict[BusId, Fraction] = defaultdict(Fraction)
+        mvar: dict[BusId, Fraction] = defaultdict(Fraction)
         for injection in self.injections:
             mw[injection.bus] += injection.demand_sign * injection.mw
             mvar[injection.bus] += injection.demand_sign * injection.mvar

@@ -5,24 +5,26 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from tdverify.feeder import CheckSettings
+from tdverify.feeder import BusId, CheckSettings
+from tdverify.files.bus_names import as_bus
 from tdverify.files.text import quote, suggest
-from tdverify.files.toml import TomlTable, as_integer
+from tdverify.files.toml import TomlTable
 from tdverify.views import VIEWS
 
 STUDY_VERSION = 1
 
+_NO_BUS: BusId = 0
 _GENERATOR_MODES = ("fixed", "ders")
 _PLAUSIBLE_PU = (Fraction(0), Fraction(2))
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The buses or branches that a key lists. A branch is the set of its two buses."""
+    """The buses or branches that a key lists, each as its one or two buses."""
 
     section: TomlTable
     key: str
-    items: list[int | frozenset[int]] | None  # None if the key is absent
+    items: list[tuple[BusId, ...]] | None  # None if the key is absent
 
     def reject(self, causes: list[str]) -> None:
         if causes:
@@ -32,10 +34,11 @@ class Selection:
 @dataclass(frozen=True)
 class Boundary:
     section: TomlTable
-    bus: int
+    bus: BusId
     p_max_mw: Fraction
     q_max_mvar: Fraction
     v_pu: Fraction | None
+    feeds: list[BusId]
 
 
 @dataclass(frozen=True)
@@ -118,10 +121,11 @@ def _generator_mode(top: TomlTable) -> str:
 def _boundary(section: TomlTable) -> Boundary:
     return Boundary(
         section,
-        section.integer("bus"),
+        section.get("bus", as_bus, _NO_BUS),
         _size(section, "p_max_mw"),
         _size(section, "q_max_mvar"),
         _voltage(section, "v_pu"),
+        section.array("feeds", as_bus),
     )
 
 
@@ -133,7 +137,7 @@ def _limits(section: TomlTable, monitor: TomlTable) -> Limits:
         _size(section, key) if section.has(key) else None
         for key in ("line_mw", "transformer_mw", "angle_rad")
     )
-    buses: list[int | frozenset[int]] = [*monitor.array("buses", as_integer)]
+    buses: list[tuple[BusId, ...]] = [(bus,) for bus in monitor.array("buses", as_bus)]
     monitored = {
         "bus": Selection(monitor, "buses", buses if monitor.has("buses") else None),
         "line": _branches(monitor, "lines"),
@@ -171,7 +175,7 @@ def _branches(section: TomlTable, key: str) -> Selection:
     return Selection(section, key, section.array(key, _as_branch) if section.has(key) else None)
 
 
-def _as_branch(value: Any) -> frozenset[int]:
+def _as_branch(value: Any) -> tuple[BusId, ...]:
     if not isinstance(value, list) or len(value) != 2 or value[0] == value[1]:
         raise ValueError("must list pairs of buses, such as [[20, 7], [24, 28]]")
-    return frozenset(map(as_integer, value))
+    return tuple(map(as_bus, value))

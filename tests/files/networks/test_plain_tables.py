@@ -75,5 +75,5 @@ def test_problems_of_all_tables_are_reported_at_once(folder):
 def test_a_table_that_would_be_ignored_or_is_missing_is_refused(folder):
     (folder / "loads.csv").rename(folder / "Generators.csv")
     message = refusal(load_study, folder)
-    assert "generators: is not read" in message
+    assert "Generators.csv: is not read; list them as loads" in message
     assert "has no table named loads" in message

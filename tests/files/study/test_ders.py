@@ -4,13 +4,14 @@ import pandapower as pp
 import pytest
 
 from tdverify.feeder import Der
+from tdverify.files.networks.elements import Network
 from tdverify.files.study.ders import read_ders
 from tests.files.samples import DER_HEADER, refusal, small_net, study_of
 
 
 def read(folder, text):
     (folder / "ders.csv").write_text(text, encoding="utf-8")
-    return read_ders(folder / "ders.csv", None, {1, 2})
+    return read_ders(folder / "ders.csv", Network(small_net(), "net"), {1, 2})
 
 
 def generating_net():
@@ -34,7 +35,7 @@ def test_a_der_may_absorb_and_have_letters_of_any_script(tmp_path):
         ("Hour,1,0,1,0,0", "is a column of the profile"),
         ("Total,1,0,1,0,0", "row of totals"),
         ("b,3,0,1,0,0", "no bus 3"),
-        ("b,1.5,0,1,0,0", "whole number"),
+        ("b,1.5,0,1,0,0", "no bus 1.5"),
         ("b,1,2,1,0,0", "2 is above p_max_mw, 1"),
         ("b,1,0,1e300,0,0", "larger than the limit"),
     ],

@@ -53,7 +53,9 @@ def apply(function: Callable[[Number], Number], matrix: Matrix) -> Matrix:
 
 
 def combine(symbol: str, left: Matrix, right: Matrix) -> Matrix:
-    """An operation cell by cell. A scalar goes with every cell; products of matrices are refused."""
+    """An operation cell by cell, where a scalar goes with every cell, or a column times a row."""
+    if symbol == "*" and shape(left)[1] == shape(right)[0] == 1:
+        return [[_bounded(one * other) for other in right[0]] for (one,) in left]
     by_cell = {
         "*": is_scalar(left) or is_scalar(right),
         "/": is_scalar(right),
@@ -67,6 +69,14 @@ def combine(symbol: str, left: Matrix, right: Matrix) -> Matrix:
         [_bounded(operation(one, other)) for one, other in zip(*rows, strict=True)]
         for rows in zip(spread(left, size), spread(right, size), strict=True)
     ]
+
+
+def side_by_side(parts: list[Matrix]) -> Matrix:
+    """`[a b]`, where an empty matrix adds nothing."""
+    filled = [part for part in parts if part and part[0]]
+    if len({len(part) for part in filled}) > 1:
+        raise ValueError("matrices that stand side by side differ in their number of rows")
+    return [[cell for part in parts_of_row for cell in part] for parts_of_row in zip(*filled, strict=True)]
 
 
 def spread(matrix: Matrix, size: tuple[int, int]) -> Matrix:

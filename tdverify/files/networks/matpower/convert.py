@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import Any
 
 from tdverify.files.networks.assembly import Rows, assemble
-from tdverify.files.networks.elements import ONE, ZERO
+from tdverify.files.networks.elements import ONE, PER_UNIT, ZERO
 from tdverify.files.networks.matpower import columns
 from tdverify.files.networks.matpower.case import Row, check_case
 from tdverify.files.networks.matpower.expressions import Value
@@ -33,7 +33,9 @@ def case_network(fields: Mapping[str, Value], file: str) -> Any:
         table = _add_generator(tables, number, generator, buses[generator["GEN_BUS"]])
         if case.costs:
             _add_cost(tables, table, number, case.costs[number - 1])
-    return assemble(tables, file, f_hz=F_HZ, sn_mva=float(case.base_mva), notes=case.notes)
+    net = assemble(tables, file, f_hz=F_HZ, sn_mva=float(case.base_mva), notes=case.notes)
+    net[PER_UNIT] = True
+    return net
 
 
 def _kv(bus: Row) -> Fraction:

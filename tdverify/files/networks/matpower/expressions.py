@@ -16,6 +16,7 @@ Value = Matrix | str  # a cell array is kept as text, and never looked into
 MAX_DEPTH = 20
 MAX_STEPS = 2_000_000  # cells read or written by statements other than the tables themselves
 
+_SHAPE_FUNCTIONS = ("ones", "zeros", "size", "length", "numel")
 _CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
 
 
@@ -77,7 +78,7 @@ class Expressions:
         return value
 
     def _combine(self, symbol: str, left: Matrix, right: Matrix) -> Matrix:
-        self.spend(max(math.prod(arithmetic.shape(side)) for side in (left, right)))
+        self.spend(math.prod(map(max, arithmetic.shape(left), arithmetic.shape(right))))
         return arithmetic.combine(symbol, left, right)
 
     def _signed(self, operand: Callable[[], Matrix]) -> Matrix:
@@ -104,11 +105,28 @@ class Expressions:
             raise unexpected(token)
         if token.text in arithmetic.FUNCTIONS and token.text not in self.variables:
             return arithmetic.apply(arithmetic.FUNCTIONS[token.text], self._parenthesised())
+        if token.text in _SHAPE_FUNCTIONS and token.text not in self.variables:
+            return self._shape_function(token.text)
         matrix = self.matrix(token.text)
         if self.tokens.next.text != "(" or self._starts_cell():
             return matrix
         rows, columns = self.subscripts(matrix)
         return [[matrix[row][column] for column in columns] for row in rows]
+
+    def _shape_function(self, name: str) -> Matrix:
+        self._open("(")
+        arguments = [self.expression()]
+        while self.tokens.accept(","):
+            arguments.append(self.expression())
+        self.tokens.expect(")")
+        self._brackets.pop()
+        if name in ("size", "length", "numel"):
+            return _measure(name, *arguments)
+        sizes = [max(_whole([[cell]]), 0) for argument in arguments for row in argument for cell in row]
+        if len(sizes) not in (1, 2):
+            raise ValueError(f"{name} takes one size or two")
+        self.spend(max(sizes[0], 1) * max(sizes[-1], 1))
+        return [[Fraction(name == "ones")] * sizes[-1] for _ in range(sizes[0])]
 
     def _parenthesised(self) -> Matrix:
         self._open("(")
@@ -122,22 +140,21 @@ class Expressions:
         rows: Matrix = []
         while not self.tokens.accept("]"):
             if not self.tokens.accept(";", "\n"):
-                rows.append(self._row())
-                if len(rows[-1]) != len(rows[0]):
-                    raise ValueError(f"it has {len(rows[-1])} cells, and the first row has {len(rows[0])}")
+                for row in self._rows():
+                    rows.append(row)
+                    if len(row) != len(rows[0]):
+                        raise ValueError(f"it has {len(row)} cells, and the first row has {len(rows[0])}")
         self._brackets.pop()
         return rows
 
-    def _row(self) -> list[arithmetic.Number]:
-        cells = []
+    def _rows(self) -> Matrix:
+        """What stands before the next semicolon or line break: mostly one row."""
+        parts = []
         while self.tokens.next.text not in (";", "\n", "]"):
-            part = self.expression()
-            if len(part) != 1:
-                raise ValueError("a matrix inside a matrix is not understood")
-            cells += part[0]
+            parts.append(self.expression())
             if not (self.tokens.accept(",") or self.tokens.next.spaced or self.tokens.next.text in ";\n]"):
                 raise unexpected(self.tokens.take())
-        return cells
+        return arithmetic.side_by_side(parts)
 
     def _open(self, bracket: str) -> None:
         self.tokens.expect(bracket)
@@ -158,7 +175,17 @@ def _number(text: str) -> Fraction:
     return parse_number(text.lower().replace("d", "e"))
 
 
+def _measure(name: str, matrix: Matrix, *dimension: Matrix) -> Matrix:
+    rows, columns = map(Fraction, arithmetic.shape(matrix))
+    if not dimension:
+        longest = max(rows, columns) if rows * columns else rows * columns
+        return [[rows, columns]] if name == "size" else [[longest if name == "length" else rows * columns]]
+    if name != "size" or len(dimension) > 1 or _whole(dimension[0]) not in (1, 2):
+        raise ValueError("only size takes a dimension, and that is 1 or 2")
+    return [[rows if _whole(dimension[0]) == 1 else columns]]
+
+
 def _whole(value: Matrix) -> int:
     if not arithmetic.is_scalar(value) or value[0][0] != int(value[0][0]):
-        raise ValueError("a range needs whole numbers")
+        raise ValueError("a range or a size needs whole numbers")
     return int(value[0][0])
