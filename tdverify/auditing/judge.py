@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from math import inf
 
 from tdverify.auditing.containment import compare, overshoot
 from tdverify.auditing.rounding import hair_if_thin, rounded_equalities
@@ -32,6 +33,7 @@ class Judgement:
     faults: Mapping[str, Fault]
     widened: Polyhedron  # the claim, with its rounded equalities widened to hold the true ones
     widening_mw: Fraction  # the most that a row of the claim was widened for either question
+    fragile_mw: Fraction | float = 0  # if the claim is safe only as sent: how far out it is once widened
 
 
 def judge(region: Polyhedron, claim: Polyhedron, tolerance: Fraction) -> Judgement:
@@ -40,45 +42,52 @@ def judge(region: Polyhedron, claim: Polyhedron, tolerance: Fraction) -> Judgeme
     if tolerance and true.clash is None and not all(true.box):
         true = Shape.of(region, slant=tolerance / FAR)
     given = Shape.of(claim, slant=true.slant)
-    if true.clash is not None:
-        reaches, settled, wide, complete = [], {}, given, Evidence(empty=true.clash)
-    else:
-        reaches = [true.reach(row, tolerance) for row in given.rows]
-        settled = rounded_equalities(given, true, reaches, tolerance)
-        widening = {k: amount for k, amount in settled.items() if amount}
-        wide = given.widened(widening)
-        found = compare(true, wide, reaches, true.centre, tolerance)
-        if isinstance(found, FarPoint):
-            found = Evidence(witnesses=witnesses(true, wide, found, tolerance))
-        complete = replace(found, widening=widening)
+    reaches = [] if true.clash is not None else [true.reach(row, tolerance) for row in given.rows]
+    settled = rounded_equalities(given, true, reaches, tolerance) if reaches else {}
+    widening = {k: amount for k, amount in settled.items() if amount}
+    wide = outer = given.widened(widening)
+    complete = _completeness(true, wide, reaches, widening, tolerance)
 
     holds_region = not complete.witnesses and true.clash is None
     hair = {} if holds_region else hair_if_thin(wide, settled, tolerance)
-    safe = _safety(true, given, {**complete.widening, **hair}, tolerance)
+    safe = _safety(true, given, {**widening, **hair}, tolerance)
+    fragile: Fraction | float = 0
+    if safe.witnesses and safe.widening:  # a fault must be one of the claim as it was sent
+        far, safe = safe.witnesses[0], _safety(true, given, {}, tolerance)
+        if not safe.witnesses:  # and a pass must not rest on two readings of it
+            fragile = inf if far.ray else true.gap(far.point).distance
+            outer, complete = given, _completeness(true, given, reaches, {}, tolerance)
+
     faults = {}
     if safe.witnesses:
         faults["safe"] = _fault(true, safe.witnesses[-1], ())
     if complete.witnesses:
-        faults["complete"] = _fault(wide, complete.witnesses[-1], _overshot(wide, reaches, tolerance))
+        faults["complete"] = _fault(outer, complete.witnesses[-1], _overshot(outer, reaches, tolerance))
     amounts = {**complete.widening, **safe.widening}
     widest = max((amount / row_scale(given.rows[k]) for k, amount in amounts.items()), default=Fraction(0))
-    return Judgement({"safe": safe, "complete": complete}, faults, wide.polyhedron, widest)
+    return Judgement({"safe": safe, "complete": complete}, faults, wide.polyhedron, widest, fragile)
+
+
+def _completeness(
+    true: Shape, claim: Shape, reaches: Sequence[Reach], widening: ByRow, tolerance: Fraction
+) -> Evidence:
+    """`claim` has had the `widening`."""
+    if true.clash is not None:
+        return Evidence(empty=true.clash)
+    found = compare(true, claim, reaches, true.centre, tolerance)
+    if isinstance(found, FarPoint):
+        found = Evidence(witnesses=witnesses(true, claim, found, tolerance))
+    return replace(found, widening=widening)
 
 
 def _safety(true: Shape, given: Shape, widening: ByRow, tolerance: Fraction) -> Evidence:
-    """The widened claim must be safe. A witness is from the claim as given, unless that hides the fault."""
     wide = given.widened(widening)
     if wide.clash is not None:
         return Evidence(empty=wide.clash, widening=widening)
     found = compare(wide, true, [wide.reach(row, tolerance) for row in true.rows], true.centre, tolerance)
-    if isinstance(found, Evidence):
-        return replace(found, widening=widening)
-    if widening and given.clash is None:
-        reach = given.reach(found.gap.cut, tolerance)
-        exact = FarPoint(reach, true.gap(reach.point))
-        if exact.is_fault(tolerance) and 2 * exact.distance >= found.distance:
-            return Evidence(witnesses=witnesses(given, true, exact, tolerance))
-    return Evidence(witnesses=witnesses(wide, true, found, tolerance), widening=widening)
+    if isinstance(found, FarPoint):
+        found = Evidence(witnesses=witnesses(wide, true, found, tolerance))
+    return replace(found, widening=widening)
 
 
 def _fault(outer: Shape, witness: Witness, others: Sequence[Row]) -> Fault:

@@ -9,7 +9,8 @@ from tdverify.auditing.judge import Fault, Judgement
 from tdverify.auditing.physics import Consequences
 from tdverify.checks.result import CheckResult, Status
 from tdverify.files.claims import Convention
-from tdverify.polyhedra import Region
+from tdverify.polyhedra import Polyhedron, Region
+from tdverify.polyhedra.lp import Infeasible, maximize
 
 if TYPE_CHECKING:
     from tdverify.proof.audit_checker import Findings
@@ -35,6 +36,18 @@ class AuditResult:
         failed = [hour for hour, judgement in self.judgements.items() if question in judgement.faults]
         failed.sort(key=lambda hour: self.distance(question, hour), reverse=True)
         return {hour: self.judgements[hour].faults[question] for hour in failed}
+
+    def without_excess(self, region: Region) -> dict[int, Polyhedron]:
+        """The claim, less what lies outside the true `region` within the tolerance, which is no fault."""
+        trimmed = {}
+        for hour, judgement in self.judgements.items():
+            trimmed[hour] = claim = judgement.widened
+            if not judgement.faults:
+                trimmed[hour] = region[hour]
+            elif "safe" not in judgement.faults and self.distance("safe", hour):
+                both = Polyhedron(claim.variables, tuple(dict.fromkeys((*claim.rows, *region[hour].rows))))
+                trimmed[hour] = claim if isinstance(maximize(both, {}), Infeasible) else both
+        return trimmed
 
     def distance(self, question: str, hour: int) -> Fraction | float:
         return self.findings.outcomes[question][hour].distance

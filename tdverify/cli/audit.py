@@ -10,7 +10,9 @@ from tdverify.workflows.options import AUDIT_TOLERANCE_MW
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help="a study (.toml) or a polyhedron (.ine)")
     parser.add_argument(
-        "claim", metavar="CLAIM", help="the region to judge: .csv .xlsx .ine .lp .mps .mat .npz"
+        "claim",
+        metavar="CLAIM",
+        help="the region to judge: .csv .xlsx .ine .lp .mps .mat .npz, also as .gz",
     )
     parser.add_argument("--mapping", metavar="FILE", help="the claim's own names, units and sign of exchange")
     precision = parser.add_mutually_exclusive_group()

@@ -5,11 +5,13 @@ import os
 import re
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple, NoReturn
+from itertools import zip_longest
+from typing import NoReturn
 
 from tdverify.errors import InputError, Problem
+from tdverify.files.ine_blocks import IneBlock, Word, refuse, split_blocks
 from tdverify.files.numbers import parse_number
 from tdverify.files.region import exact_text
 from tdverify.files.text import quote, read_text, suggest
@@ -22,6 +24,7 @@ REGION_TITLE = "* tdverify region, ine format 1."
 _NUMBER_TYPES = ("integer", "rational", "real")
 _ROW_LISTS = ("linearity", "equality", "partial_enum")
 _MEANINGFUL = (*_ROW_LISTS, "project", "eliminate", "nonnegative")
+_REFUSED = ("extract", "strict_inequality", "voronoi")
 
 
 @dataclass(frozen=True)
@@ -30,20 +33,46 @@ class IneFile:
 
     polyhedron: Polyhedron
     keep: tuple[str, ...]
-
-
-class _Word(NamedTuple):
-    line: int
-    text: str
+    notes: tuple[str, ...] = ()
 
 
 def read_ine(path: str | os.PathLike[str]) -> IneFile:
+    """The polyhedron in a file, as `parse_ine` reads it."""
     return parse_ine(read_text(path), os.fspath(path))
 
 
-def parse_ine(text: str, name: str) -> IneFile:
-    """Read an H-representation. `name` stands for the file in error messages."""
-    return _Parser(text, name).parse()
+def parse_ine(text: str, name: str, *, output: bool = False) -> IneFile:
+    """Read an H-representation. `name` stands for the file in the InputError that a fault raises.
+
+    Readers differ in which of several blocks they take, so all must hold the same set. A program's `output`
+    may also hold points, and earlier steps with more columns; then the last block of inequalities counts.
+    """
+    blocks = split_blocks(text, name)
+    read = [block for block in blocks if not block.holds_points]
+    if points := [block for block in blocks if block.holds_points and not (output and read)]:
+        cause = "this is a V-representation; tdverify reads inequalities (H-representation)"
+        refuse(name, points[0].heading or points[0].begin, cause)
+    *earlier, last = (_IneParser(block, name).parse() for block in read)
+    for block, ine in zip(read, earlier, strict=False):
+        is_step = output and len(ine.polyhedron.variables) > len(last.polyhedron.variables)
+        if not is_step and not _same(ine, last):
+            refuse(name, read[-1].begin, f"this block differs from that on line {block.begin.line}; keep one")
+    note = f"Of the file's {len(blocks)} blocks, the one that begins on line {read[-1].begin.line} was read."
+    return replace(last, notes=(note,)) if len(blocks) > 1 else last
+
+
+def _same(first: IneFile, second: IneFile) -> bool:
+    from tdverify.polyhedra.lp import Infeasible, Optimal, Program
+
+    def within(inner: Polyhedron, outer: Polyhedron) -> bool:
+        program = Program(inner)
+        halves = (half for row in set(outer.rows) - set(inner.rows) for half in row.half_spaces())
+        tops = ((program.maximize(half.coefficients), half.rhs) for half in halves)
+        return all(isinstance(t, Infeasible) or (isinstance(t, Optimal) and t.value <= b) for t, b in tops)
+
+    one, other = first.polyhedron, second.polyhedron
+    alike = (first.keep, one.variables) == (second.keep, other.variables)
+    return alike and within(one, other) and within(other, one)
 
 
 def format_ine(polyhedron: Polyhedron, keep: Sequence[str] | None = None) -> str:
@@ -71,22 +100,16 @@ def _list_line(keyword: str, numbers: Sequence[int]) -> str:
     return " ".join(map(str, [keyword, len(numbers), *numbers]))
 
 
-class _Parser:
-    def __init__(self, text: str, name: str) -> None:
-        self._name = name
-        self._lines = [
-            [_Word(number, word) for word in line.split()]
-            for number, line in enumerate(text.split("\n"), start=1)
-            if re.match(r"\s*(\*{3,}\s+\d+\s+(integer|rational|real)\s*$|[^*#%\s])", line)
-        ]
+class _IneParser:
+    """One block, with the options around it."""
+
+    def __init__(self, block: IneBlock, name: str) -> None:
+        self._block, self._name = block, name
 
     def parse(self) -> IneFile:
-        begin = self._find("begin", 0)
-        end = self._find("end", begin)
-        matrix = [word for line in self._lines[begin:end] for word in line][1:]
-        width, entries = self._read_matrix(matrix, self._lines[end][0])
+        width, entries = self._read_matrix(self._block.matrix)
         variables = tuple(f"x{number}" for number in range(1, width))
-        options = self._read_options(begin, end)
+        options = self._read_options()
 
         equalities = {n for word in _ROW_LISTS for n in self._numbers(options, word, len(entries), "row")}
         rows = [
@@ -102,25 +125,17 @@ class _Parser:
             rows += [Row({name: Fraction(-1)}, "<=", Fraction(0), f"{name} >= 0") for name in variables]
         return IneFile(Polyhedron(variables, tuple(rows)), self._kept(options, variables))
 
-    def _fail(self, word: _Word, cause: str) -> NoReturn:
-        raise InputError(Problem(self._name, f"line {word.line}", cause))
+    def _fail(self, word: Word, cause: str) -> NoReturn:
+        refuse(self._name, word, cause)
 
-    def _find(self, keyword: str, start: int) -> int:
-        for index in range(start, len(self._lines)):
-            if self._lines[index][0].text.lower() == keyword:
-                return index
-        raise InputError(Problem(self._name, "", f"has no line {keyword!r}, so it is not a whole .ine file"))
-
-    def _count(self, word: _Word) -> int:
+    def _count(self, word: Word) -> int:
         if not re.fullmatch("[0-9]{1,9}", word.text):
             self._fail(word, f"{quote(word.text)} is not a count of at most 9 digits")
         return int(word.text)
 
-    def _read_matrix(self, words: list[_Word], end: _Word) -> tuple[int, list[list[Fraction]]]:
+    def _read_matrix(self, words: list[Word]) -> tuple[int, list[list[Fraction]]]:
         if len(words) < 3 or words[2].text.lower() not in _NUMBER_TYPES:
-            self._fail(
-                words[0] if words else end, "expected 'ROWS COLUMNS integer|rational|real' after 'begin'"
-            )
+            self._fail([*words, self._block.begin][0], "expected 'ROWS COLUMNS integer|rational|real'")
         height, columns, _, *cells = words
         width = self._count(columns)
         if not 1 <= width <= MAX_VARIABLES + 1:
@@ -139,34 +154,38 @@ class _Parser:
             raise InputError(*problems[:MAX_PROBLEMS])
         return width, [values[start : start + width] for start in range(0, len(values), width)]
 
-    def _read_options(self, begin: int, end: int) -> dict[str, list[_Word]]:
+    def _read_options(self) -> dict[str, list[Word]]:
         """Each option that changes the set, with its words. Titles and solver options are passed over."""
-        options: dict[str, list[_Word]] = {}
-        lines = deque(
-            line for line in [*self._lines[:begin], self._lines[end][1:], *self._lines[end + 1 :]] if line
-        )
+        options: dict[str, list[Word]] = {}
+        lines = deque(self._block.options)
         while lines:
-            first, *rest = lines.popleft()
+            first, *rest = line = lines.popleft()
             keyword = first.text.lower()
-            if keyword == "v-representation":
-                self._fail(
-                    first, "this is a V-representation; tdverify reads inequalities (H-representation)"
-                )
-            if keyword in options:
-                self._fail(first, f"{keyword!r} is given twice")
+            self._refuse_buried_options(line)
+            if keyword in _REFUSED:
+                self._fail(first, f"{keyword!r} changes the set in a way that tdverify does not read")
             if keyword in _MEANINGFUL:
                 while lines and lines[0][0].text.isdigit():  # a list may wrap
                     rest += lines.popleft()
-                options[keyword] = [first, *rest]
+                _, *before = options.setdefault(keyword, [first, *rest])
+                if sorted(word.text for word in before) != sorted(word.text for word in rest):
+                    self._fail(first, f"{keyword!r} is given twice, with other numbers; keep one")
             elif rest and all(word.text.isdigit() for word in rest):
                 self._refuse_misspelling(first)
         return options
 
-    def _refuse_misspelling(self, word: _Word) -> None:
+    def _refuse_buried_options(self, line: list[Word]) -> None:
+        """cddlib and lrs read word by word, so they take an option from the middle of a title."""
+        for word, after in zip_longest(line[1:], line[2:]):
+            keyword = word.text.lower()
+            if keyword == "nonnegative" or (keyword in _MEANINGFUL and after and after.text.isdigit()):
+                self._fail(word, f"start a line with {keyword!r}, or make this line a comment with *")
+
+    def _refuse_misspelling(self, word: Word) -> None:
         if difflib.get_close_matches(word.text.lower()[:100], _MEANINGFUL, cutoff=0.75):
             self._fail(word, f"{quote(word.text)} is not an option{suggest(word.text, _MEANINGFUL)}")
 
-    def _numbers(self, options: dict[str, list[_Word]], keyword: str, most: int, kind: str) -> list[int]:
+    def _numbers(self, options: dict[str, list[Word]], keyword: str, most: int, kind: str) -> list[int]:
         if keyword not in options:
             return []
         first, *words = options[keyword]
@@ -180,7 +199,7 @@ class _Parser:
             self._fail(first, f"{keyword!r} names a {kind} twice")
         return numbers
 
-    def _kept(self, options: dict[str, list[_Word]], variables: tuple[str, ...]) -> tuple[str, ...]:
+    def _kept(self, options: dict[str, list[Word]], variables: tuple[str, ...]) -> tuple[str, ...]:
         if "project" in options and "eliminate" in options:
             self._fail(options["eliminate"][0], "give 'project' or 'eliminate', not both")
         keyword = "project" if "project" in options else "eliminate"

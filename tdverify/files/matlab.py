@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tdverify.errors import InputError, Problem
-from tdverify.files.text import MEGABYTE, read_bytes
+from tdverify.files.text import MEGABYTE, read_unpacked
 
 MAX_MAT_BYTES = 50 * MEGABYTE  # unpacked
 
@@ -20,7 +20,7 @@ def load_mat(path: Path) -> dict[str, Any]:
     """The file's arrays by name. Raises InputError if it is damaged, too large, or in format 7.3."""
     import scipy.io
 
-    data = read_bytes(path, max_bytes=MAX_MAT_BYTES)
+    data = read_unpacked(path, max_bytes=MAX_MAT_BYTES)
     cause = f"unpacks to more than the limit of {MAX_MAT_BYTES // MEGABYTE} MB"
     try:
         if data.startswith(b"MATLAB 7.3"):

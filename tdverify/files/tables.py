@@ -16,7 +16,7 @@ from tdverify.errors import InputError, Problem
 from tdverify.files import sheets
 from tdverify.files.numbers import check_quantity, parse_number
 from tdverify.files.separators import decimal_mark, with_decimal_point
-from tdverify.files.text import depends_on_code_page, quote, read_bytes, suggest
+from tdverify.files.text import depends_on_code_page, quote, read_unpacked, suggest
 
 T = TypeVar("T")
 
@@ -139,7 +139,7 @@ def read_table(
     A column that is neither required nor optional is an error, unless `others` keeps it as typed.
     In a workbook, `sheet` is taken if it exists; otherwise one sheet alone must have such a header.
     """
-    file, data, known = os.fspath(path), read_bytes(path), (*required, *optional)
+    file, data, known = os.fspath(path), read_unpacked(path), (*required, *optional)
     if sheets.is_workbook(data):
         found = _choose_sheet(sheets.workbook_sheets(data, file), sheet, required, known, file)
     else:
@@ -149,7 +149,7 @@ def read_table(
         cause = f"has no header with the columns {', '.join(required)}" if found.rows else "is empty"
         raise InputError(Problem(file, "", cause))
     _refuse_data_above(found, start, file)
-    found = replace(found, rows=found.rows[start:])
+    found = replace(found, rows=_without_index(found.rows[start:]))
     header = _spell(found.rows[0][1], known)
     columns = tuple(name for name in header if name and (name.lower() not in _REMARKS or name in known))
     problems = _header_problems(columns, required, None if others else known, found.guessed_encoding)
@@ -178,6 +178,17 @@ def _find_header(rows: Iterable[tuple[int, list[str]]], known: Sequence[str]) ->
     keys = set(map(column_key, known))
     scores = [len(keys & set(map(column_key, cells))) for _, cells in itertools.islice(rows, HEADER_WITHIN)]
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
+
+
+def _without_index(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """pandas writes its index as a first column of whole numbers, and names it when it reads that again."""
+
+    def is_index(name: str = "", *cells: str) -> bool:
+        return bool(re.fullmatch(r"(Unnamed: 0(\.\d+)?)?", name) and cells) and all(map(str.isdigit, cells))
+
+    while is_index(*(cells[0] if cells else "?" for _, cells in rows)):
+        rows = [(line, cells[1:]) for line, cells in rows]
+    return rows
 
 
 def _refuse_data_above(sheet: sheets.Sheet, start: int, file: str) -> None:

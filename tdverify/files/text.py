@@ -2,9 +2,12 @@
 
 import codecs
 import difflib
+import gzip
+import io
 import os
 import re
 import stat
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -41,9 +44,29 @@ def read_bytes(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> b
     return data
 
 
+def read_unpacked(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> bytes:
+    """As `read_bytes`, but a gzip file gives what it holds, which must be within the limit too."""
+    data = read_bytes(path, max_bytes=max_bytes)
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    cause = f"unpacks to more than the limit of {max_bytes / MEGABYTE:g} MB"
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            if len(content := stream.read(max_bytes + 1)) <= max_bytes:
+                return content
+    except (OSError, EOFError, zlib.error) as error:
+        cause = f"is a damaged gzip file ({error})"
+    raise InputError(Problem(os.fspath(path), "", cause))
+
+
+def ending(path: str | os.PathLike[str]) -> str:
+    """The suffix that names a file's format: `.mps` for `a.MPS` and for `a.mps.gz`."""
+    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+
+
 def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> str:
     """The file's text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    return decode(read_bytes(path, max_bytes=max_bytes), os.fspath(path))[0]
+    return decode(read_unpacked(path, max_bytes=max_bytes), os.fspath(path))[0]
 
 
 def decode(data: bytes, file: str) -> tuple[str, bool]:

@@ -235,6 +235,7 @@ class Findings(NamedTuple):
     cautious: bool
     outcomes: dict[str, dict[int, Outcome]]  # by question and hour
     witnesses: dict[str, dict[int, Vector]]  # likewise: the point to show
+    widened_faults: list[int]  # hours whose unsafe witness needs the claim widened, as version 0.1.0 allowed
 
     def status(self, question: str) -> str:
         return "pass" if all(each.holds for each in self.outcomes[question].values()) else "fail"
@@ -280,17 +281,24 @@ def check_evidence(files: Mapping[str, bytes], variables: Sequence[str], hours: 
         require(list(stored["hours"]) == list(map(str, hours)), "it has other hours")
         outcomes: dict[str, dict[int, Outcome]] = {name: {} for name in QUESTIONS}
         shown: dict[str, dict[int, Vector]] = {name: {} for name in QUESTIONS}
-        for hour, name in ((hour, name) for hour in hours for name in QUESTIONS):
-            place = f"evidence that hour {hour} is {name} or not"
-            part, true, safe = stored["hours"][str(hour)][name], region[hour], name == "safe"
-            may = range(len(claim[hour])) if safe else flat_rows(claim[hour], true, tolerance)
-            widened = widen(claim[hour], part["widening"], may, tolerance)
-            inner, outer = (widened, true) if safe else (true, widened)
-            question = Question(variables, inner, outer, tolerance)
-            outcomes[name][hour] = question.answer(part)
-            if "witnesses" in part:
-                shown[name][hour] = question.vector(part["witnesses"][-1]["point"])
-        return Findings(tolerance, stored["cautious"] is True, outcomes, shown)
+        widened_faults = []
+        for hour in hours:
+            parts, true, read = stored["hours"][str(hour)], region[hour], {}
+            for name in QUESTIONS:
+                place, part, safe = f"evidence that hour {hour} is {name} or not", parts[name], name == "safe"
+                may = range(len(claim[hour])) if safe else flat_rows(claim[hour], true, tolerance)
+                read[name] = widen(claim[hour], part["widening"], may, tolerance)
+                inner, outer = (read[name], true) if safe else (true, read[name])
+                question = Question(variables, inner, outer, tolerance)
+                outcomes[name][hour] = question.answer(part)
+                if "witnesses" in part:
+                    shown[name][hour] = question.vector(part["witnesses"][-1]["point"])
+            if hour not in shown["safe"]:
+                narrower = any(a.rhs < b.rhs for a, b in zip(read["safe"], read["complete"], strict=True))
+                require(not narrower, "the claim is widened for `complete` by more than is shown safe")
+            elif parts["safe"]["widening"]:
+                widened_faults.append(hour)
+        return Findings(tolerance, stored["cautious"] is True, outcomes, shown, widened_faults)
     except ProofError as error:
         raise ProofError(f"{place}: {error}") from None
     except (LookupError, ValueError, TypeError, AttributeError, RecursionError, csv.Error) as error:
@@ -336,7 +344,9 @@ def check_report(report: Mapping[str, Any], files: Mapping[str, bytes]) -> str:
         raise ProofError(f"report.json or a witness file is malformed ({repr(error)[:100]})") from None
     safe, complete = (name if findings.status(name) == "pass" else f"NOT {name}" for name in QUESTIONS)
     within = f"to a tolerance of {float(findings.tolerance):g} MW" if findings.tolerance else "exactly"
-    return f"Against region.csv, the claim is {safe}, and it is {complete}, {within}."
+    doubt = " But a witness may lie outside the claim as it was sent: audit it again."
+    said = f"Against region.csv, the claim is {safe}, and it is {complete}, {within}."
+    return said + doubt * bool(findings.widened_faults)
 
 
 def check_audit(directory: Path) -> str:

@@ -93,9 +93,6 @@ def _unsafe_sections(wording: Wording) -> Iterator[Section]:
             f"In hour {hour} the claim holds this {wording.point} and the true region does not, which is "
             f"confirmed in exact arithmetic. {WITNESS_FILES['unsafe_witness']} has one for each unsafe hour."
         )
-        if wording.audit.judgements[hour].evidence["safe"].widening:
-            slack = wording.size(wording.audit.judgements[hour].widening_mw)
-            guide += f" Rounding left the claim too thin, so this meets its rows only to within {slack}."
         blocks: list[Block] = [Text(guide), _point_table(fault), *_fault_plots(wording, "safe", hour, fault)]
         yield Section(f"An unsafe {wording.point}", blocks)
         if (found := wording.audit.consequences.get(hour)) and found.linear:

@@ -99,6 +99,13 @@ class Wording:
                 f"For {searched}, the tolerance is proved row by row. That no corner between rows lies "
                 "farther out was only searched."
             )
+        if fragile := {hour: each.fragile_mw for hour, each in audit.judgements.items() if each.fragile_mw}:
+            most = max(fragile.values())
+            yield (
+                f"In {name_hours(fragile)} the claim is safe only as it was sent, digit for digit. It is so "
+                f"thin that a solver, which lets each row give a little, may find a {self.point} in it that "
+                f"is {self.size(most) if most < inf else 'any distance'} from the true region."
+            )
         yield from audit.notes
         if self.projected.empty_hours:
             yield f"The true region is empty in {name_hours(self.projected.empty_hours)}: its limits clash."

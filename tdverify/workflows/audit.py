@@ -18,7 +18,7 @@ from tdverify.checks.objective.check import check_objective
 from tdverify.checks.result import CheckResult, Status
 from tdverify.errors import InputError, Problem, UndecidedError
 from tdverify.files.atomic import write_atomically
-from tdverify.files.claims import Claim, read_claim
+from tdverify.files.claims import MAX_CLAIM_ROWS, Claim, read_claim
 from tdverify.files.dispatch import format_dispatch
 from tdverify.files.numbers import check_quantity, parse_number
 from tdverify.files.region import format_region
@@ -28,7 +28,7 @@ from tdverify.polyhedra import Polyhedron
 from tdverify.projected import ProjectedModel
 from tdverify.proof import audit_checker
 from tdverify.proof.audit_store import evidence_file
-from tdverify.proof.checker import ProofError
+from tdverify.proof.checker import ProofError, require
 from tdverify.report import Report, write_report
 from tdverify.report.audit_report import audit_report
 from tdverify.report.audit_wording import plain_number
@@ -64,7 +64,8 @@ def audit(
     directory = results.open_folder(out)
     say(f"reading {source} and {claim}")
     projected, keep = read_input(Path(source))
-    read = read_claim(claim, keep, projected.polyhedra.keys(), mapping=mapping)
+    most = max(max_rows, MAX_CLAIM_ROWS)
+    read = read_claim(claim, keep, projected.polyhedra.keys(), mapping=mapping, max_rows=most)
     hashes = {role: results.sha256(read_bytes(path)) for role, path in inputs.items()}
     results.clear_folder(directory)
     remove_files(directory, AUDIT_PATHS.values())
@@ -124,6 +125,7 @@ def _judged(
     }
     try:
         findings = audit_checker.check_evidence(files, projected.variables, list(judgements))
+        require(not findings.widened_faults, "a witness is not from the claim as it was sent")
     except ProofError as error:
         raise UndecidedError(f"the checker rejects the audit's own evidence ({error})") from None
     return AuditResult(name, claim, read.notes, judgements, findings), files
@@ -183,7 +185,7 @@ def _other_checks(
         cautious, tolerance = audit.findings.cautious, float(audit.findings.tolerance)
         calls["lift"] = partial(check_lift, model, claim, cautious=cautious, tolerance_mw=tolerance)
         calls["objective"] = partial(check_objective, model, claim, cautious=cautious, tolerance_mw=tolerance)
-        calls["ac"] = partial(check_ac, model, claim)
+        calls["ac"] = partial(check_ac, model, audit.without_excess(projected.region))
     say(f"checking {', '.join(calls)}")
     done = dict(run_each(run_guarded, calls, jobs))
     return {name: done[name] for name in calls}

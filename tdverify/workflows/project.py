@@ -11,7 +11,7 @@ from tdverify.checks.guard import run_guarded
 from tdverify.engine import Budget, Projection, project_hours
 from tdverify.errors import BudgetExceededError, InputError, Problem
 from tdverify.files.ine import read_ine
-from tdverify.files.text import read_bytes
+from tdverify.files.text import ending, read_bytes
 from tdverify.polyhedra import Polyhedron
 from tdverify.projected import ProjectedModel
 from tdverify.report import Report
@@ -93,7 +93,7 @@ def budget_of(options: Options) -> Iterator[Budget]:
 
 def read_input(source: Path) -> tuple[ProjectedModel, Sequence[str]]:
     """The input, not yet projected, and the variables to keep."""
-    suffix = source.suffix.lower()
+    suffix = ending(source)
     if suffix == ".ine":
         ine = read_ine(source)
         return ProjectedModel(

@@ -1,5 +1,6 @@
 """Each format of a claim, and the mapping file."""
 
+import gzip
 from fractions import Fraction
 
 import highspy
@@ -12,6 +13,7 @@ from scipy.sparse import csc_matrix
 from tdverify.errors import InputError
 from tdverify.files.claims import read_claim
 from tdverify.files.lp_export import format_lp
+from tdverify.files.text import read_unpacked
 from tdverify.polyhedra import Polyhedron, Row
 from tests.auditing.samples import shape
 from tests.paths import FIXTURES
@@ -129,7 +131,8 @@ def test_npz_with_names_hours_and_single_precision(read, tmp_path):
     np.savez(tmp_path / "c.npz", A_ub=matrix, b_h1=[1], b_h2=[2], Aeq=[], variables=XYZ[::-1], cost=[1])
     claim = read("c.npz", hours=(1, 2))
     assert all(same_set(claim.region()[hour], shape(f"0 0 0.1 <= {hour}")) for hour in (1, 2))
-    assert claim.notes == ("These arrays of the file were not read: cost.",)
+    assert claim.notes[0] == "These arrays of the file were not read: cost."
+    assert "SciPy would keep them at least 0" in claim.notes[1]
 
 
 def test_unnamed_columns_follow_the_region_or_the_mapping(read, tmp_path):
@@ -150,7 +153,13 @@ def test_unnamed_columns_follow_the_region_or_the_mapping(read, tmp_path):
         ({"A": [[1, np.nan, 1]], "b": [1]}, "holds nan"),
         ({"A": [[1j, 1, 1]], "b": [1]}, "real numbers"),
         ({"A": [[1, 1, 1]], "A_ub": [[1, 1, 1]]}, "means the same"),
-        ({"H": [1]}, "but only: H"),
+        ({"cost": [1]}, "but only: cost"),
+        ({"A": [[1, 1, 1]], "b": [1], "G": [[1, 0, 0]], "h": [1]}, "G, h: is of unknown meaning"),
+        ({"A": [[1, 1, 1]], "b": [1], "variables_h1": XYZ}, "variables_h1: is of unknown meaning"),
+        ({"lb": [0, 0, 0], "bounds": [0, 1]}, "bounds: means the same as lb"),
+        ({"A": [[1, 1, 1]], "b": [1], "bounds": [[0, 0, 0], [1, 1, 1]]}, r"bounds: has the shape \(2, 3\)"),
+        ({"A": np.zeros((1_600_000, 3), np.int8), "b": [0]}, "A: has 1,600,000 rows, and the limit"),
+        ({"A": np.zeros((9000, 500), np.int8), **{f"b_h{k}": [0] for k in range(5)}}, "over all hours"),
     ],
 )
 def test_bad_arrays(read, tmp_path, arrays, message):
@@ -179,6 +188,17 @@ def test_bad_arrays(read, tmp_path, arrays, message):
         ("c.mps", "ROWS\n L r\nCOLUMNS\n x1 q 1\nENDATA", "line 4: 'q' is not among the rows"),
         ("c.mps", "ROWS\n L r\nCOLUMNS\n x1 r 1\nRHS\n a r 1\n b r 2\nENDATA", "second set"),
         ("c.mps", "ROWS\n L r\nCOLUMNS\n x1 r 1\nBOUNDS\n SC b x1 1\nENDATA", "a bound is"),
+        ("c.lp", lp("x1 + x2 + x3 <= 1") + "Subject To\n x1 <= 0\nEnd", "line 9: stands after 'End'"),
+        ("c.lp", lp("x1 + x2 + x3 + s <= 1"), "'s': is not a variable"),
+        ("c.lp", lp("x1 + x2 + x3 + s = 1\n x1 + s <= 1"), "'s': is not a variable"),
+        ("c.lp", lp("x1 + x2 + x3 + s + t = 1"), "'s': is not a variable"),
+        ("c.lp", lp("x1 + x2 + x3 + s = 1", "General\n s"), "'s': is not a variable"),
+        ("c.lp", lp("x1 + x2 + x3 + pg_new = 1"), "'pg_new': is not a variable"),
+        ("c.lp", lp("x1 + x2 + x33 = 1", ""), "'x33': is not .* did you mean 'x3'"),
+        ("c.lp.gz", "\x1f", "not a whole file"),
+        ("c.mps", "ROWS\n L r\nENDATA\nROWS\n", "line 4: stands after 'ENDATA'"),
+        ("c.mps", "ROWS\n L r\nQUADOBJ\nUSERCUTS\n L s\nENDATA", "'USERCUTS' is neither"),
+        ("c.csv", ",x1,x2,x3,sense,rhs\n0.5,1,1,1,<=,1", "stands under no column name"),
         ("c.mps", "ROWS\n L r\n", "no line 'ENDATA'"),
         ("c.mat", "MATLAB 7.3 MAT-file", "-v7"),
         ("c.mat", "A = [1 2 3]", "not a readable MATLAB file"),
@@ -189,6 +209,73 @@ def test_bad_arrays(read, tmp_path, arrays, message):
 def test_bad_files(read, name, content, message):
     with pytest.raises(InputError, match=message):
         read(name, content)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "mapping"),
+    [
+        ({"A": "A", "b": "b", "Aeq": "Ae", "beq": "be"}, None),
+        (
+            {"A": "G", "b": "h", "Aeq": "A", "beq": "b"},
+            '[arrays]\nG = "A"\nh = "b"\nA = "Aeq"\nb = "beq"',
+        ),
+    ],
+)
+def test_the_arrays_of_other_toolboxes(read, tmp_path, arrays, mapping):
+    bounds = np.array([(None, None), (0, 1.5), (None, 4)], dtype=float)
+    np.savez(tmp_path / "c.npz", **{theirs: ARRAYS[ours] for ours, theirs in arrays.items()}, bounds=bounds)
+    assert same_set(read("c.npz", mapping=mapping).region()[1], SAMPLE)
+
+
+def test_a_helper_column_is_removed_exactly(read):
+    rows = "x1 + x2 + x3 - 2 one = 1.715\n x1 - 0.1 x2 + slack - one = 1\n 2 one = 2"
+    bounds = "x1 free\nx2 <= 1.5\n-inf <= x3 <= 4\nslack <= 3\n{} <= unused <= 2"
+    claim = read("c.lp", lp(rows, bounds.format(1)))
+    assert same_set(claim.region()[1], SAMPLE)
+    assert "were removed exactly: one, slack, unused" in claim.notes[-1]
+    assert read("c.lp", lp(rows, bounds.format(3))).region()[1].is_plainly_empty
+    assert read("c.lp", lp(rows, bounds.format(1) + "\none <= 0.5")).region()[1].is_plainly_empty
+
+
+@pytest.mark.parametrize("suffix", ["csv", "ine", "lp", "mps"])
+def test_gzip_is_unpacked_within_a_limit(read, tmp_path, suffix):
+    packed = gzip.compress((CLAIMS / f"sample.{suffix}").read_bytes())
+    (file := tmp_path / f"c.{suffix.upper()}.gz").write_bytes(packed)
+    assert same_set(read(file.name).region()[1], SAMPLE)
+    file.write_bytes(packed[:-9])
+    with pytest.raises(InputError, match="damaged gzip"):
+        read(file.name)
+    file.write_bytes(gzip.compress(bytes(5000)))
+    with pytest.raises(InputError, match="unpacks to more"):
+        read_unpacked(file, max_bytes=4999)
+
+
+def test_an_index_that_pandas_wrote_twice_is_passed_over(read):
+    table = ",Unnamed: 0,x1,x2,x3,sense,rhs\n0,4,1,0,0,<=,1\n1,7,0,1,0,<=,2"
+    assert same_set(read("c.csv", table).region()[1], shape("1 0 0 <= 1", "0 1 0 <= 2"))
+
+
+def test_too_much_is_refused_before_it_is_unpacked_or_judged(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="has 6 rows, and the limit for an hour is 5"):
+        read_claim(CLAIMS / "sample.csv", XYZ, [1], max_rows=5)
+    savemat(tmp_path / "c.mat", {"A": np.zeros((17_000_000, 3), np.int8)}, do_compression=True)
+    monkeypatch.setattr("scipy.io.loadmat", None)
+    with pytest.raises(InputError, match="unpacks to more than the limit of 50 MB"):
+        read_claim(tmp_path / "c.mat", XYZ, [1])
+
+
+@pytest.mark.parametrize("program", ["lrs", "cddlib"])
+def test_what_lrs_and_cddlib_print_is_a_claim(program):
+    claim = read_claim(CLAIMS / "polyhedra" / f"triangle-{program}.ine", XYZ[:2], [1])
+    assert same_set(claim.region()[1], shape("1 0 >= 0", "0 1 >= 0", "1 1 <= 2"))
+
+
+def test_earlier_steps_and_an_empty_answer_in_a_program_s_output(read):
+    step = "H-representation\nbegin\n1 3 integer\n1 -1 -1\nend\neliminate 1 2\nlinearity 1 1\n"
+    last = "H-representation\nbegin\n1 2 integer\n4 -1\nend\n"
+    claim = read("c.ine", step + last, variables=["x1"])
+    assert same_set(claim.region()[1], shape("1 <= 4")) and "begins on line 9" in claim.notes[0]
+    assert read("c.ine", "*redund\nend\n\nNo feasible solution\n").region()[1].is_plainly_empty
 
 
 def test_hours_are_never_guessed(read):

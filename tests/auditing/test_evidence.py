@@ -101,6 +101,24 @@ def test_small_overshoot_of_an_inflated_row_is_not_enough():
         recheck(made, unpacked(made), claim(Fraction(1, 2)))
 
 
+def test_a_claim_may_not_be_complete_when_widened_and_safe_only_when_not():
+    claim = with_rows(TRUE, [*shape("1/3 1/7 1/11 <= 0.076923076923").rows, *TRUE.rows])
+    made = Audit(TRUE, claim)
+    document = unpacked(made)
+    assert made.verdicts == (True, True)
+    document["hours"]["1"]["safe"] = {"widening": {}, "empty": {"0": "1", "2": "1"}}
+    with pytest.raises(ProofError, match="by more than is shown safe"):
+        recheck(made, document)
+
+
+def test_the_checker_notices_a_witness_that_needs_the_claim_widened():
+    made = Audit(TRUE, CLAIMS["wrong"])
+    document = unpacked(made)
+    assert recheck(made, document).widened_faults == []
+    put(document, ["hours", "1", "safe", "widening"], {"2": "1/10000000"})
+    assert recheck(made, document).widened_faults == [1]
+
+
 def test_the_checker_catches_a_slip_in_the_audits_distance_bound(monkeypatch):
     sharp, shifted = (shape(f"1/1000000 1 <= {top}", "0 1 >= 0", "1 0 >= -1") for top in ("0", "1/1000000"))
     assert not Audit(sharp, shifted).safe.holds

@@ -2,5 +2,6 @@
 
 from tdverify.files.claims.claim import Claim, read_claim
 from tdverify.files.claims.mapping import Convention
+from tdverify.files.claims.raw import MAX_CLAIM_ROWS
 
-__all__ = ["Claim", "Convention", "read_claim"]
+__all__ = ["MAX_CLAIM_ROWS", "Claim", "Convention", "read_claim"]

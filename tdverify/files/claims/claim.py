@@ -10,19 +10,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tdverify.errors import InputError, Problem
+from tdverify.files.claims.helpers import without_helpers
 from tdverify.files.claims.lp import read_lp
 from tdverify.files.claims.mapping import ClaimMapping, Convention, read_mapping
-from tdverify.files.claims.matrices import read_mat, read_npz
+from tdverify.files.claims.matrices import read_arrays
 from tdverify.files.claims.mps import read_mps
-from tdverify.files.claims.raw import MOST_PROBLEMS, Entry, RawClaim
-from tdverify.files.ine import read_ine
+from tdverify.files.claims.raw import MAX_CLAIM_ROWS, MOST_PROBLEMS, Entry, RawClaim, too_many_rows
+from tdverify.files.ine import parse_ine
 from tdverify.files.lp_export import lp_stem
 from tdverify.files.region import read_region
-from tdverify.files.text import listing, quote, suggest
+from tdverify.files.text import ending, listing, quote, read_text, suggest
 from tdverify.polyhedra import Polyhedron, Region, Row
 from tdverify.variables import Kind, typed
 
 _NO_HOUR = 1 - 10**18  # stands in while a table without the column is read
+_LRS_EMPTY = re.compile(r"^\*?[ \t]*No feasible solution", re.MULTILINE)
 _HOURLY = re.compile(r"(.+)_h(-?[0-9]{1,18})")
 
 
@@ -56,16 +58,25 @@ def read_claim(
     hours: Collection[int],
     *,
     mapping: str | os.PathLike[str] | None = None,
+    max_rows: int = MAX_CLAIM_ROWS,
 ) -> Claim:
-    """A claim over these variables and hours, in the format that its file's ending names."""
+    """A claim over these variables and hours, in the format that its file's ending names.
+
+    Raises InputError for what is missing, unknown or malformed, and for more than `max_rows` in an hour.
+    """
     settings = ClaimMapping() if mapping is None else read_mapping(mapping, variables)
     table: Callable[[Path], RawClaim] = partial(_read_table, spelling=(*variables, *settings.variables))
+    arrays = partial(read_arrays, roles=settings.arrays, max_rows=max_rows)
     readers = dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx"), table)
-    readers |= {".ine": _read_ine, ".lp": read_lp, ".mps": read_mps, ".mat": read_mat, ".npz": read_npz}
+    readers |= {".ine": partial(_read_ine, width=len(variables)), ".lp": read_lp, ".mps": read_mps}
+    readers |= {".mat": arrays, ".npz": arrays}
     file = Path(path)
-    if file.suffix.lower() not in readers:
+    if ending(file) not in readers:
         raise InputError(Problem(str(file), "", f"a claim's name must end in one of {', '.join(readers)}"))
-    return _Resolver(str(file), readers[file.suffix.lower()](file), variables, hours, settings).claim()
+    claim = _Resolver(str(file), readers[ending(file)](file), variables, hours, settings).claim()
+    if (most := max(len(held.rows) for held in claim.typed.values())) > max_rows:
+        raise InputError(Problem(str(file), "", too_many_rows(most, max_rows)))
+    return claim
 
 
 def _read_table(path: Path, spelling: Sequence[str]) -> RawClaim:
@@ -76,11 +87,15 @@ def _read_table(path: Path, spelling: Sequence[str]) -> RawClaim:
     return RawClaim(next(iter(region.values())).variables, entries)
 
 
-def _read_ine(path: Path) -> RawClaim:
-    ine = read_ine(path)
+def _read_ine(path: Path, width: int) -> RawClaim:
+    text = read_text(path)
+    if _LRS_EMPTY.search(text) and not re.search(r"(?im)^[ \t]*begin\b", text):
+        nothing = Row({}, "<=", Fraction(-1), "lrs's 'No feasible solution'")
+        return RawClaim([f"x{k + 1}" for k in range(width)], [Entry(nothing)], positional=True)
+    ine = parse_ine(text, str(path), output=True)
     if ine.keep != ine.polyhedron.variables:
         raise InputError(Problem(str(path), "", "asks for a projection; a claim is the result of one"))
-    return RawClaim(ine.keep, [Entry(row) for row in ine.polyhedron.rows], positional=True)
+    return RawClaim(ine.keep, [Entry(row) for row in ine.polyhedron.rows], positional=True, notes=ine.notes)
 
 
 class _Target(NamedTuple):
@@ -102,8 +117,10 @@ class _Resolver:
         self._file, self._raw, self._mapping = file, raw, mapping
         self._variables, self._hours = tuple(variables), sorted(hours)
         self._default_hours = sorted(set(mapping.hours)) or (self._hours if len(hours) == 1 else [])
-        self._notes = list(raw.notes)
         self._lp_stems = {lp_stem(name, shorten=cut): name for name in variables for cut in (False, True)}
+        if raw.from_solver:
+            self._raw = without_helpers(raw, self._strangers())
+        self._notes = list(self._raw.notes)
 
     def claim(self) -> Claim:
         names = dict(zip(self._raw.names, self._column_names(), strict=True))
@@ -126,6 +143,14 @@ class _Resolver:
         self._raise(coupled)
         typed = {hour: Polyhedron(self._variables, tuple(held)) for hour, held in rows.items()}
         return Claim(typed, self._mapping, tuple(self._notes))
+
+    def _strangers(self) -> list[str]:
+        """The columns that may be helpers. While one of ours is missing, any of them may be it, misspelt."""
+        targets = {name: self._target(name) for name in self._raw.names}
+        if set(self._variables) - {target.variable for target in targets.values() if target}:
+            return []
+        unknown = (name for name in targets if not targets[name] and name not in self._mapping.variables)
+        return [name for name in unknown if typed(name).kind is Kind.OTHER]
 
     def _raise(self, problems: Sequence[tuple[str, str]]) -> None:
         if problems:

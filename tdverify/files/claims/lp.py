@@ -13,8 +13,6 @@ from tdverify.files.claims.raw import RawClaim, SolverModel
 from tdverify.files.numbers import parse_number, plain_signs
 from tdverify.files.text import quote, read_text
 
-PYOMO_ONE = "ONE_VAR_CONSTANT"  # Pyomo writes a constant term as a multiple of this variable
-
 _SECTION = re.compile(
     r"\s*(?:(?P<objective>m(?:in|ax)(?:imi[sz]e|imum)?)|(?P<rows>subject\s+to|such\s+that|s\.t\.|st\.?"
     r"|lazy\s+constraints|user\s+cuts)|(?P<bounds>bounds?)|(?P<binary>bin(?:ary|aries)?)"
@@ -50,7 +48,6 @@ def read_lp(path: Path) -> RawClaim:
                 getattr(reader, section)()
         except (_SyntaxError, ValueError) as error:
             model.reject(reader.line, str(error))
-    model.names.pop(PYOMO_ONE, None)
     return model.raw()
 
 
@@ -58,14 +55,15 @@ def _sections(text: str, file: str) -> Iterator[tuple[str, deque[_Token]]]:
     section, tokens = "preamble", deque[_Token]()
     for number, typed in enumerate(text.split("\n"), start=1):
         line = plain_signs(typed.partition("\\")[0])
-        if start := _SECTION.match(line):
+        if section != "end" and (start := _SECTION.match(line)):
             yield section, tokens
             section, tokens, line = str(start.lastgroup), deque(), line[start.end() :]
-            if section == "end":
-                return
+        if section == "end" and line.strip():
+            raise InputError(Problem(file, f"line {number}", "stands after 'End'; a file holds one model"))
         found = ((str(match.lastgroup), match) for match in _TOKEN.finditer(line))
         tokens += (_Token(kind, match[kind], number) for kind, match in found)
-    raise InputError(Problem(file, "", "has no line 'End', so it is not a whole file in CPLEX LP format"))
+    if section != "end":
+        raise InputError(Problem(file, "", "has no line 'End', so it is not a whole file in CPLEX LP format"))
 
 
 class _LpReader:
@@ -145,9 +143,9 @@ class _LpReader:
             value = Fraction(self._sign())
             if numbered := self._next_is("number"):
                 value *= parse_number(self._take("number").text)
-            name = self._take("name").text if self._next_is("name") or not numbered else PYOMO_ONE
+            name = self._take("name").text if self._next_is("name") or not numbered else ""
             terms[name] = terms.get(name, 0) + value
-        return terms, terms.pop(PYOMO_ONE, Fraction(0))
+        return terms, terms.pop("", Fraction(0))
 
     def _sense(self) -> str:
         return self._take("sense").text.replace("=", "") or "="

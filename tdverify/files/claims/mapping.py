@@ -11,6 +11,7 @@ from tdverify.files.toml import TomlTable, as_integer, as_text, read_toml
 from tdverify.variables import Kind, typed
 
 VERSION = 1
+ARRAY_ROLES = ("A", "b", "Aeq", "beq", "lb", "ub", "bounds", "variables", "skip")
 ONE = Fraction(1)
 RAD_PER_DEGREE = Fraction("0.01745329251994329576923690768")
 MW_PER_UNIT = {"MW": ONE, "kW": Fraction(1, 1000), "W": Fraction(1, 10**6)}
@@ -45,6 +46,7 @@ class ClaimMapping:
     scales: Mapping[str, Fraction] = field(default_factory=dict)  # our name -> its own factor
     columns: Sequence[str] = ()  # names for a file that has none
     hours: Sequence[int] = ()  # the hours for which rows without an hour stand
+    arrays: Mapping[str, str] = field(default_factory=dict)  # an array's name -> one of ARRAY_ROLES
 
 
 def read_mapping(path: str | os.PathLike[str], known: Sequence[str]) -> ClaimMapping:
@@ -55,7 +57,7 @@ def read_mapping(path: str | os.PathLike[str], known: Sequence[str]) -> ClaimMap
         convention = _convention(top)
         if all(convention.factor(name) == 1 for name in known) and convention != Convention():
             top.reject("", "its units and sign fit none of the input's variables; use [scale]")
-        names, scale = top.section("variables"), top.section("scale")
+        names, scale, arrays = map(top.section, ("variables", "scale", "arrays"))
         scales = {name: scale.number(name) for name in known if scale.has(name)}
         for name in (name for name, factor in scales.items() if not factor):
             scale.reject(name, "must not be zero")
@@ -66,6 +68,7 @@ def read_mapping(path: str | os.PathLike[str], known: Sequence[str]) -> ClaimMap
             scales,
             top.array("columns", as_text),
             top.array("hours", as_integer),
+            {name: _choice(arrays, name, ARRAY_ROLES) for name in arrays.keys()},  # noqa: SIM118
         )
 
 

@@ -12,29 +12,62 @@ from typing import Any, NoReturn
 import numpy as np
 
 from tdverify.errors import InputError, Problem
-from tdverify.files.claims.raw import NO_BOUND, Entry, RawClaim, rows_between
+from tdverify.files.claims.mapping import ARRAY_ROLES
+from tdverify.files.claims.raw import NO_BOUND, Entry, RawClaim, rows_between, too_many_rows
+from tdverify.files.ine import MAX_VARIABLES
 from tdverify.files.matlab import load_mat
-from tdverify.files.text import MAX_BYTES, listing, read_bytes
+from tdverify.files.text import MAX_BYTES, ending, listing, read_unpacked
 from tdverify.polyhedra import Row
 
-MAX_CELLS = 5_000_000
+MAX_CELLS = 5_000_000  # of one array
+MAX_CELLS_IN_ALL = 20_000_000  # a shared array counts once for each hour
 
-_ROLES = {
-    **{name: name for name in ("A", "b", "Aeq", "beq", "lb", "ub")},
-    **{"A_ub": "A", "b_ub": "b", "Aineq": "A", "bineq": "b", "A_eq": "Aeq", "b_eq": "beq"},
+_SPELLINGS = {  # by role, as MATLAB, SciPy and MPT name them
+    "A": "A_ub Aineq",
+    "b": "b_ub bineq",
+    "Aeq": "A_eq Ae",
+    "beq": "b_eq be",
+    "lb": "",
+    "ub": "",
+    "bounds": "",
+    "variables": "names var_names varnames",
+    "skip": "c f cost obj objective x0 solver options",  # these cannot change the set
 }
-_NAMES = "variables"
+_ROLES = {name: role for role, others in _SPELLINGS.items() for name in (role, *others.split())}
 _HOURLY = re.compile(r"(.+)_h([0-9]{1,9})")
 
 Arrays = Mapping[str, tuple[str, Any]]  # role -> the array's own name, and the array
 
 
-def read_mat(path: Path) -> RawClaim:
-    return _raw(load_mat(path), path)
+def read_arrays(path: Path, roles: Mapping[str, str], max_rows: int) -> RawClaim:
+    """The claim in a `.mat` or `.npz` file. `roles` are a mapping file's, for arrays of other names.
+
+    An array such as `b_h3` is for hour 3 alone. One without an hour is shared by all hours.
+    """
+    stored = load_mat(path) if ending(path) == ".mat" else _load_npz(path)
+    groups, skipped = _by_hour_and_role(stored, _ROLES | dict(roles), path)
+    shared = groups.pop(None, {})
+    hours = {hour: shared | own for hour, own in groups.items()} or {None: shared}
+    cells = sum(math.prod(array.shape) for each in hours.values() for _, array in each.values())
+    if cells > MAX_CELLS_IN_ALL:
+        _fail(path, "", f"has more than the limit of {MAX_CELLS_IN_ALL:,} entries over all hours")
+    named = "variables" in shared
+    names = (
+        _names(*shared["variables"], path) if named else [f"x{k + 1}" for k in range(_width(hours.values()))]
+    )
+    entries = [
+        Entry(row, hour)
+        for hour, each in hours.items()
+        for row in _Matrices(each, names, path).rows(max_rows)
+    ]
+    notes = [f"These arrays of the file were not read: {listing(skipped)}."] if skipped else []
+    if "A_ub" in stored and not any(each.keys() & {"lb", "bounds"} for each in hours.values()):
+        notes.append("The file gives no bounds, so its variables are free. SciPy would keep them at least 0.")
+    return RawClaim(names, entries, positional=not named, notes=notes)
 
 
-def read_npz(path: Path) -> RawClaim:
-    data = io.BytesIO(read_bytes(path))
+def _load_npz(path: Path) -> dict[str, Any]:
+    data = io.BytesIO(read_unpacked(path))
     if not zipfile.is_zipfile(data):
         _fail(path, "", "is not a NumPy .npz file; write it with numpy.savez")
     name = ""
@@ -48,57 +81,59 @@ def read_npz(path: Path) -> RawClaim:
     except Exception as error:  # numpy raises many kinds on a damaged file
         pickled = "holds Python objects, which are never unpickled; save plain numbers or strings"
         _fail(path, name, pickled if "allow_pickle" in str(error) else f"cannot be read: {error}")
-    return _raw(arrays, path)
+    return arrays
 
 
 def _fail(path: Path, place: str, cause: str) -> NoReturn:
     raise InputError(Problem(str(path), place, cause))
 
 
-def _raw(stored: Mapping[str, Any], path: Path) -> RawClaim:
-    """An array such as `b_h3` is for hour 3 alone. One without an hour is shared by all hours."""
+def _by_hour_and_role(
+    stored: Mapping[str, Any], roles: Mapping[str, str], path: Path
+) -> tuple[dict[int | None, dict[str, tuple[str, Any]]], list[str]]:
+    """Also the arrays that were skipped. One that has no role is refused: it may be a constraint."""
     groups: dict[int | None, dict[str, tuple[str, Any]]] = {}
-    unread = []
+    skipped, unknown = [], []
     for key, array in stored.items():
         hourly = _HOURLY.fullmatch(key)
         stem, hour = (hourly[1], int(hourly[2])) if hourly else (key, None)
-        if stem not in _ROLES:
-            unread += [] if key == _NAMES else [key]
-        elif (other := groups.setdefault(hour, {}).setdefault(_ROLES[stem], (key, array))[0]) != key:
+        role = roles.get(key, roles.get(stem))
+        if role is None or (role == "variables" and hourly):
+            unknown.append(key)
+        elif role == "skip":
+            skipped.append(key)
+        elif (other := groups.setdefault(hour, {}).setdefault(role, (key, array))[0]) != key:
             _fail(path, key, f"means the same as {other}; keep one")
-    if not groups:
-        _fail(path, "", f"holds none of A, b, Aeq, beq, lb and ub, but only: {listing(unread) or 'nothing'}")
-    shared = groups.pop(None, {})
-    hours = {hour: shared | own for hour, own in groups.items()} or {None: shared}
-    named = _NAMES in stored
-    names = _names(stored[_NAMES], path) if named else [f"x{k + 1}" for k in range(_width(hours.values()))]
-    entries = [
-        Entry(row, hour) for hour, arrays in hours.items() for row in _Matrices(arrays, names, path).rows()
-    ]
-    notes = [f"These arrays of the file were not read: {listing(unread)}."] if unread else []
-    return RawClaim(names, entries, positional=not named, notes=notes)
+    if unknown:
+        advice = f"under [arrays] in a mapping file (--mapping), give each one of {', '.join(ARRAY_ROLES)}"
+        _fail(path, listing(unknown), f"is of unknown meaning and may change the set; {advice}")
+    if not any(each.keys() - {"variables"} for each in groups.values()):
+        _fail(path, "", f"holds none of A, b, Aeq, beq, lb and ub, but only: {listing(stored) or 'nothing'}")
+    return groups, skipped
 
 
-def _names(array: Any, path: Path) -> list[str]:
+def _names(key: str, array: Any, path: Path) -> list[str]:
     """A list of strings, a MATLAB char matrix or a cell array of char."""
+    if math.prod(array.shape) > MAX_VARIABLES:
+        _fail(path, key, f"has more than the limit of {MAX_VARIABLES:,} names")
     items = [np.asarray(item).ravel() for item in np.asarray(array).ravel()]
     if not all(item.size == 1 and item.dtype.kind in "US" for item in items):
-        _fail(path, _NAMES, "must be a list of names; in MATLAB, use cellstr")
+        _fail(path, key, "must be a list of names; in MATLAB, use cellstr")
     texts = (item[0].decode(errors="replace") if item.dtype.kind == "S" else str(item[0]) for item in items)
     names = [text.strip() for text in texts]
     if len(set(names)) != len(names):
-        _fail(path, _NAMES, "has a name twice")
+        _fail(path, key, "has a name twice")
     return names
 
 
 def _width(groups: Iterable[Arrays]) -> int:
     for arrays in groups:
-        for role in ("A", "Aeq", "lb", "ub"):
+        for role in ("A", "Aeq", "lb", "ub", "bounds"):
             shape: tuple[int, ...] = arrays[role][1].shape if role in arrays else ()
             if len(shape) == 2 and role[0] == "A" and shape[1]:
-                return min(shape[1], MAX_CELLS)
+                return min(shape[1], MAX_VARIABLES)
             if shape and (size := math.prod(shape)):
-                return min(size, MAX_CELLS)
+                return min(size // 2 if role == "bounds" else size, MAX_VARIABLES)
     return 0
 
 
@@ -108,9 +143,11 @@ class _Matrices:
     def __init__(self, arrays: Arrays, names: list[str], path: Path) -> None:
         self._arrays, self._names, self._path = arrays, names, path
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self, max_rows: int) -> Iterator[Row]:
         for left, right in (("A", "b"), ("Aeq", "beq")):
             matrix = self._matrix(left)
+            if len(matrix) > max_rows:
+                self._refuse(left, too_many_rows(len(matrix), max_rows))
             for k, side in enumerate(self._vector(right, len(matrix), f"rows of {self._key(left)}")):
                 if left == "A" and side == math.inf:
                     continue
@@ -153,10 +190,23 @@ class _Matrices:
         return array.ravel()
 
     def _bounds(self, role: str, side: int) -> list[Fraction | None]:
-        if not self._numbers(role).size:
+        if "bounds" in self._arrays:
+            role, values = "bounds", self._pairs()[:, int(side > 0)]
+            values = np.where(np.isnan(values), side * math.inf, values)  # how NumPy stores SciPy's None
+        elif self._numbers(role).size:
+            values = self._vector(role, len(self._names), "variables")
+        else:
             return [None] * len(self._names)
-        values = self._vector(role, len(self._names), "variables")
         return [None if side * float(value) >= NO_BOUND else self._exact(role, value) for value in values]
+
+    def _pairs(self) -> Any:
+        """SciPy's `bounds`: a lower and an upper bound for each variable, or one pair for all."""
+        pairs, shape = self._numbers("bounds"), (len(self._names), 2)
+        if self._arrays.keys() & {"lb", "ub"}:
+            self._refuse("bounds", "means the same as lb and ub; keep one")
+        if pairs.shape not in (shape, (1, 2), (2,)):
+            self._refuse("bounds", f"has the shape {pairs.shape}, but needs {shape}")
+        return np.broadcast_to(pairs, shape)
 
     def _exact(self, role: str, value: Any) -> Fraction:
         """A float means its shortest decimal form, in its own precision."""

@@ -9,23 +9,27 @@ from tdverify.files.claims.raw import RawClaim, SolverModel
 from tdverify.files.numbers import parse_number
 from tdverify.files.text import quote, read_text
 
-_PASSED_OVER = ("NAME", "OBJSENSE", "OBJSENCE", "OBJNAME", "QUADOBJ", "QMATRIX")
+_HEADINGS = ("NAME", "OBJSENSE", "OBJSENCE", "OBJNAME")
+_PASSED_OVER = (*_HEADINGS, "QUADOBJ", "QMATRIX")
 _NOT_LINEAR = ("SOS", "SETS", "QCMATRIX", "QSECTION", "CSECTION", "INDICATORS", "GENCONS", "PWLOBJ")
 
 
 def read_mps(path: Path) -> RawClaim:
-    reader = _MpsReader(SolverModel(str(path)))
+    reader, ended = _MpsReader(SolverModel(str(path))), False
     for number, line in enumerate(read_text(path).split("\n"), start=1):
         words = line.split()
         if not words or words[0].startswith("*"):
             continue
-        if [word.upper() for word in words] == ["ENDATA"]:
-            return reader.finish()
+        if ended:
+            raise InputError(Problem(str(path), f"line {number}", "stands after 'ENDATA'"))
         try:
-            reader.read(words, indented=line[0].isspace())
+            if not (ended := [word.upper() for word in words] == ["ENDATA"]):
+                reader.read(words, indented=line[0].isspace())
         except ValueError as error:
             reader.model.reject(number, str(error))
-    raise InputError(Problem(str(path), "", "has no line 'ENDATA', so it is not a whole MPS file"))
+    if not ended:
+        raise InputError(Problem(str(path), "", "has no line 'ENDATA', so it is not a whole MPS file"))
+    return reader.finish()
 
 
 class _MpsReader:
@@ -56,8 +60,10 @@ class _MpsReader:
                 raise ValueError(f"a {first} section does not describe a polyhedron")
         elif self._section in self._readers:
             self._readers[self._section](words)
-        elif not self._section:
+        elif not self._section or (self._section in _HEADINGS and len(words) > 1):
             raise ValueError(f"expected NAME or ROWS, not {quote(words[0])}")
+        elif self._section.startswith("Q") and len(words) != 3:
+            raise ValueError(f"{quote(words[0])} is neither a known section nor a term of the objective")
 
     def finish(self) -> RawClaim:
         model = self.model

@@ -12,6 +12,7 @@ from tdverify.polyhedra import Row
 Terms = Mapping[str, Fraction]
 NO_BOUND = 10**20  # solvers read a bound of this size as infinite
 MOST_PROBLEMS = 50
+MAX_CLAIM_ROWS = 20_000  # in an hour: each takes an exact linear program
 
 
 class Entry(NamedTuple):
@@ -27,6 +28,11 @@ class RawClaim:
     positional: bool = False  # the file has columns but no names for them
     integers: Collection[str] = ()
     notes: Sequence[str] = ()
+    from_solver: bool = False  # its writer may have added columns
+
+
+def too_many_rows(count: int, limit: int) -> str:
+    return f"has {count:,} rows, and the limit for an hour is {limit:,}; --max-rows raises it"
 
 
 def rows_between(low: Fraction | None, terms: Terms, high: Fraction | None, label: str) -> Iterator[Row]:
@@ -81,4 +87,5 @@ class SolverModel:
         if self.problems:
             raise InputError(*self.problems[:MOST_PROBLEMS])
         note = f"The file gives no lower bound for {listing(defaulted)}, so its format makes that 0."
-        return RawClaim(list(self.names), entries, integers=self.integers, notes=[note] if defaulted else [])
+        notes = [note] if defaulted else []
+        return RawClaim(list(self.names), entries, integers=self.integers, notes=notes, from_solver=True)

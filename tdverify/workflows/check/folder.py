@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tdverify.errors import InputError, Problem
+from tdverify.files.text import ending
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.proof.checker import FILES, ProofError, number, require
 from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS
@@ -97,7 +98,7 @@ class Folder:
     @cached_property
     def study(self) -> "Study | None":
         """The study that was given, with any stored margins that may be read. None for an `.ine` file."""
-        if self.source is None or self.source.suffix.lower() == ".ine":
+        if self.source is None or ending(self.source) == ".ine":
             return None
         from tdverify.files.margins import apply_margins
         from tdverify.files.study import load_study
