@@ -165,7 +165,7 @@ class _IneParser:
             if keyword in _REFUSED:
                 self._fail(first, f"{keyword!r} changes the set in a way that tdverify does not read")
             if keyword in _MEANINGFUL:
-                while lines and lines[0][0].text.isdigit():  # a list may wrap
+                while lines and self._continues(first, lines[0][0]):
                     rest += lines.popleft()
                 _, *before = options.setdefault(keyword, [first, *rest])
                 if sorted(word.text for word in before) != sorted(word.text for word in rest):
@@ -173,6 +173,10 @@ class _IneParser:
             elif rest and all(word.text.isdigit() for word in rest):
                 self._refuse_misspelling(first)
         return options
+
+    def _continues(self, keyword: Word, word: Word) -> bool:
+        """A list may wrap, but not around the matrix: lrs lists the redundant rows after `end`."""
+        return word.text.isdigit() and not keyword.line < self._block.begin.line < word.line
 
     def _refuse_buried_options(self, line: list[Word]) -> None:
         """cddlib and lrs read word by word, so they take an option from the middle of a title."""

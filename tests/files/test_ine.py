@@ -19,6 +19,7 @@ PLAIN = "H-representation\nlinearity 1 2\nbegin\n2 3 rational\n1/2 -1 0\n0 1 1\n
         PLAIN + "linearity 1 2\n",
         "the convex hull of a project\n" + PLAIN,
         PLAIN + PLAIN,
+        PLAIN.replace("end\n", "end\n* 2 redundant row(s) found:\n 3 4\n"),
         "begin\n***** 3 rational\n9 9 9\n*lrs:overflow possible: restarting with GMP arithmetic\n" + PLAIN,
     ],
 )
