@@ -58,7 +58,7 @@ class HourLift:
         self._model, self._hour, self._tolerance, self._cautious = model, hour, tolerance_mw, cautious
         self._sampler = Sampler(region, model, (seed, hour), slack=tolerance_mw / 2)
         self._exact = None if tolerance_mw else ExactPoints(region)
-        self._distances = Distance(model)
+        self._distances = Distance(model.explicit)
         self._order = [region.variables.index(name) for name in model.kept]
         self._kept = dict(enumerate(self._sampler.rows))  # less those found redundant
         self._sources = [(n, row) for n, row in enumerate(region.rows, 1) for _ in row.half_spaces()]
