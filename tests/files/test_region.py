@@ -6,7 +6,7 @@ import highspy
 import pytest
 
 from tdverify.errors import InputError
-from tdverify.files.lp_export import format_lp, lp_name
+from tdverify.files.lp_export import format_lp, lp_stem
 from tdverify.files.lp_rounding import largest_move_mw
 from tdverify.files.region import format_region, read_region
 from tdverify.polyhedra import Polyhedron, Row
@@ -47,7 +47,7 @@ def test_a_solver_loads_the_lp_file_and_finds_the_exact_optimum(tmp_path):
 
 def test_an_empty_region_loads_as_infeasible_and_names_stay_names(tmp_path):
     name = "pg_süd: <= 1"
-    highs = solve_lp_file(tmp_path, {1: Polyhedron.empty([name])}, lp_name(name, 1))
+    highs = solve_lp_file(tmp_path, {1: Polyhedron.empty([name])}, f"{lp_stem(name)}_h{1}")
     assert highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
 
 
