@@ -6,6 +6,7 @@ from itertools import islice
 
 from tdverify.engine.budget import Budget, Meter
 from tdverify.engine.fourier_motzkin import eliminate_all
+from tdverify.engine.hull import project_by_hull
 from tdverify.engine.inner import fixed_region, inner_regions
 from tdverify.engine.problem import Projection, ReducedPolyhedron, flattening_steps, proof_text
 from tdverify.errors import BudgetExceededError
@@ -14,6 +15,8 @@ from tdverify.polyhedra.interior import flatten
 from tdverify.polyhedra.lp import Infeasible, maximize
 from tdverify.polyhedra.reduction import Reduction
 
+HULL_MOST_KEPT = 8
+HULL_HIDDEN_PER_KEPT = 3
 FEW_HIDDEN = 10  # up to here, plain elimination is quicker than trying the shortcut
 SHORTCUT_ROUNDS = 2
 FALLBACK_ROUNDS = 4
@@ -35,6 +38,25 @@ def project(
     """
     _check_names(polyhedron, keep, order or ())
     meter = Meter(budget)
+    fallback = (budget or Budget()) if safe_fallback else None
+    if order or not suits_hull(polyhedron, keep):
+        return project_by_elimination(polyhedron, keep, meter, order or (), fallback)
+    try:
+        return project_by_hull(polyhedron, keep, meter)
+    except BudgetExceededError:
+        if fallback is None:
+            raise
+    return project_by_hull(polyhedron, keep, Meter(fallback), inner=True)
+
+
+def project_by_elimination(
+    polyhedron: Polyhedron,
+    keep: Sequence[str],
+    meter: Meter,
+    order: Sequence[str] = (),
+    fallback: Budget | None = None,
+) -> Projection:
+    """Gaussian elimination, then Fourier-Motzkin. `fallback` is the budget for a safe region."""
     reduction = Reduction(polyhedron, keep)
     flattening = flatten(reduction)
     steps = list(flattening_steps(flattening))
@@ -42,15 +64,21 @@ def project(
         return Projection(Polyhedron.empty(keep), proof_text(steps), ({},), _clash(polyhedron))
     problem = ReducedPolyhedron(reduction, keep, flattening.centre, steps)
     try:
-        return _exact(problem, order or (), meter)
+        return _exact(problem, order, meter)
     except BudgetExceededError:
-        if safe_fallback and (safe := _safe(problem, budget or Budget())):
+        if fallback and (safe := _safe(problem, fallback)):
             return safe
         raise
 
 
+def suits_hull(polyhedron: Polyhedron, keep: Sequence[str]) -> bool:
+    """The hull method pays for the kept variables, and elimination for the hidden ones that stay free."""
+    hidden = len(polyhedron.variables) - len(polyhedron.equalities) - len(keep)
+    return len(keep) <= HULL_MOST_KEPT and hidden >= HULL_HIDDEN_PER_KEPT * max(len(keep), 2)
+
+
 def _exact(problem: ReducedPolyhedron, order: Sequence[str], meter: Meter) -> Projection:
-    """The choice of method: the shortcut where many variables are hidden and it works, else elimination."""
+    """The shortcut where many variables are hidden and it works, else elimination."""
     if len(problem.hidden) > FEW_HIDDEN and not order:
         inner = _last_inner_region(problem, SHORTCUT_ROUNDS, meter)
         if inner and inner.exact:

@@ -1,7 +1,7 @@
 """A floating-point LP that HiGHS solves again and again from its last basis."""
 
 from collections.abc import Mapping, Sequence
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import highspy
 import numpy as np
@@ -32,6 +32,15 @@ _GUESSING = {
 _LARGEST_RHS = 1e18  # HiGHS reads 1e20 as infinite
 
 
+class SparseFloats(NamedTuple):
+    """Row k has the `entries` and `columns` from `starts[k]` to `starts[k + 1]`."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    entries: Floats
+    rhs: Floats
+
+
 class FloatLp:
     """Minimises a cost over columns and rows, which go by the order in which they were added."""
 
@@ -43,13 +52,20 @@ class FloatLp:
     @classmethod
     def over(cls, rows: Floats) -> Self:
         """Free columns under the rows `(a, b)`, each `a x <= b`, set up for `guess`."""
-        lp, count, width = cls(**_GUESSING), rows.shape[0], rows.shape[1] - 1
-        lp._highs.addVars(width, np.full(width, -np.inf), np.full(width, np.inf))
         row_of, columns = np.nonzero(rows[:, :-1])
-        starts = np.searchsorted(row_of, np.arange(count))
-        upper = np.clip(rows[:, -1], -_LARGEST_RHS, _LARGEST_RHS)
+        starts, free = np.searchsorted(row_of, np.arange(len(rows) + 1)), np.full(rows.shape[1] - 1, np.inf)
+        return cls.bounded(SparseFloats(starts, columns, rows[row_of, columns], rows[:, -1]), 0, -free, free)
+
+    @classmethod
+    def bounded(cls, rows: SparseFloats, equalities: int, low: Floats, high: Floats) -> Self:
+        """Columns within bounds under inequalities and then so many equalities, set up for `guess`."""
+        lp, count = cls(**_GUESSING), len(rows.rhs)
+        bounds = (np.where(np.isinf(b), b, b.clip(-_LARGEST_RHS, _LARGEST_RHS)) for b in (low, high))
+        lp._highs.addVars(len(low), *bounds)
+        upper = rows.rhs.clip(-_LARGEST_RHS, _LARGEST_RHS)
+        lower = np.where(np.arange(count) < count - equalities, -np.inf, upper)
         lp._highs.addRows(
-            count, np.full(count, -np.inf), upper, len(columns), starts, columns, rows[row_of, columns]
+            count, lower, upper, len(rows.columns), rows.starts[:-1], rows.columns, rows.entries
         )
         return lp
 
@@ -90,6 +106,10 @@ class FloatLp:
         values = np.array(self._highs.getSolution().col_value)
         return values if len(values) == len(costs) else np.zeros(len(costs))
 
+    @property
+    def is_optimal(self) -> bool:
+        return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
     def basis(self) -> tuple[list[int], list[int]]:
         """The rows that are tight, and the columns that no row holds in place."""
         basis, basic = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
@@ -99,3 +119,14 @@ class FloatLp:
             [row for row, status in enumerate(basis.row_status) if status != basic],
             [column for column, status in enumerate(basis.col_status) if status != basic],
         )
+
+    def basic(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which rows are slack in the last basis, and which columns are basic. With no basis, every row."""
+        highs = self._highs
+        rows, columns = np.zeros(highs.getNumRow(), dtype=bool), np.zeros(highs.getNumCol(), dtype=bool)
+        if highs.getNumNz() and highs.getInfoValue("basis_validity")[1]:
+            status, basic = highs.getBasicVariables()
+            if status == highspy.HighsStatus.kOk:
+                rows[-1 - basic[basic < 0]], columns[basic[basic >= 0]] = True, True
+                return rows, columns
+        return ~rows, columns

@@ -7,10 +7,10 @@ from typing import TypeAlias
 
 from flint import fmpq
 
+from tdverify.polyhedra.integers import RHS as RHS
+
 Sparse: TypeAlias = dict[int, fmpq]
 """Column -> non-zero coefficient. The right-hand side has the key RHS."""
-
-RHS = -1
 
 
 def subtract(row: Sparse, factor: fmpq, other: Mapping[int, fmpq]) -> None:

@@ -1,4 +1,4 @@
-"""Dense inequalities of whole numbers: `(a_1, ..., a_n, b)` stands for `a x <= b`."""
+"""Rows of whole numbers, dense or sparse, and their conversion to floats and fractions."""
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -6,12 +6,14 @@ from math import gcd, lcm
 from typing import TypeAlias
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
-IntRow: TypeAlias = tuple[int, ...]
+IntRow: TypeAlias = tuple[int, ...]  # `(a_1, ..., a_n, b)` stands for `a x <= b`
+Terms: TypeAlias = dict[int, int]  # column -> coefficient, and RHS -> the right-hand side
 Floats: TypeAlias = NDArray[np.float64]
 
+RHS = -1
 FLOAT_LIMIT = 10**100  # quotients are clipped here, so that products of floats stay finite
 
 
@@ -19,6 +21,20 @@ def primitive(row: Sequence[int]) -> IntRow:
     """The row divided by its greatest common divisor."""
     divisor = gcd(*row)
     return tuple(row) if divisor <= 1 else tuple([entry // divisor for entry in row])
+
+
+def common_divisor(entries: Iterable[fmpz]) -> fmpz:
+    """The greatest one, or 1 if all are zero. On long numbers FLINT is far quicker than `math.gcd`."""
+    divisor = fmpz(0)
+    for entry in entries:
+        if (divisor := divisor.gcd(entry)) == 1:
+            break
+    return divisor or fmpz(1)
+
+
+def coprime(entries: Sequence[fmpz]) -> list[fmpz]:
+    divisor = common_divisor(entries)
+    return list(entries) if divisor == 1 else [entry // divisor for entry in entries]
 
 
 def over_common_denominator(values: Iterable[fmpq]) -> tuple[list[int], int]:
@@ -44,6 +60,13 @@ def largest_coefficient(row: IntRow) -> int:
 def unit_floats(rows: Sequence[IntRow], width: int) -> Floats:
     """The rows as floats, each scaled to a largest coefficient of 1."""
     return np.array([quotients(row, largest_coefficient(row)) for row in rows]).reshape(len(rows), width + 1)
+
+
+def ratio(numerator: int, denominator: int) -> Fraction:
+    """A fraction, which FLINT reduces first if that is the quicker way."""
+    if denominator.bit_length() < 500:
+        return Fraction(numerator, denominator)
+    return to_fraction(fmpq(numerator, denominator))
 
 
 def to_flint(value: Fraction) -> fmpq:

@@ -1,16 +1,38 @@
 """Exact linear programming. Every answer comes with a witness."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property, partial
+from typing import Generic, TypeVar
 
-from flint import fmpq
-
-from tdverify.polyhedra.gauss import RHS, Sparse, substitute, subtract
-from tdverify.polyhedra.integers import to_fraction
+from tdverify.polyhedra.dual_simplex import Answer, DualSimplex
+from tdverify.polyhedra.integers import RHS, Terms, ratio
 from tdverify.polyhedra.polyhedron import Point, Polyhedron
-from tdverify.polyhedra.reduction import Reduction
-from tdverify.polyhedra.simplex import Simplex
+from tdverify.polyhedra.sparse import SparseSystem, Vertex
+
+Key = TypeVar("Key")
+
+
+class Lazy(Mapping[Key, Fraction], Generic[Key]):
+    """Numbers that are worked out when first read. They can be long, and most callers want few of them."""
+
+    def __init__(self, make: Callable[[], Mapping[Key, Fraction]], keys: Sequence[Key] | None = None) -> None:
+        self._make, self._keys = make, keys
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._values if self._keys is None else self._keys)
+
+    def __len__(self) -> int:
+        return len(self._values if self._keys is None else self._keys)
+
+    def __getitem__(self, key: Key) -> Fraction:
+        return self._values[key]
+
+    @cached_property
+    def _values(self) -> Mapping[Key, Fraction]:
+        values = self._make()
+        return values if self._keys is None else {key: values[key] for key in self._keys}
 
 
 @dataclass(frozen=True)
@@ -38,47 +60,47 @@ class Infeasible:
 
 
 class Program:
-    """A polyhedron prepared for many objectives."""
+    """A polyhedron prepared for many objectives.
 
-    def __init__(self, polyhedron: Polyhedron) -> None:
-        self._reduction = Reduction(polyhedron)
-        self._numbers = list(self._reduction.rows)
-        self._simplex = Simplex(list(self._reduction.rows.values()), len(self._reduction.free))
+    For a large model, name in `keep` the variables listed first that its equalities should not be solved for.
+    """
+
+    def __init__(self, polyhedron: Polyhedron, keep: Sequence[str] = ()) -> None:
+        self._system = SparseSystem(polyhedron, keep)
+        self._simplex = DualSimplex(self._system)
 
     def maximize(self, objective: Mapping[str, Fraction]) -> Optimal | Unbounded | Infeasible:
-        reduction = self._reduction
-        if reduction.echelon.false_row is not None:
-            return Infeasible(_fractions(reduction.echelon.contradiction(reduction.echelon.false_row)))
-        target = reduction.sparse(objective)
-        whole, factor = reduction.whole(substitute(target, reduction.solved))
-        solution = self._simplex.maximize(whole[:-1])
-        if solution.status == "infeasible":
-            return Infeasible(self._multipliers(solution.multipliers, fmpq(1), {}))
-        point = reduction.expand(solution.point)
-        if solution.status == "unbounded":
-            return Unbounded(point, reduction.expand(solution.ray, direction=True))
-        value = sum(
-            (Fraction(weight) * point[name] for name, weight in objective.items() if weight), Fraction(0)
-        )
-        return Optimal(value, point, self._multipliers(solution.multipliers, factor, target))
+        """The largest value of `sum(objective[name] * name)`, with its witness."""
+        system = self._system
+        row, factor = system.whole({name: Fraction(value) for name, value in objective.items() if value})
+        answer = self._simplex.maximize(row)
+        if answer.vertex and answer.status == "unbounded":
+            ray, answer = self._point(answer.vertex), self._simplex.maximize({})
+            if answer.vertex:
+                return Unbounded(self._point(answer.vertex), ray)
+        if answer.vertex is None:
+            return Infeasible(multipliers_of(system, {}, answer))
+        value = ratio(system.excess(row, answer.vertex), -answer.vertex.values[RHS]) / factor
+        multipliers = Lazy(partial(multipliers_of, system, row, answer, factor))
+        return Optimal(value, self._point(answer.vertex), multipliers)
 
-    def _multipliers(self, reduced: Mapping[int, fmpq], factor: fmpq, target: Sparse) -> dict[int, Fraction]:
-        """Multipliers on the given rows: the equalities make up what the inequalities leave of `target`."""
-        reduction = self._reduction
-        weights = {
-            self._numbers[k]: w * reduction.factors[self._numbers[k]] / factor for k, w in reduced.items()
-        }
-        rest = dict(target)
-        for number, weight in weights.items():
-            subtract(rest, weight, reduction.given[number])
-        rest.pop(RHS, None)
-        return _fractions(weights | reduction.echelon.weights(rest))
+    def _point(self, vertex: Vertex) -> Point:
+        return Lazy(partial(_coordinates, self._system.column_of, vertex))
+
+
+def _coordinates(column_of: Mapping[str, int], vertex: Vertex) -> Point:
+    size = -vertex.values[RHS] or max(map(abs, vertex.values))
+    return {name: ratio(vertex.values[column], size) for name, column in column_of.items()}
+
+
+def multipliers_of(
+    system: SparseSystem, row: Terms, answer: Answer, divisor: Fraction | int = 1
+) -> dict[int, Fraction]:
+    """The weights by which the polyhedron's own rows add up to the left side of `row / divisor`."""
+    weights = system.all_multipliers(row, answer.scale, answer.multipliers)
+    return {number: weight / divisor for number, weight in weights.items()}
 
 
 def maximize(polyhedron: Polyhedron, objective: Mapping[str, Fraction]) -> Optimal | Unbounded | Infeasible:
     """The largest value of `sum(objective[name] * name)` over the polyhedron."""
     return Program(polyhedron).maximize(objective)
-
-
-def _fractions(weights: Mapping[int, fmpq]) -> dict[int, Fraction]:
-    return {number: to_fraction(weight) for number, weight in sorted(weights.items())}

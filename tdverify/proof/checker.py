@@ -4,7 +4,9 @@
 
 The checker holds a set of rows, at first the model's. Each step of the proof changes the rows in a way
 that leaves their projection onto the kept variables as it was. When no other variable is left, the rows
-must be those of the region. docs/proof.md specifies the files and says why each step is valid.
+must be those of the region. Or the proof is a hull: it derives each row of the region from the model, and
+shows that points of the model span the region. docs/proof.md specifies the files and says why each step
+is valid.
 """
 
 import csv
@@ -15,14 +17,16 @@ import json
 import re
 import sys
 import zlib
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from fractions import Fraction
 from math import gcd, lcm
+from operator import mul
 from pathlib import Path
 
 MODEL_HEADER = "tdverify-model 1"
-PROOF_HEADER = "tdverify-proof 1"
+PROOF_HEADERS = ("tdverify-proof 1", "tdverify-proof 2")  # version 2 only adds steps
 FILES = {"model": "private/model.txt", "proof": "private/proof.txt.gz", "region": "region.csv"}
 OPTIONAL_FILES = {"region_lp": "region.lp", "margins": "private/margins.csv"}
 LONGEST_LINE = 100_000_000
@@ -228,9 +232,7 @@ class Derivation:
     def conclude(self, region: list[Constraint]) -> bool:
         """The rows must be the region's. Returns whether the region is exact, and not merely safe."""
         self.end_elimination()
-        derived, stated = half_spaces(self.constraints()), half_spaces(region)
-        require(not stated - derived, "the region has a row that the proof does not derive")
-        require(not derived - stated, "the region lacks a row that the proof derives")
+        require_same(half_spaces(self.constraints()), stated := half_spaces(region))
         return not self.restricted or stated <= self.valid
 
 
@@ -245,6 +247,146 @@ STEPS = {
     "note": Derivation.note,
     "assume": Derivation.assume,
 }
+
+
+class Hull:
+    """One hour's proof by faces, points and cells. Each is a step, and takes the words of its line."""
+
+    def __init__(self, model: list[Constraint], kept: set[int], width: int, words: list[str]) -> None:
+        """The words are a scale, and equalities that each give one variable. They only shorten the steps."""
+        self.model, self.width, self.axes = dict(enumerate(model)), width, [*sorted(kept), RHS]
+        self.scale, self.order = int(words[0], 16), []
+        require(self.scale > 0, "the scale is not positive")
+        unsolved, used = set(range(width)), {RHS}
+        for number, variable in zip(map(int, words[1::2]), map(int, words[2::2]), strict=True):
+            row, equality = self.model[number]
+            require(
+                equality and variable in row and variable not in used, "that row cannot give that variable"
+            )
+            used.update(row)
+            unsolved.remove(variable)
+            others = [other for other in row if other != variable]
+            self.order.append((variable, row[variable], others, [row[other] for other in others]))
+        self.inputs, self.hidden = sorted(unsolved), sorted(set(range(width)) - kept)
+        self.box = Box(row for row, equality in model if not equality)
+        ordered = set(map(int, words[1::2]))
+        self.others = [
+            (list(row), list(row.values()), equality)
+            for number, (row, equality) in self.model.items()
+            if (number not in ordered if equality else not is_bound(row))
+        ]
+        self.faces: list[Row] = []
+        self.exact = True
+        self.points: list[list[int]] = []  # over the axes, with minus the denominator last
+        self.cells: list[tuple[Row, list[int]]] = []
+
+    def face(self, words: list[str]) -> None:
+        """A combination of rows, with its hidden variables cancelled, holds all over the projection."""
+        total = [0] * (self.width + 1)
+        for number, word in zip(words[::2], words[1::2], strict=True):
+            (row, equality), multiplier = self.model[int(number)], int(word, 16) * self.scale
+            require(equality or multiplier >= 0, "a multiplier is negative")
+            for variable, value in row.items():
+                total[variable] += multiplier * value
+        for variable, pivot, others, values in reversed(self.order):
+            if multiplier := total[variable] // pivot:
+                total[variable] -= multiplier * pivot
+                for other, value in zip(others, values):  # noqa: B905
+                    total[other] -= multiplier * value
+        upper, lower = self.box.upper, self.box.lower
+        least = sum([c * (lower[v] if c > 0 else upper[v]) for v in self.hidden if (c := total[v])])
+        face = {v: -upper[RHS] * total[v] for v in self.axes}
+        face[RHS] -= least
+        self.faces.append(reduced(face) if any(face.values()) else {})
+
+    def wall(self, words: list[str]) -> None:
+        """Any row in the kept variables may bound the region. Unless it is true, that is only safe."""
+        row = reduced({int(v): int(value, 16) for v, value in zip(words[::2], words[1::2], strict=True)})
+        require(row.keys() <= set(self.axes), "a wall has a hidden variable")
+        self.exact &= truth(row, False) is True
+        self.faces.append(row)
+
+    def point(self, words: list[str]) -> None:
+        """A point of the model or, with the unit 0, a ray. The words give the variables that no row gives."""
+        unit, upper, lower = int(words[0], 16) * self.scale, self.box.upper, self.box.lower
+        require(unit >= 0, "the unit is negative")
+        values = [0] * self.width + [upper[RHS] * unit]
+        for v, word in zip(self.inputs, words[1:], strict=True):
+            values[v] = (
+                lower[v] * unit
+                if word == "l"
+                else upper[v] * unit
+                if word == "u"
+                else int(word, 16) * self.scale
+            )
+        value_of = values.__getitem__
+        for variable, pivot, others, coefficients in self.order:
+            values[variable], rest = divmod(-sum(map(mul, coefficients, map(value_of, others))), pivot)
+            if rest:
+                raise ProofError("a variable of the point is not whole")
+        broken = [v for v, bound in upper.items() if values[v] > bound * unit]
+        broken += [v for v, bound in lower.items() if values[v] < bound * unit]
+        require(not broken, "the point breaks a bound")
+        for variables, coefficients, equality in self.others:
+            excess = sum(map(mul, coefficients, map(value_of, variables)))
+            require(excess == 0 if equality else excess <= 0, "the point breaks a row")
+        divisor = gcd(*map(value_of, self.axes)) or 1
+        self.points.append([values[v] // divisor for v in self.axes])
+
+    def cell(self, words: list[str]) -> None:
+        """Some points span a simplex on the last face."""
+        corners = sorted(map(int, words))
+        require(all(0 <= corner < len(self.points) for corner in corners), "there is no such point")
+        self.cells.append((self.faces[-1], corners))
+
+    def step(self, name: str, words: list[str]) -> None:
+        require(name in ("face", "wall", "point", "cell"), f"unknown step {name[:20]!r} in a hull")
+        getattr(self, name)(words)
+
+    def conclude(self, region: list[Constraint]) -> bool:
+        """The faces must be the region's, and the cells must close round it. Returns whether it is exact."""
+        require_same(half_spaces([(face, False) for face in self.faces]), half_spaces(region))
+        if any(truth(face, False) is False for face in self.faces):
+            return self.exact
+        require(self.cells, "the hull has no cell")
+        flats = [[row.get(v, 0) for v in self.axes] for row, equality in region if equality]
+        require(
+            not any(sum(map(mul, flat, x)) for flat in flats for x in self.points),
+            "a point is off the region",
+        )
+        centre = [sum(column) for column in zip(*self.points, strict=True)]
+        ridges: Counter[tuple[int, ...]] = Counter()
+        for face, corners in self.cells:
+            normal, points = [face.get(v, 0) for v in self.axes], [self.points[corner] for corner in corners]
+            require(not any(sum(map(mul, normal, x)) for x in points), "a cell is off its face")
+            require(sum(map(mul, normal, centre)) < 0, "a face does not have the points behind it")
+            require(len(flats) + 1 + len(points) == len(self.axes), "a cell has the wrong number of corners")
+            side = orientation([*flats, centre, *points])
+            require(side, "a cell is degenerate")
+            for k in range(len(corners)):
+                ridges[(*corners[:k], *corners[k + 1 :])] += side * (-1) ** k
+        require(not any(ridges.values()), "the cells leave a gap")
+        return self.exact
+
+
+def orientation(matrix: list[list[int]]) -> int:
+    """The sign of a square matrix's determinant, by Bareiss's elimination."""
+    sign = last = 1
+    while matrix:
+        k = next((k for k, row in enumerate(matrix) if row[0]), None)
+        if k is None:
+            return 0
+        pivot, *top = matrix.pop(k)
+        matrix = [
+            [(pivot * a - row[0] * b) // last for a, b in zip(row[1:], top, strict=True)] for row in matrix
+        ]
+        sign, last = sign * (-1) ** k, pivot
+    return sign if last > 0 else -sign
+
+
+def require_same(derived: set[HalfSpace], stated: set[HalfSpace]) -> None:
+    require(not stated - derived, "the region has a row that the proof does not derive")
+    require(not derived - stated, "the region lacks a row that the proof derives")
 
 
 def half_spaces(rows: list[Constraint]) -> set[HalfSpace]:
@@ -323,20 +465,27 @@ def check_files(model: bytes, proof: bytes, region_csv: bytes, share: slice = AL
     """
     place = "model"
     try:
-        _, kept, hours = read_model(model)
+        variables, kept, hours = read_model(model)
         place, chosen = "region", set(list(hours)[share])
         region = read_region(region_csv, kept, hours)
         place, lines, exact = "proof", enumerate(proof_lines(proof), start=1), True
-        require(next(lines)[1].strip() == PROOF_HEADER, f"the proof does not start with {PROOF_HEADER!r}")
+        require(
+            next(lines)[1].strip() in PROOF_HEADERS, f"the proof does not start with {PROOF_HEADERS[-1]!r}"
+        )
         for hour, rows in hours.items():
             place = f"proof of hour {hour}"
             require(next(lines)[1].split() == ["hour", str(hour)], "it is missing")
-            derivation, wanted = Derivation(rows, set(kept.values())), hour in chosen
+            derivation: Derivation | Hull = Derivation(rows, set(kept.values()))
+            wanted, first = hour in chosen, True
             while (line := next(lines))[1] != "end\n":
                 if wanted:
                     place = f"proof of hour {hour}, line {line[0]}"
                     name, *words = line[1].split()
-                    derivation.step(name, words)
+                    if first and name == "hull":
+                        derivation = Hull(rows, set(kept.values()), len(variables), words)
+                    else:
+                        derivation.step(name, words)
+                    first = False
             place = f"hour {hour}"
             exact &= not wanted or derivation.conclude(region[hour])
         require(next(lines, None) is None, "the proof goes on after the last hour")

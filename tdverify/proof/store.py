@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from tdverify.files.region import exact_text
 from tdverify.polyhedra import Polyhedron, Row
-from tdverify.proof.checker import MODEL_HEADER, PROOF_HEADER
+from tdverify.proof.checker import MODEL_HEADER, PROOF_HEADERS
 
 COMPRESSION_LEVEL = 1  # the digits are random, so higher levels cost time and save little
 
@@ -24,7 +24,7 @@ def model_file(models: Mapping[int, Polyhedron], keep: Sequence[str]) -> bytes:
 def proof_file(proofs: Mapping[int, str]) -> bytes:
     """The content of private/proof.txt.gz."""
     hours = [f"hour {hour}\n{steps}end\n" for hour, steps in sorted(proofs.items())]
-    return gzip.compress("".join([PROOF_HEADER, "\n", *hours]).encode(), COMPRESSION_LEVEL, mtime=0)
+    return gzip.compress("".join([PROOF_HEADERS[-1], "\n", *hours]).encode(), COMPRESSION_LEVEL, mtime=0)
 
 
 def row_line(row: Row) -> str:
