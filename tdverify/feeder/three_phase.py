@@ -1,0 +1,92 @@
+"""A three-phase network as plain data: its OpenDSS script, what is monitored, and its operating points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+NodePair: TypeAlias = tuple[str, str]
+"""Two of OpenDSS's nodes, such as "83.1" and "83.0". Node 0 of every bus is the ground."""
+
+
+class Statement(NamedTuple):
+    """A command for OpenDSS, and the place in the user's files that it stands for."""
+
+    text: str
+    file: str
+    line: int = 0
+
+
+@dataclass(frozen=True)
+class Script:
+    """What the allow-list let through. `data` holds the files that the statements name, by those names."""
+
+    file: str
+    statements: tuple[Statement, ...]
+    data: Mapping[str, bytes]
+    digest: str  # SHA-256 over every file that was read
+    notes: tuple[str, ...]
+
+
+class PhaseVoltage(NamedTuple):
+    """A phase's voltage to neutral, or on a three-wire section to the next phase."""
+
+    name: str  # "83.a"
+    bus: str
+    phase: str  # "a"; "ab" from line to line; "split-phase" for either leg of such a secondary
+    across: NodePair
+    base_v: float
+    distance_km: float  # from the source
+
+
+class Conductor(NamedTuple):
+    """One phase of a rated line, reactor or transformer. Its loading is that of its most loaded end."""
+
+    element: str  # "line.l3"
+    phase: str
+    buses: tuple[str, ...]
+    ends: tuple[tuple[int, float], ...]  # the place among the element's currents, and the rating in A
+
+    @property
+    def name(self) -> str:
+        return f"{self.element}.{self.phase}"
+
+
+class Leg(NamedTuple):
+    """Where one of a DER's equal parts is connected."""
+
+    across: NodePair
+    base_v: float
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """What is measured in a circuit, and the legs of each DER in the feeder's order."""
+
+    voltages: tuple[PhaseVoltage, ...] = ()
+    conductors: tuple[Conductor, ...] = ()
+    ders: tuple[tuple[Leg, ...], ...] = ()
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """One of OpenDSS's solutions, with its matrices there. Each is sparse, with a column for each node."""
+
+    dispatch: Any  # every DER's MW, then every DER's Mvar
+    volts: Any
+    admittance: Any
+    response: tuple[Any, Any]  # of the loads' and generators' currents, to real and to imaginary volts
+    voltage_rows: Any  # volts -> each monitored voltage in p.u.
+    current_rows: Any  # volts -> the current at each end of each conductor, in % of its rating
+    leg_rows: Any  # volts -> the volts across each leg of each DER
+    source_rows: tuple[Any, Any]  # volts -> the source's volts, and the change of the amperes that it gives
+    source_amps: Any
+
+
+@dataclass(frozen=True)
+class ThreePhaseNetwork:
+    """The user's own feeder. An hour's circuit is the script, then that hour's `edits`."""
+
+    script: Script
+    edits: Mapping[int, tuple[Statement, ...]]
+    wiring: Wiring
+    points: Mapping[int, OperatingPoint] = field(default_factory=dict, compare=False)

@@ -1,0 +1,75 @@
+"""OpenDSS at arm's length: it can crash or hang on a bad circuit, so it runs in a child process."""
+
+import importlib.util
+import os
+import tempfile
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tdverify.errors import InputError, Problem, UndecidedError
+from tdverify.feeder.three_phase import OperatingPoint, Script, Statement, Wiring
+from tdverify.files.networks.opendss.inventory import Inventory
+from tdverify.files.networks.opendss.simulator import Phasors, Simulator
+from tdverify.polyhedra.float_lp import Vector
+from tdverify.supervisor import Child, ChildError
+
+MEMORY_BYTES = 4 * 2**30
+SECONDS = 600  # for each request
+
+
+class Session:
+    """One script in one child process, which ends with `close` or with this object."""
+
+    def __init__(self, script: Script) -> None:
+        self._script = script
+        self.file = script.file
+        if importlib.util.find_spec("dss") is None:
+            cause = "reading an OpenDSS feeder needs dss-python: pip install 'tdverify[opendss]'"
+            raise InputError(Problem(self.file, "", cause))
+        self._child = Child(Simulator(), memory_bytes=MEMORY_BYTES)
+        self.close = weakref.finalize(self, _close, self._child, os.getpid())
+
+    def load(self, edits: Sequence[Statement], wiring: Wiring) -> bool:
+        """Build the circuit, let its controls settle, freeze them, and connect the DERs at no output.
+
+        Returns whether that solution converged. Raises InputError for what OpenDSS refuses or crashes on.
+        """
+        with tempfile.TemporaryDirectory() as folder:
+            for name, content in self._script.data.items():
+                (Path(folder) / name).write_bytes(content)
+            try:
+                statements = (*self._script.statements, *edits)
+                return bool(self._child.ask("load", statements, folder, wiring, seconds=SECONDS))
+            except ChildError as error:
+                raise InputError(Problem(self.file, "", f"OpenDSS {error} on this script")) from None
+
+    def inventory(self) -> Inventory:
+        inventory: Inventory = self._ask("inventory")
+        return inventory
+
+    def controlled(self) -> dict[str, str]:
+        """As in the inventory, which takes far longer."""
+        return dict(self._ask("controlled"))
+
+    def solve(self, dispatch: Vector) -> Phasors | None:
+        """The solution with every DER's MW and then every DER's Mvar; None without convergence."""
+        phasors: Phasors | None = self._ask("solve", dispatch)
+        return phasors
+
+    def operating_point(self, dispatch: Vector) -> OperatingPoint:
+        """The matrices at a dispatch for which `solve` converges."""
+        point: OperatingPoint = self._ask("operating_point", dispatch)
+        return point
+
+    def _ask(self, *request: Any) -> Any:
+        try:
+            return self._child.ask(*request, seconds=SECONDS)
+        except ChildError as error:
+            raise UndecidedError(f"OpenDSS {error}") from None
+
+
+def _close(child: Child, owner: int) -> None:
+    if os.getpid() == owner:  # a forked worker must leave its parent's child alone
+        child.close()
