@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TypeAlias
 
+from tdverify.feeder.three_phase import Conductor
+
 ZERO = Fraction(0)
 ONE = Fraction(1)
 
@@ -95,3 +97,4 @@ class Feeder:
     commitment: bool = False
     angle_limit_rad: Fraction | None = None  # on boundary angles, with two or more ties
     margins: Margins = field(default_factory=dict)
+    conductors: tuple[Conductor, ...] = ()  # of a three-phase feeder, whose `buses` are one for each phase

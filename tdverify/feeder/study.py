@@ -7,6 +7,7 @@ from typing import Any
 
 from tdverify.feeder.circuit import Circuit
 from tdverify.feeder.components import BusId, Feeder
+from tdverify.feeder.three_phase import ThreePhaseNetwork
 
 
 @dataclass(frozen=True)
@@ -65,4 +66,5 @@ class Study:
     formulation: str = "paper"  # a key of `formulations.FORMULATIONS`
     view: str = "ders"  # a key of `views.VIEWS`
     circuit: Circuit | None = None
+    three_phase: ThreePhaseNetwork | None = None  # in place of `network` and `circuit`
     notices: tuple[str, ...] = ()  # what the first screen must say of the input; public

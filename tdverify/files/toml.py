@@ -64,6 +64,11 @@ class TomlTable:
         """Whether none of the keys has a problem so far, so that their values are no stand-ins."""
         return not any(self.place(key) in self._problems for key in keys)
 
+    @property
+    def has_problems(self) -> bool:
+        """Whether anything in the file, or in one that it names, has a problem so far."""
+        return bool(self._problems)
+
     @contextmanager
     def gather(self) -> Iterator[None]:
         """Keep an InputError from a file that this one names, to be raised with this one's problems."""

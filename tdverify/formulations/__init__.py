@@ -7,10 +7,14 @@ from tdverify.feeder import Hour, Study
 from tdverify.formulations import paper
 from tdverify.formulations.limits import Limit, limits
 from tdverify.formulations.linear import HourModel, Model
+from tdverify.formulations.three_phase import formulation as three_phase
 
 __all__ = ["FORMULATIONS", "HourModel", "Limit", "Model", "formulate", "limits"]
 
-FORMULATIONS: dict[str, Callable[[Study, Hour], HourModel]] = {"paper": paper.formulate_hour}
+FORMULATIONS: dict[str, Callable[[Study, Hour], HourModel]] = {
+    "paper": paper.formulate_hour,
+    "three-phase": three_phase.formulate_hour,
+}
 
 
 def formulate(study: Study) -> Model:

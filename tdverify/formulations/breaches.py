@@ -7,7 +7,8 @@ from tdverify.formulations.limits import Limit
 from tdverify.units import unit
 from tdverify.variables import Kind
 
-NETWORK_LIMITS = (Kind.VOLTAGE, Kind.FLOW_MW, Kind.TIE_MW, Kind.TIE_MVAR)  # what the network decides
+# What the network decides.
+NETWORK_LIMITS = (Kind.VOLTAGE, Kind.FLOW_MW, Kind.LOADING, Kind.TIE_MW, Kind.TIE_MVAR)
 _WOULD = {
     Kind.TIE_MW: "boundary bus {} would carry",
     Kind.TIE_MVAR: "boundary bus {} would carry",

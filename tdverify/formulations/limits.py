@@ -81,11 +81,13 @@ def with_margin(limit: Limit, feeder: Feeder) -> Limit:
 
 
 def _flow_limits(feeder: Feeder) -> Iterator[Limit]:
-    """(20)"""
+    """(20), or on a three-phase feeder the ratings."""
     for branch in feeder.branches:
         if branch.limit_mw is not None:
             element = f"{branch.name} ({branch.from_bus}-{branch.to_bus})"
             yield from _between(element, Kind.FLOW_MW.of(branch.name), -branch.limit_mw, branch.limit_mw)
+    for conductor in feeder.conductors:
+        yield Limit(conductor.name, Kind.LOADING.of(conductor.name), True, Fraction(100))
 
 
 def _voltage_limits(feeder: Feeder) -> Iterator[Limit]:

@@ -2,6 +2,7 @@
 
 from tdverify.feeder import Study
 from tdverify.powerflow.balanced import BalancedFlow
+from tdverify.powerflow.opendss import ThreePhaseFlow
 from tdverify.powerflow.protocol import LEAST_BREACH, AcResult, PowerFlow
 
 __all__ = ["LEAST_BREACH", "AcResult", "PowerFlow", "power_flow"]
@@ -9,4 +10,4 @@ __all__ = ["LEAST_BREACH", "AcResult", "PowerFlow", "power_flow"]
 
 def power_flow(study: Study) -> PowerFlow:
     """The power flow that solves this study's network."""
-    return BalancedFlow(study)
+    return ThreePhaseFlow(study.feeder, study.three_phase) if study.three_phase else BalancedFlow(study)

@@ -26,6 +26,7 @@ class AcResult:
 class PowerFlow(Protocol):
     """`hour` is an hour's number, and `values` a `Recovery`'s: the DERs' MW and Mvar and the ties' angles."""
 
+    solver: str = "pandapower"
     quantities: tuple[Variable, ...]  # in any order; each is compared with the model's value of that name
     limits: tuple[Limit, ...]  # the study's own, without margins, each on one of the quantities
 

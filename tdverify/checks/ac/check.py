@@ -39,7 +39,7 @@ def check_ac(model: Model, region: Region) -> CheckResult:
     if not stats.counts["points"]:
         summary = "The region is empty, so there is no dispatch to run."
         return CheckResult(Status.UNDECIDED, summary, thresholds=thresholds)
-    figures = _figures(stats)
+    figures = _figures(stats, flow.solver)
     status, summary = _verdict(stats, figures, study.settings)
     return CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, flow))
 
@@ -53,10 +53,10 @@ def _thresholds(settings: CheckSettings) -> dict[str, float]:
     return {name: value for name, value in thresholds.items() if value is not None}
 
 
-def _figures(stats: AcStatistics) -> dict[str, Any]:
+def _figures(stats: AcStatistics, solver: str) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "points": stats.counts["points"],
-        "pandapower_points": stats.counts["solved"],
+        f"{solver.lower()}_points": stats.counts["solved"],
         "unconverged_points": len(stats.diverged),
         "unrecovered_points": stats.counts["unrecovered"],
         "breaching_points": stats.counts["breaching"],

@@ -41,6 +41,7 @@ class AcSamples:
         self.fractional = 0  # points with a status between 0 and 1
         self.solved = 0  # by `flow.solve`, and not only screened
         self._recoverer = Recoverer(model)
+        self._variables = model.variables  # kept of each recovery: the rest can be thousands of values
         self._values: list[Mapping[str, float]] = []
         self._seen: dict[bytes, int] = {}
         statuses = of_kind(model.kept, Kind.STATUS)
@@ -76,7 +77,7 @@ class AcSamples:
             self.fractional += self._is_fractional(point)
             self.points.append(point)
             self.directions.append(direction)
-            self._values.append(values)
+            self._values.append({name: values[name] for name in self._variables if values})
             self.linear.append(np.array([values.get(name, np.nan) for name in self.flow.quantities]))
             self.ac.append(self._state(index, self.flow.screen))
         return index

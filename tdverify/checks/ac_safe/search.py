@@ -23,6 +23,7 @@ WITHIN_REACH = 0.3  # a limit is climbed towards when a dispatch comes this clos
 CUSHION = 1.1  # on the largest error seen, for the larger ones that were not
 CURRENT_CUSHION = 1.02  # less, since that estimate is on the safe side already
 VOLTAGE_STEP_PU, POWER_STEP_MW = Fraction(1, 10_000), Fraction(1, 1000)  # margins are multiples of these
+LOADING_STEP_PERCENT = Fraction(1, 10)
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,12 @@ def widen(feeder: Feeder, breaches: Iterable[WorstBreach]) -> Margins:
     for worst in breaches:
         limit, overloads = worst.breach.limit, worst.overloads
         needed = {(limit.variable, limit.upper): CUSHION * worst.error}
+        step = {Kind.VOLTAGE: VOLTAGE_STEP_PU, Kind.LOADING: LOADING_STEP_PERCENT}.get(
+            limit.kind, POWER_STEP_MW
+        )
         if overloads and np.isfinite(overloads.linear_mw).all():
+            step = POWER_STEP_MW
             needed = _room_for_mvar(overloads, float(rated_mw[overloads.flow] or 0))
-        step = VOLTAGE_STEP_PU if limit.kind is Kind.VOLTAGE else POWER_STEP_MW
         for key, size in needed.items():
             widened[key] = max(math.ceil(size / step) * step, widened.get(key, step))
     return widened

@@ -18,7 +18,7 @@ from tdverify.logs import quietly
 
 _LIBRARIES = {"pandapower": named.pandapower_network, "simbench": named.simbench_network}
 _NO_FORMAT = (
-    "is not a network: give pandapower:NAME, simbench:CODE, a .json, .xlsx, .m or .mat file, "
+    "is not a network: give pandapower:NAME, simbench:CODE, a .json, .xlsx, .m, .mat or .dss file, "
     "or a folder with buses.csv, lines.csv and loads.csv"
 )
 _REFUSALS = {

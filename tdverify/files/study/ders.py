@@ -1,7 +1,7 @@
 """The DER table."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -15,7 +15,7 @@ from tdverify.files.text import quote
 
 REQUIRED = ("name", "bus", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
 COSTS = ("price_per_mwh", "no_load_cost", "startup_cost")
-OPTIONAL = (*COSTS, "min_up_hours", "min_down_hours", "replaces", "aggregation", "share")
+OPTIONAL = (*COSTS, "min_up_hours", "min_down_hours", "replaces", "aggregation", "share", "phases")
 
 _RESERVED = ("hour", "load_scale", "sgen_scale")  # a profile's own columns
 _REPLACEABLE = ("sgen", "gen", "storage", "load")
@@ -26,13 +26,10 @@ def read_ders(path: Path, network: Network | None, buses: Collection[int] | None
 
     Without `network` or `buses`, which had problems of their own, what needs them is not checked.
     """
-    lines: dict[str, int] = {}
 
-    def build(record: Record) -> Der:
-        der = _der(record)
-        first = lines.setdefault(der.name.casefold(), record.line)
-        if first != record.line:
-            record.reject("name", f"{quote(der.name)} is also the name in {record.table.place(first)}")
+    def place(record: Record, der: Der) -> Der:
+        if record.has("phases") and sorted(record.text("phases").lower()) != list("abc"):
+            record.reject("phases", "must be abc on a balanced network; single phases need an OpenDSS feeder")
         if network is None:
             return der
         index = network.find_bus(der.bus)
@@ -43,8 +40,22 @@ def read_ders(path: Path, network: Network | None, buses: Collection[int] | None
             _replace(record, der, network)
         return der
 
+    return read_der_table(path, place, network.notes if network else [])
+
+
+def read_der_table(path: Path, place: Callable[[Record, Der], Der], notes: list[str]) -> list[Der]:
+    """The table's DERs, each through `place`, which reads the columns that depend on the network."""
+    lines: dict[str, int] = {}
+
+    def build(record: Record) -> Der:
+        der = _der(record)
+        first = lines.setdefault(der.name.casefold(), record.line)
+        if first != record.line:
+            record.reject("name", f"{quote(der.name)} is also the name in {record.table.place(first)}")
+        return place(record, der)
+
     table = read_table(path, REQUIRED, optional=OPTIONAL, sheet="ders")
-    return settle_shares(table.parse(build), table.file, network.notes if network else [])
+    return settle_shares(table.parse(build), table.file, notes)
 
 
 def _der(record: Record) -> Der:

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tdverify.feeder import Der, Feeder, Study, Tie
@@ -45,14 +45,24 @@ class _Parts:
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file, or the `study.toml` in a folder. An InputError lists every problem found."""
     file = Path(path) / "study.toml" if os.path.isdir(path) else Path(path)  # noqa: PTH112 (never raises)
-    parts = _Parts()
+    parts, study = _Parts(), None
     with quietly():
         with read_toml(file) as top:
             spec = read_spec(top)
-            for step in (_read_network, _read_ders, _model_network, _read_hours):
-                with top.gather():
-                    step(spec, top, parts)
-        return _assemble(file, spec, parts)
+            if spec.network.lower().endswith(".dss"):
+                from tdverify.files.study.three_phase.load import read_three_phase
+
+                study = read_three_phase(spec, top)
+            else:
+                for step in (_read_network, _read_ders, _model_network, _read_hours):
+                    with top.gather():
+                        step(spec, top, parts)
+        study = study or _assemble(spec, parts)
+    files = {"study": file, "ders": spec.ders, "profile": spec.profile}
+    hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
+    return replace(
+        study, settings=spec.settings, view=spec.view, input_hashes={**hashes, **study.input_hashes}
+    )
 
 
 def _read_network(spec: Spec, top: TomlTable, parts: _Parts) -> None:
@@ -103,7 +113,7 @@ def _read_hours(spec: Spec, top: TomlTable, parts: _Parts) -> None:
         parts.periods = read_profile(spec.profile, parts.ders, injections, complete=complete)
 
 
-def _assemble(file: Path, spec: Spec, parts: _Parts) -> Study:
+def _assemble(spec: Spec, parts: _Parts) -> Study:
     if parts.network is None or parts.extent is None:
         raise RuntimeError("a study without problems has a network")
     feeder = Feeder(
@@ -117,15 +127,11 @@ def _assemble(file: Path, spec: Spec, parts: _Parts) -> Study:
         spec.limits.angle_rad,
     )
     ac_network = prepare_ac_network(parts.network, parts.extent, parts.grid, parts.periods)
-    files = {"study": file, "ders": spec.ders, "profile": spec.profile}
-    hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
     return Study(
         feeder,
-        spec.settings,
-        ac_network,
-        hashes | {"network": parts.network_hash},
-        tuple(parts.network.notes),
-        view=spec.view,
+        network=ac_network,
+        input_hashes={"network": parts.network_hash},
+        notes=tuple(parts.network.notes),
         circuit=build_circuit(parts.network, parts.extent, feeder, ac_network),
         notices=tuple(parts.network.notices),
     )

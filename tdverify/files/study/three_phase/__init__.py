@@ -1,0 +1,1 @@
+"""A study of an OpenDSS feeder. docs/opendss.md describes it."""

@@ -1,0 +1,266 @@
+"""From a study that names an OpenDSS script to its feeder, its notes and its operating points."""
+
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from tdverify.errors import InputError, Problem
+from tdverify.feeder import Bus, Der, Feeder, Study, Tie
+from tdverify.feeder.three_phase import Conductor, Leg, Statement, ThreePhaseNetwork, Wiring
+from tdverify.files.bus_names import MAX_NAME_LENGTH, as_bus, plain_name
+from tdverify.files.networks.opendss.inventory import Inventory, Unit
+from tdverify.files.networks.opendss.paths import locate
+from tdverify.files.networks.opendss.script import read_script
+from tdverify.files.networks.opendss.session import Session
+from tdverify.files.networks.opendss.wiring import Topology
+from tdverify.files.networks.rounding import shorten
+from tdverify.files.study.ders import read_der_table
+from tdverify.files.study.profile import Period, read_profile
+from tdverify.files.study.spec import Spec
+from tdverify.files.study.three_phase.operating_points import choose_operating_point
+from tdverify.files.study.three_phase.selections import BusFinder, switch_lines, switching_edits
+from tdverify.files.study.three_phase.units import hourly_edits, in_mw, injection_of, named
+from tdverify.files.tables import Record
+from tdverify.files.text import listing, quote
+from tdverify.files.toml import TomlTable, relative_path
+from tdverify.wording import name_hours
+
+FROZEN = "Regulators and switched capacitors stay where each hour's solution without the DERs puts them."
+
+
+def read_three_phase(spec: Spec, top: TomlTable) -> Study | None:
+    """The study's feeder and network, or None if `top` has been told of a problem."""
+    _refuse_balanced_keys(spec, top)
+    base = Path(top.file).parent
+    try:
+        path = locate(spec.network, base)[0] or relative_path(spec.network, base)
+    except ValueError as error:
+        raise InputError(Problem(top.file, "network", str(error))) from None
+    reader = _StudyReader(spec, top, path)
+    with closing(reader.session):
+        return reader.read()
+
+
+def _refuse_balanced_keys(spec: Spec, top: TomlTable) -> None:
+    limits = spec.limits.section
+    for key in filter(limits.has, ("line_mw", "transformer_mw")):
+        limits.reject(key, "does not apply to a three-phase feeder; state normamps or normhkva in its script")
+    for key in ("v_min_pu", "v_max_pu"):
+        if not limits.has(key) and spec.limits.monitored["bus"].items != []:
+            limits.reject(key, "is needed, since an OpenDSS feeder has no voltage limits of its own")
+    if len(spec.boundaries) > 1:
+        top.reject("boundary", "a three-phase feeder can have only one, at its source")
+    for boundary in (each for each in spec.boundaries if each.feeds):
+        boundary.section.reject(
+            "feeds", "does not apply to a three-phase feeder, whose boundary is its source"
+        )
+
+
+class _StudyReader:
+    def __init__(self, spec: Spec, top: TomlTable, path: Path) -> None:
+        self.spec, self.top = spec, top
+        self.script = read_script(path)
+        self.session = Session(self.script)
+        self.notes = list(self.script.notes)
+        self.edits: list[str] = []  # the study's changes to the script, for every hour
+        self.legs: dict[str, tuple[Leg, ...]] = {}  # by DER
+        self.replaced: set[str] = set()
+
+    def read(self) -> Study | None:
+        self.session.load((), Wiring())
+        inventory = self.session.inventory()
+        tie = self._tie(inventory)
+        inventory = self._switched(inventory)
+        topology = self._topology(inventory)
+        buses, conductors = self._monitored(inventory, topology)
+        live = [unit for unit in inventory.units if unit.bus in topology.phases]
+        ders, periods = list[Der](), list[Period]()
+        with self.top.gather():
+            ders = self._ders(inventory, topology, live)
+            live = self._fixed(live)
+            injections, profile = list(map(injection_of, live)), self.spec.profile
+            periods = (
+                read_profile(profile, ders, injections, complete=True) if profile else [Period(1, injections)]
+            )
+        if tie is None or self.top.has_problems:
+            return None
+        hours = tuple(period.hour() for period in periods)
+        feeder = Feeder(
+            self.spec.name, buses, (), tuple(ders), (tie,), hours, self.spec.commitment, conductors=conductors
+        )
+        wiring = Wiring(tuple(topology.voltages), conductors, tuple(self.legs[der.name] for der in ders))
+        edits = {
+            p.number: self._statements([*self.edits, *hourly_edits(live, p.injections)]) for p in periods
+        }
+        network = self._solved(feeder, ThreePhaseNetwork(self.script, edits, wiring))
+        return Study(
+            feeder,
+            three_phase=network,
+            input_hashes={"network": self.script.digest},
+            notes=tuple(self.notes),
+            formulation="three-phase",
+            notices=(FROZEN,) if inventory.controlled else (),
+        )
+
+    def _tie(self, inventory: Inventory) -> Tie | None:
+        if len(inventory.sources) != 1:
+            cause = f"has the sources {listing(inventory.sources) or 'none'}; just one can be modelled"
+            raise InputError(Problem(self.session.file, "", cause))
+        ((source, (bus, v_pu)),) = inventory.sources.items()
+        for boundary in self.spec.boundaries[:1]:
+            if str(boundary.bus).lower() != str(as_bus(bus[:MAX_NAME_LENGTH])):
+                boundary.section.reject("bus", f"must be {quote(bus)}, the bus of the feeder's source")
+            if boundary.v_pu:
+                self.edits.append(f"Edit {named(source)} pu={float(boundary.v_pu)}")
+            tie_bus = as_bus(bus[:MAX_NAME_LENGTH])
+            return Tie(tie_bus, boundary.p_max_mw, boundary.q_max_mvar, boundary.v_pu or shorten(v_pu))
+        return None
+
+    def _switched(self, inventory: Inventory) -> Inventory:
+        switched = switch_lines(self.spec, inventory)
+        if not switched:
+            return inventory
+        self.edits += switching_edits(switched)
+        self.session.load(self._statements(self.edits), Wiring())
+        inventory = self.session.inventory()
+        for selection, closed in ((self.spec.close_lines, True), (self.spec.open_lines, False)):
+            lines = [each for each in inventory.series if switched.get(each.name) is closed]
+            selection.reject(
+                [f"a control switches {each.name} back" for each in lines if each.closed != closed]
+            )
+            self._note(f"{'Closed' if closed else 'Opened'} by the study", (each.name for each in lines))
+        return inventory
+
+    def _topology(self, inventory: Inventory) -> Topology:
+        topology = Topology(inventory)
+        if baseless := listing(bus for bus in topology.phases if not inventory.base_v[bus]):
+            cause = f"gives bus {baseless} no base voltage; end it with Set VoltageBases and CalcVoltageBases"
+            raise InputError(Problem(self.session.file, "", cause))
+        judged = {each.bus for each in topology.voltages}
+        self._note("Without voltage, so left out", (f"bus {b}" for b in inventory.volts if b not in judged))
+        self._note("Not supplied", (unit.name for unit in inventory.units if unit.bus not in topology.phases))
+        self._note("Three-wire, so judged line to line", (f"bus {b}" for b in sorted(topology.three_wire)))
+        return topology
+
+    def _monitored(
+        self, inventory: Inventory, topology: Topology
+    ) -> tuple[tuple[Bus, ...], tuple[Conductor, ...]]:
+        limits, finder = self.spec.limits, BusFinder(inventory)
+
+        def chosen(table: str, candidates: Mapping[str, frozenset[str]], kind: str, heading: str) -> set[str]:
+            selection = limits.monitored[table]
+            names = set(candidates) if selection.items is None else finder.select(selection, candidates, kind)
+            self._note(heading, (name for name in candidates if name not in names))
+            return names
+
+        live = {each.bus: frozenset([each.bus]) for each in topology.voltages}
+        watched = chosen("bus", live, "voltage at bus", "Voltage not monitored")
+        buses = tuple(
+            Bus(each.name, limits.v_min_pu, limits.v_max_pu) if each.bus in watched else Bus(each.name)
+            for each in topology.voltages
+        )
+        rated = [each for each in inventory.series if each.terminals[0].rating_amps]
+        names = set[str]()
+        for table, kind in (("line", "line"), ("trafo", "transformer")):
+            ends = {
+                each.name: frozenset(each.buses)
+                for each in rated
+                if each.is_transformer == (table == "trafo")
+            }
+            names |= chosen(table, ends, f"rated {kind} between buses", "Current not monitored")
+        unrated = (each.name for each in inventory.series if not each.terminals[0].rating_amps)
+        self._note("No stated rating, so no limit on current", unrated)
+        return buses, tuple(c for each in rated if each.name in names for c in topology.conductors(each))
+
+    def _ders(self, inventory: Inventory, topology: Topology, units: list[Unit]) -> list[Der]:
+        finder, by_name = BusFinder(inventory), {unit.name: unit for unit in units}
+
+        def place(record: Record, der: Der) -> Der:
+            column = "bus"
+            try:
+                der = replace(der, bus=(bus := finder.find(der.bus)))
+                if bus not in topology.phases:
+                    raise ValueError(f"bus {bus} is not connected to the source")
+                column = "phases"
+                self.legs[der.name] = topology.der_legs(bus, _phases(record))
+                if record.has(column := "replaces"):
+                    self._replace(der, _unit_at(record.text(column), bus, by_name))
+            except ValueError as error:
+                record.reject(column, str(error))
+            return der
+
+        ders = read_der_table(self.spec.ders, place, self.notes) if self.spec.ders else []
+        for unit in units if self.spec.generators == "ders" else ():
+            if not unit.name.startswith("load.") and unit.name not in self.replaced:
+                ders.append(self._own_der(unit, topology, ders))
+        return ders
+
+    def _own_der(self, unit: Unit, topology: Topology, others: list[Der]) -> Der:
+        name = plain_name(unit.name.replace(".", "_"))[:MAX_NAME_LENGTH]
+        if name in (der.name.casefold() for der in others):
+            self.top.reject("generators", f"makes a DER {name}, which is the name of another DER too")
+        p_min, p_max, q_min, q_max = in_mw([*unit.kw_range, *(unit.kvar_range or (unit.kvar, unit.kvar))])
+        der = Der(name, unit.bus, p_min, p_max, q_min, q_max)
+        self.legs[name] = topology.own_legs(unit)
+        self._replace(der, unit)
+        return der
+
+    def _replace(self, der: Der, unit: Unit) -> None:
+        self.replaced.add(unit.name)
+        self.edits.append(f"Disable {named(unit.name)}")
+        self.notes.append(f"DER {der.name} replaces {unit.name}.")
+
+    def _fixed(self, units: list[Unit]) -> list[Unit]:
+        """The units that no DER replaces, none of which may hold a voltage."""
+        fixed = [unit for unit in units if unit.name not in self.replaced]
+        holding = [unit.name for unit in fixed if unit.kvar_range]
+        if holding and self.spec.generators != "fixed":
+            cause = (
+                'holds its bus\'s voltage, which cannot be modelled; set generators = "fixed" or "ders" in '
+                "the study, or name it in the DER table's replaces column"
+            )
+            raise InputError(*(Problem(self.session.file, name, cause) for name in holding))
+        for unit in (unit for unit in fixed if unit.kvar_range):
+            self.edits.append(f"Edit {named(unit.name)} Model=1 kvar={unit.kvar:.6g}")
+        self._note("Fixed at the Mvar of the script's own solution, without voltage control", holding)
+        return fixed
+
+    def _solved(self, feeder: Feeder, network: ThreePhaseNetwork) -> ThreePhaseNetwork:
+        points, settings = {}, dict[str, list[int]]()
+        for hour in feeder.hours:
+            if not self.session.load(network.edits[hour.number], network.wiring):
+                cause = f"OpenDSS finds no settled solution without the DERs in hour {hour.number}"
+                raise InputError(Problem(self.session.file, "", cause))
+            if controlled := self.session.controlled():
+                states = listing((" ".join(pair) for pair in controlled.items()), most=100)
+                settings.setdefault(states, []).append(hour.number)
+            points[hour.number] = choose_operating_point(self.session, feeder, hour)
+        self.notes += (f"Held in {name_hours(hours)}: {states}." for states, hours in settings.items())
+        return replace(network, points=points)
+
+    def _statements(self, texts: Iterable[str]) -> tuple[Statement, ...]:
+        return tuple(Statement(text, self.top.file) for text in texts)
+
+    def _note(self, heading: str, names: Iterable[str]) -> None:
+        if listed := listing(names):
+            self.notes.append(f"{heading}: {listed}.")
+
+
+def _phases(record: Record) -> str:
+    typed = record.text("phases") if record.has("phases") else "abc"
+    letters = re.sub(r"[\s,;.+/-]", "", typed.lower())
+    if not letters or set(letters) - set("abc") or len(set(letters)) < len(letters):
+        raise ValueError(f"{quote(typed)} is not a, b and c, each at most once, such as abc, a or bc")
+    return letters
+
+
+def _unit_at(typed: str, bus: str, units: Mapping[str, Unit]) -> Unit:
+    unit = units.get(re.sub(r"^(\w+)\s+", r"\1.", typed.lower()))
+    if unit is None:
+        cause = "is no load, generator, PV system or storage unit in service; write it as PVSystem.roof"
+        raise ValueError(f"{quote(typed)} {cause}")
+    if unit.bus != bus:
+        raise ValueError(f"{unit.name} is at bus {unit.bus}, not at bus {bus}")
+    return unit
