@@ -34,7 +34,7 @@ class System:
         feeder, model = study.feeder, build_model(study)
         ties = [tie.bus for tie in feeder.ties]
         attachments = (
-            Attachment(f"feeder{number}", dict(zip(ties, site, strict=False)), bids_of(feeder), model, region)
+            Attachment(f"feeder{number}", dict(zip(ties, site, strict=False)), bids_of(model), model, region)
             for number, site in enumerate(self.sites[:count], start=1)
         )
         return replace(self.market, feeders=tuple(attachments))

@@ -158,10 +158,12 @@ def _size(auction: Auction) -> Record:
         if len(row.coefficients) > 1 or row.sense == "="
     ]
     return {
-        "variables": auction.model.nvariables(),
-        "rows": auction.model.nconstraints(),
-        "line_rows": len(auction.model.line_limit),
-        "feeder_variables": sum(len(block.x) for block in auction.model.feeder.values()),
+        "variables": len(auction.model.program.cost),
+        "rows": auction.model.program.row_count,
+        "line_rows": len(auction.transmission.limit_rows),
+        "feeder_variables": sum(
+            len(each.variables) for region in auction.regions.values() for each in region.values()
+        ),
         "feeder_rows": len(rows),
         "feeder_nonzeros": sum(rows),
         "peak_memory_gib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
@@ -178,7 +180,7 @@ def _lazy_against_eager(market: Market, settings: SolverSettings) -> Record:
                 market, describe(market, "proposed"), form="shift-factor", settings=settings, lazy=lazy
             )
             record[f"{name}_cost"] = encode(auction.clear())["cost"]
-        record[f"{name}_line_rows"] = len(auction.model.line_limit)
+        record[f"{name}_line_rows"] = len(auction.transmission.limit_rows)
     return record
 
 

@@ -14,9 +14,9 @@ import numpy as np
 from tdverify.errors import InputError, Problem
 from tdverify.files.atomic import write_atomically
 from tdverify.market.auction import Clearing, Schedule
-from tdverify.market.solver import Ending
+from tdverify.market.program import Ending
 
-STORE_VERSION = 1
+STORE_VERSION = 2
 
 Record = dict[str, Any]
 
@@ -67,7 +67,10 @@ def encode(clearing: Clearing) -> Record:
             "commitment": [[*key, on] for key, on in schedule.commitment.items()],
             "unit_mw": [[*key, mw] for key, mw in schedule.unit_mw.items()],
             "dispatch": {feeder: list(hours.items()) for feeder, hours in schedule.dispatch.items()},
-            "arrays": [array.tolist() for array in (schedule.angles_rad, schedule.flows_mw, schedule.prices)],
+            "arrays": [
+                array.tolist()
+                for array in (schedule.angles_rad, schedule.flows_mw, schedule.prices, schedule.common)
+            ],
         },
     }
 

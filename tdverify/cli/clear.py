@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from tdverify.market.compare import Comparison
     from tdverify.workflows.clear import Cleared
 
+_FAULTS_SHOWN = 3
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("market", metavar="MARKET", help="the market file (.toml); the options override it")
@@ -45,6 +47,12 @@ def _lines(cleared: "Cleared") -> Iterator[str]:
     yield f"{cleared.model.capitalize()} Model: {_outcome(cleared.clearing)}"
     if cleared.obstacle:
         yield f"First in hour {cleared.obstacle.hour}: {cleared.obstacle.cause}."
+    for fault in cleared.not_carried[:_FAULTS_SHOWN]:
+        breaches = "; ".join(fault.breaches[:_FAULTS_SHOWN]) or "it has no feasible dispatch"
+        yield f"Feeder {fault.feeder} cannot carry its dispatch in hour {fault.hour}: {breaches}."
+    if cleared.not_carried:
+        yield "FAIL: a submitted region is not its study's. `tdverify audit` shows how they differ."
+    yield from cleared.notices
     if cleared.comparison:
         yield from _comparison_lines(cleared.comparison, cleared.model.capitalize())
     elif cleared.model == "simplified" and cleared.clearing.schedule and cleared.market.feeders:

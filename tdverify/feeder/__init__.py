@@ -1,6 +1,6 @@
 """A feeder as plain exact data, whatever file it came from."""
 
-from tdverify.feeder.components import Branch, Bus, BusId, Der, Feeder, Hour, Margins, Tie
+from tdverify.feeder.components import Branch, Bus, BusId, Der, Feeder, Hour, Margins, Storage, Tie
 from tdverify.feeder.study import AcNetwork, CheckSettings, Rating, Study
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Hour",
     "Margins",
     "Rating",
+    "Storage",
     "Study",
     "Tie",
 ]

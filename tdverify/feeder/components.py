@@ -43,6 +43,15 @@ class Branch:
 
 
 @dataclass(frozen=True)
+class Storage:
+    """The energy behind a DER. Only a market knows it: a region holds for one hour at a time."""
+
+    capacity_mwh: Fraction
+    efficiency: Fraction = ONE  # of a round trip, taken when charging
+    initial_mwh: Fraction = ZERO
+
+
+@dataclass(frozen=True)
 class Der:
     """A dispatchable resource and its bid. A negative `p_min_mw` lets it absorb power."""
 
@@ -59,6 +68,7 @@ class Der:
     min_down_hours: int = 1
     aggregation: str = ""
     share: Fraction | None = None  # its fixed part of the aggregation's MW
+    storage: Storage | None = None
 
 
 @dataclass(frozen=True)

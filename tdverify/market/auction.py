@@ -4,21 +4,17 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-import pyomo.environ as pyo
 
-from tdverify.market.commitment import binaries, set_statuses
-from tdverify.market.dc_flow import Array
-from tdverify.market.descriptions import Descriptions
-from tdverify.market.feeders import add_feeder
-from tdverify.market.generators import add_units
+from tdverify.market import highs
+from tdverify.market.descriptions import Descriptions, scale_descriptions
+from tdverify.market.model import MarketModel
+from tdverify.market.program import Array, Ending, Mask, SolverOutcome
 from tdverify.market.scaling import scale
 from tdverify.market.settings import Form, SolverSettings
-from tdverify.market.solver import Ending, PyomoSolver, SolverOutcome
 from tdverify.market.system import Attachment, Market
-from tdverify.market.transmission import AngleForm, ShiftFactorForm
 from tdverify.variables import Kind
 
 Commitment: TypeAlias = Mapping[tuple[str, str, int], int]
@@ -40,6 +36,7 @@ class Schedule:
     angles_rad: Array
     flows_mw: Array
     prices: Array
+    common: Array  # the columns that every model of the market has
 
 
 @dataclass(frozen=True)
@@ -53,9 +50,7 @@ class Clearing:
     @property
     def cost(self) -> float:
         """Infinite if the market is infeasible, minus infinity if unbounded, NaN if nothing is known."""
-        if self.schedule:
-            return self.schedule.cost
-        return {Ending.INFEASIBLE: math.inf, Ending.UNBOUNDED: -math.inf}.get(self.ending, math.nan)
+        return self.schedule.cost if self.schedule else SolverOutcome.without_solution(self.ending).cost
 
     @property
     def gap(self) -> float | None:
@@ -66,7 +61,7 @@ class Clearing:
 
 
 class Auction:
-    """One model of one market. With `lazy`, a line's limit joins the model once a solution nears it."""
+    """One model of one market. With `lazy`, line limits and regions' rows join it only as they are needed."""
 
     def __init__(
         self,
@@ -77,24 +72,19 @@ class Auction:
         settings: SolverSettings | None = None,
         lazy: bool = True,
     ) -> None:
-        self.market, self.descriptions = market, descriptions
+        self.market, self.descriptions, self.form = market, descriptions, form
         self.settings = settings or SolverSettings()
-        self.model = model = pyo.ConcreteModel()
-        model.units = pyo.Block()
-        add_units(model.units, market)
-        model.feeder = pyo.Block([attachment.name for attachment in market.feeders])
-        for attachment in market.feeders:
-            add_feeder(model.feeder[attachment.name], attachment, descriptions[attachment.name], market.hours)
-        self.transmission = AngleForm(model, market) if form == "angle" else ShiftFactorForm(model, market)
-        model.cost = pyo.Objective(expr=model.units.cost + sum(block.cost for block in model.feeder.values()))
-        self.blocks = {"": self.model.units, **dict(self.model.feeder.items())}
+        self.regions = scale_descriptions(market, descriptions)
+        self.model = MarketModel(market, self.regions, form, lazy=lazy)
+        self.transmission = self.model.transmission
         limits = [np.inf if line.limit_mw is None else line.limit_mw for line in market.grid.lines]
         self.limits_mw = np.array(limits)[:, None]
         self._unmonitored = np.isfinite(self.limits_mw).repeat(len(market.hours), axis=1)
         if not lazy:
             self._monitor(self._unmonitored)
         self._dispatched: Schedule | None = None
-        self._solver = PyomoSolver(self.model, self.settings)
+        self._relaxation = highs.Relaxation(self.settings.options if self.settings.name == "highs" else {})
+        self._relaxation.load(self.model.program)
 
     def clear(self, *, start: Schedule | None = None) -> Clearing:
         """Search for the cheapest commitment, within the settings' gap and time.
@@ -103,132 +93,130 @@ class Auction:
         and with the lines that it nearly fills.
         """
         deadline = time.monotonic() + (math.inf if self.settings.seconds is None else self.settings.seconds)
-        if start is None and self._is_large and isinstance(self.transmission, AngleForm):
+        if start is None and self._is_large and self.form == "angle":
             start = clear_without_feeders(self.market, self.settings).schedule
-        self._solver.start_is_good = start is not None and self._is_large
         if start is not None:
             self._monitor_nearly_full(start.flows_mw)
-        elif self._unmonitored.any():
-            self._relax(deadline)
-        search, commitment = self._search(deadline, start.commitment if start else {})
-        if search.ending is Ending.INFEASIBLE:
-            unbounded = self._relax(deadline).ending is Ending.UNBOUNDED
-            return Clearing(Ending.UNBOUNDED if unbounded else Ending.INFEASIBLE)
-        whole = len(commitment) == sum(len(block.on) for block in self.blocks.values())
-        schedule = (
-            self.dispatch(commitment).schedule if whole and search.ending is not Ending.UNBOUNDED else None
-        )
-        failed = schedule is None and search.ending is Ending.SOLVED
-        return Clearing(Ending.STOPPED if failed else search.ending, schedule, search.bound)
+        commitment = start.commitment if start else {}
+        first = self._relax(commitment, deadline)  # a cheap way to find the rows that bind
+        whole = len(commitment) == len(self.model.binaries)
+        if whole and first.values is not None:
+            self._dispatched = self._schedule(first.values, first.cost, commitment)
+        clearing = self._search(commitment, first.values if whole else None, deadline)
+        if clearing.ending is Ending.INFEASIBLE and self._relax({}, deadline).ending is Ending.UNBOUNDED:
+            return Clearing(Ending.UNBOUNDED)
+        return clearing
 
     def dispatch(self, commitment: Commitment) -> Clearing:
         """The cheapest dispatch at this commitment, with its prices. It has no time limit."""
-        if self._dispatched and self._dispatched.commitment == commitment:
-            return Clearing(Ending.SOLVED, self._dispatched, self._dispatched.cost)
-        self._free_binaries(pyo.UnitInterval)
-        for (owner, name, hour), on in commitment.items():
-            self.blocks[owner].on[name, hour].bounds = (on, on)
-        outcome = self._solve(math.inf)
-        if outcome.ending is not Ending.SOLVED or outcome.cost is None:
-            return Clearing(outcome.ending)
-        self._dispatched = self._schedule(outcome.cost, commitment)
-        return Clearing(Ending.SOLVED, self._dispatched, outcome.cost)
-
-    def set_commitment(self, commitment: Commitment) -> None:
-        """Give the binary variables these values, without fixing them, and the others none."""
-        for owner, block in self.blocks.items():
-            set_statuses(block, {key[1:]: on for key, on in commitment.items() if key[0] == owner})
+        if not (self._dispatched and self._dispatched.commitment == commitment):
+            outcome = self._relax(commitment, math.inf)
+            if outcome.values is None:
+                return Clearing(outcome.ending)
+            self._dispatched = self._schedule(outcome.values, outcome.cost, commitment)
+        return Clearing(Ending.SOLVED, self._dispatched, self._dispatched.cost)
 
     @property
     def _is_large(self) -> bool:
         return len(self.market.grid.buses) * len(self.market.hours) >= _MANY_ANGLES
 
-    def _relax(self, deadline: float) -> SolverOutcome:
-        """The linear relaxation, which is a cheap way to find the congested lines."""
-        self._free_binaries(pyo.UnitInterval)
-        return self._solve(deadline)
-
-    def _search(self, deadline: float, commitment: Commitment) -> tuple[SolverOutcome, Commitment]:
-        """Branch and bound. Lines that join late start it again, from the last commitment."""
-        self._free_binaries(pyo.Binary)
-        bound = None
-        while True:
-            self.set_commitment(commitment)
-            seconds = deadline - time.monotonic()
-            outcome = self._solver.solve(seconds, gap=self.settings.gap, warm=bool(commitment))
-            bound = bound if outcome.bound is None else outcome.bound
-            commitment = commitment if outcome.cost is None else self._commitment()
-            if self._is_last(outcome):
-                return replace(outcome, bound=bound), commitment
-
-    def _solve(self, deadline: float) -> SolverOutcome:
-        while not self._is_last(outcome := self._solver.solve(deadline - time.monotonic())):
+    def _relax(self, commitment: Commitment, deadline: float) -> SolverOutcome:
+        """The linear program with these binaries fixed and the others relaxed, meeting every lazy row."""
+        low, high = (np.array([commitment.get(key, free) for key in self.model.binaries]) for free in (0, 1))
+        while self._add_rows_for(outcome := self._relaxation.solve(low, high, deadline - time.monotonic())):
             pass
         return outcome
 
-    def _is_last(self, outcome: SolverOutcome) -> bool:
-        """Monitor the lines that the outcome calls for, and say whether nothing is left to solve again."""
-        if not self._unmonitored.any():
-            return True
+    def _search(self, commitment: Commitment, values: Array | None, deadline: float) -> Clearing:
+        """Branch and bound, again while rows join late and leave the best schedule outside the gap.
+
+        A bound found without some rows holds with them too.
+        """
+        best, bound = self._dispatched, None
+        while True:
+            outcome = self._branch_and_bound(commitment, values, deadline - time.monotonic())
+            bound = max((each for each in (bound, outcome.bound) if each is not None), default=None)
+            rows_joined = self._add_rows_for(outcome)
+            if outcome.ending in (Ending.INFEASIBLE, Ending.UNBOUNDED) and not rows_joined:
+                return (
+                    Clearing(Ending.STOPPED, best) if best and outcome.cost > 0 else Clearing(outcome.ending)
+                )
+            found = None
+            if outcome.values is not None:
+                commitment = {key: round(outcome.values[at]) for key, at in self.model.binaries.items()}
+                found, values = self.dispatch(commitment).schedule, None
+            best = min(filter(None, (found, best)), key=lambda schedule: schedule.cost, default=None)
+            clearing = Clearing(Ending.SOLVED, best, bound)
+            if outcome.ending is Ending.STOPPED or not (rows_joined or found):
+                return replace(clearing, ending=Ending.STOPPED)
+            if not rows_joined or (clearing.gap is not None and clearing.gap <= self.settings.gap):
+                return clearing
+
+    def _branch_and_bound(
+        self, commitment: Commitment, values: Array | None, seconds: float
+    ) -> SolverOutcome:
+        program, settings = self.model.program, self.settings
+        start = {self.model.binaries[key]: float(on) for key, on in commitment.items()}
+        if values is not None:
+            start = dict(enumerate(values.tolist()))
+        if settings.name != "highs":
+            from tdverify.market import other_solvers
+
+            return other_solvers.search(program, settings, seconds, start)
+        options = {**(highs.NO_SUB_MIPS if start and self._is_large else {}), **settings.options}
+        return highs.search(program, settings.gap, seconds, options, start)
+
+    def _add_rows_for(self, outcome: SolverOutcome) -> bool:
+        """Add the lazy rows that the outcome calls for, and say whether there were any."""
+        before = self.model.program.row_count
         if outcome.ending is Ending.UNBOUNDED:
             self._monitor(self._unmonitored)
-            return False
-        if outcome.cost is None:
-            return True
-        flows = np.abs(self.transmission.dc_flow.flows(self.transmission.angles()))
-        if not (self._unmonitored & (flows > self.limits_mw + _OVERLOAD_MW)).any():
-            return True
-        self._monitor_nearly_full(flows)
-        return outcome.ending is Ending.STOPPED
+            self.model.add_broken_rows(None)
+        elif outcome.values is not None:
+            self.model.add_broken_rows(outcome.values)
+            flows = np.abs(self.transmission.dc_flow.flows(self.transmission.angles(outcome.values)))
+            if (self._unmonitored & (flows > self.limits_mw + _OVERLOAD_MW)).any():
+                self._monitor_nearly_full(flows)
+        return self.model.program.row_count > before
 
     def _monitor_nearly_full(self, flows_mw: Array) -> None:
         nearly_full = np.abs(flows_mw) >= _NEARLY_FULL * self.limits_mw
         self._monitor(self._unmonitored & nearly_full.any(axis=1, keepdims=True))
 
-    def _monitor(self, chosen: Any) -> None:
+    def _monitor(self, chosen: Mask) -> None:
         self.transmission.limit((int(line), int(period)) for line, period in np.argwhere(chosen))
         self._unmonitored = self._unmonitored & ~chosen
 
-    def _free_binaries(self, domain: Any) -> None:
-        for block in self.blocks.values():
-            for variable in binaries(block):
-                variable.domain = domain
-                variable.bounds = (None, None)
-
-    def _commitment(self) -> Commitment:
-        return {
-            (owner, name, hour): round(on.value)
-            for owner, block in self.blocks.items()
-            for (name, hour), on in block.on.items()
-        }
-
-    def _schedule(self, cost: float, commitment: Commitment) -> Schedule:
-        angles = self.transmission.angles()
+    def _schedule(self, values: Array, cost: float, commitment: Commitment) -> Schedule:
+        angles = self.transmission.angles(values)
         return Schedule(
             cost=cost,
             commitment=commitment,
-            unit_mw={key: mw.value for key, mw in self.model.units.mw.items()},
-            dispatch={a.name: self._feeder_dispatch(a, angles, commitment) for a in self.market.feeders},
+            unit_mw={
+                (name, hour): mw
+                for name, columns in self.model.unit_mw.items()
+                for hour, mw in zip(self.market.hours, values[columns].tolist(), strict=True)
+            },
+            dispatch={a.name: self._feeder_dispatch(a, values, angles) for a in self.market.feeders},
             angles_rad=angles,
             flows_mw=self.transmission.dc_flow.flows(angles),
-            prices=self.transmission.prices(self._solver.duals()),
+            prices=self.transmission.prices(self._relaxation.duals()),
+            common=values[: self.model.common],
         )
 
     def _feeder_dispatch(
-        self, attachment: Attachment, angles: Array, commitment: Commitment
+        self, attachment: Attachment, values: Array, angles: Array
     ) -> dict[int, dict[str, float]]:
         """The region's variables, and the ISO's angle at a lone tie."""
-        x, position = self.blocks[attachment.name].x, self.transmission.dc_flow.position
-        dispatch = {}
-        for period, hour in enumerate(self.market.hours):
-            values: dict[str, float] = {
-                Kind.ANGLE.of(t): float(angles[position[b], period]) for t, b in attachment.grid_buses.items()
-            }
-            values |= {name: (x[hour, name].value or 0.0) / scale(name) for name in attachment.variables}
-            committed = (bid.name for bid in attachment.bids if bid.rules)
-            values |= {Kind.STATUS.of(der): commitment[attachment.name, der, hour] for der in committed}
-            dispatch[hour] = values
-        return dispatch
+        position = self.transmission.dc_flow.position
+        series: dict[str, Array] = {
+            Kind.ANGLE.of(tie): angles[position[bus]] for tie, bus in attachment.grid_buses.items()
+        }
+        series |= {name: values[at] / scale(name) for name, at in self.model.shared[attachment.name].items()}
+        return {
+            hour: {name: float(each[period]) for name, each in series.items()}
+            for period, hour in enumerate(self.market.hours)
+        }
 
 
 def clear_without_feeders(market: Market, settings: SolverSettings) -> Clearing:

@@ -1,78 +1,63 @@
 """On/off status with start-ups and shut-downs, (6)-(9). Units and DERs share it."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import NamedTuple
 
-import pyomo.environ as pyo
-
+from tdverify.market.program import MixedIntegerProgram
 from tdverify.market.system import CommitmentRules
 
-Rules = Mapping[str, CommitmentRules]
+
+class StatusColumns(NamedTuple):
+    """A column for each hour. `start` and `stop` need not be binary: (6)-(9) make them so with `on`."""
+
+    on: list[int]
+    start: list[int]
+    stop: list[int]
 
 
-def add_commitment(block: Any, rules: Rules, hours: Sequence[int]) -> None:
-    """Give `block` the binaries `on`, `start` and `stop`, their constraints, and `commitment_cost`."""
-    block.on = pyo.Var(list(rules), hours, domain=pyo.Binary)
-    block.start = pyo.Var(list(rules), hours, domain=pyo.Binary)
-    block.stop = pyo.Var(list(rules), hours, domain=pyo.Binary)
-    _constraint_transitions(block, rules, hours)
-    _constraint_minimum_times(block, rules, hours)
-    _constraint_initial_state(block, rules, hours)
-    block.commitment_cost = pyo.Expression(
-        expr=pyo.quicksum(
-            rule.no_load_cost * block.on[name, hour] + rule.startup_cost * block.start[name, hour]
-            for name, rule in rules.items()
-            for hour in hours
-        )
+def add_commitment(program: MixedIntegerProgram, rules: CommitmentRules, periods: int) -> StatusColumns:
+    """Add one unit's or DER's status, with its costs and constraints."""
+    status = StatusColumns(
+        [program.add_binary(cost=rules.no_load_cost) for _ in range(periods)],
+        [program.add_column(0.0, 1.0, cost=rules.startup_cost) for _ in range(periods)],
+        [program.add_column(0.0, 1.0, cost=rules.shutdown_cost) for _ in range(periods)],
     )
+    _constraint_transitions(program, rules, status)
+    _constraint_minimum_times(program, rules, status)
+    _constraint_initial_state(program, rules, status)
+    return status
 
 
-def binaries(block: Any) -> tuple[Any, ...]:
-    return (*block.on.values(), *block.start.values(), *block.stop.values())
-
-
-def set_statuses(block: Any, statuses: Mapping[tuple[str, int], int]) -> None:
-    """Give `on` these values, and `start` and `stop` the values that (6) then asks of them."""
-    for variable in binaries(block):
-        variable.set_value(None)
-    for key, on in statuses.items():
-        block.on[key].set_value(on, skip_validation=True)
-    for key in statuses:
-        change = round(pyo.value(block.change[key]))
-        block.start[key].set_value(max(change, 0), skip_validation=True)
-        block.stop[key].set_value(max(-change, 0), skip_validation=True)
-
-
-def _constraint_transitions(block: Any, rules: Rules, hours: Sequence[int]) -> None:
+def _constraint_transitions(
+    program: MixedIntegerProgram, rules: CommitmentRules, status: StatusColumns
+) -> None:
     """(6). With no past, the first hour has neither a start nor a stop."""
-    block.change = pyo.Expression(list(rules), hours)
-    block.transition = pyo.ConstraintList()
-    for name, rule in rules.items():
-        before = block.on[name, hours[0]] if rule.initial_hours is None else int(rule.initial_hours > 0)
-        for hour in hours:
-            block.change[name, hour] = block.on[name, hour] - before
-            block.transition.add(block.start[name, hour] - block.stop[name, hour] == block.change[name, hour])
-            before = block.on[name, hour]
+    for period, (on, start, stop) in enumerate(zip(*status, strict=True)):
+        if period:
+            program.add_row({on: 1, status.on[period - 1]: -1, start: -1, stop: 1}, 0, 0)
+        elif rules.initial_hours is None:
+            program.add_row({start: -1, stop: 1}, 0, 0)
+        else:
+            was_on = float(rules.initial_hours > 0)
+            program.add_row({on: 1, start: -1, stop: 1}, was_on, was_on)
 
 
-def _constraint_minimum_times(block: Any, rules: Rules, hours: Sequence[int]) -> None:
+def _constraint_minimum_times(
+    program: MixedIntegerProgram, rules: CommitmentRules, status: StatusColumns
+) -> None:
     """(8) and (9). Their sum gives (7), which therefore has no row of its own."""
-    block.minimum_up = pyo.ConstraintList()
-    block.minimum_down = pyo.ConstraintList()
-    for name, rule in rules.items():
-        for count, hour in enumerate(hours, start=1):
-            starts = (block.start[name, past] for past in hours[:count][-max(rule.min_up_hours, 1) :])
-            stops = (block.stop[name, past] for past in hours[:count][-max(rule.min_down_hours, 1) :])
-            block.minimum_up.add(sum(starts) <= block.on[name, hour])
-            block.minimum_down.add(sum(stops) <= 1 - block.on[name, hour])
+    for count, on in enumerate(status.on, start=1):
+        starts = status.start[:count][-max(rules.min_up_hours, 1) :]
+        stops = status.stop[:count][-max(rules.min_down_hours, 1) :]
+        program.add_row({**dict.fromkeys(starts, 1.0), on: -1}, high=0)
+        program.add_row({**dict.fromkeys(stops, 1.0), on: 1}, high=1)
 
 
-def _constraint_initial_state(block: Any, rules: Rules, hours: Sequence[int]) -> None:
+def _constraint_initial_state(
+    program: MixedIntegerProgram, rules: CommitmentRules, status: StatusColumns
+) -> None:
     """What is left of a minimum time that began before the first hour."""
-    block.initial_state = pyo.ConstraintList()
-    for name, rule in rules.items():
-        if rule.initial_hours is not None:
-            was_on = rule.initial_hours > 0
-            owed = (rule.min_up_hours if was_on else rule.min_down_hours) - abs(rule.initial_hours)
-            for hour in hours[: max(owed, 0)]:
-                block.initial_state.add(block.on[name, hour] == int(was_on))
+    if rules.initial_hours is not None:
+        was_on = rules.initial_hours > 0
+        owed = (rules.min_up_hours if was_on else rules.min_down_hours) - abs(rules.initial_hours)
+        for on in status.on[: max(owed, 0)]:
+            program.add_row({on: 1}, was_on, was_on)

@@ -1,20 +1,16 @@
 """Whether two models of one market agree, in ways that do not depend on the solver's gap."""
 
 import math
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from tdverify.market.auction import Auction, Clearing, Schedule
-from tdverify.market.feeders import add_description
-from tdverify.market.scaling import MILLI, scale
-from tdverify.market.settings import SolverSettings
-from tdverify.market.solver import Ending, PyomoSolver, finite
+from tdverify.market.highs import Relaxation
+from tdverify.market.program import Array, Ending, MixedIntegerProgram, finite
+from tdverify.market.scaling import MILLI, ScaledPolyhedron, scale
 from tdverify.market.transmission import AngleForm
-from tdverify.polyhedra import Region
 
 CENT = 0.01
 VIOLATION_MW = 1e-5
@@ -99,73 +95,42 @@ def compare(full: Auction, by_full: Clearing, other: Auction, by_other: Clearing
 def map_schedule(schedule: Schedule, other: Auction) -> MappedSchedule:
     """Let `other` dispatch the schedule's commitment itself, then map the whole schedule into it."""
     fixed_cost = other.dispatch(schedule.commitment).cost
-    _impose(schedule, other)
-    mapped_cost = float(pyo.value(other.model.cost))
-    return MappedSchedule(schedule.cost, _violation(schedule, other), mapped_cost, fixed_cost)
+    values, model = _columns(schedule, other), other.model
+    overload = np.abs(schedule.flows_mw) - other.limits_mw  # the program may lack lazy rows
+    lazy = np.concatenate([overload.ravel(), model.held_back.excess(values)])
+    violation = float(lazy.max(initial=model.program.violation(values)))
+    return MappedSchedule(schedule.cost, violation, float(values @ model.program.cost), fixed_cost)
 
 
-def cost_differences(first: Auction, one: Clearing, second: Auction, two: Clearing) -> list[float]:
-    """The second model's cost less the first's, at each commitment that either of them found."""
-    differences = []
-    if one.schedule:
-        differences.append(second.dispatch(one.schedule.commitment).cost - one.cost)
-    if two.schedule:
-        differences.append(two.cost - first.dispatch(two.schedule.commitment).cost)
-    return differences
-
-
-def _impose(schedule: Schedule, auction: Auction) -> None:
-    """Give every variable of the model its value in the schedule."""
+def _columns(schedule: Schedule, auction: Auction) -> Array:
+    """The value in the schedule of each of the model's columns."""
     market, model = auction.market, auction.model
-    for key, mw in schedule.unit_mw.items():
-        model.units.mw[key].set_value(mw, skip_validation=True)
-    auction.set_commitment(schedule.commitment)
-    if isinstance(auction.transmission, AngleForm):
-        for bus, angles in zip(market.grid.buses, schedule.angles_rad.tolist(), strict=True):
-            for hour, angle in zip(market.hours, angles, strict=True):
-                model.angle[bus, hour].set_value(angle * MILLI, skip_validation=True)
-    for attachment in market.feeders:
-        shared = {
-            (hour, name): values[name] * scale(name)
-            for hour, values in schedule.dispatch[attachment.name].items()
-            for name in attachment.variables
-        }
-        description = {hour: auction.descriptions[attachment.name][hour] for hour in market.hours}
-        x = model.feeder[attachment.name].x
-        private = _lift(description, attachment.variables, shared) if len(x) > len(shared) else {}
-        for key, variable in x.items():
-            variable.set_value(shared.get(key, private.get(key, 0.0)), skip_validation=True)
+    values = np.zeros(len(model.program.cost))
+    values[: model.common] = schedule.common
+    values[list(model.binaries.values())] = [schedule.commitment[key] for key in model.binaries]
+    for name, columns in model.unit_mw.items():
+        values[columns] = [schedule.unit_mw[name, hour] for hour in market.hours]
+    if isinstance(model.transmission, AngleForm):
+        values[list(model.transmission.angle.values())] = schedule.angles_rad * MILLI
+    solver = Relaxation({"primal_feasibility_tolerance": 1e-9})
+    for feeder, shared in model.shared.items():
+        for period, hour in enumerate(market.hours):
+            seen = [schedule.dispatch[feeder][hour][name] * scale(name) for name in shared]
+            values[[columns[period] for columns in shared.values()]] = seen
+            if private := model.private[feeder, hour]:
+                values[private] = _lift(auction.regions[feeder][hour], seen, solver)
+    return values
 
 
-def _lift(
-    description: Region, names: tuple[str, ...], shared: Mapping[tuple[int, str], float]
-) -> dict[tuple[int, str], float]:
-    """Voltages, flows and Mvar at the feasible dispatch nearest to `shared`."""
-    model = pyo.ConcreteModel()
-    add_description(model, description, names)
-    model.distance = pyo.Var(list(description), bounds=(0, None))
-    model.near = pyo.ConstraintList()
-    for (hour, name), value in shared.items():
-        model.near.add(model.x[hour, name] - value <= model.distance[hour])
-        model.near.add(value - model.x[hour, name] <= model.distance[hour])
-    model.cost = pyo.Objective(expr=sum(model.distance.values()))
-    PyomoSolver(model, SolverSettings(options={"primal_feasibility_tolerance": 1e-9})).solve()
-    return {key: variable.value or 0.0 for key, variable in model.x.items()}
-
-
-def _violation(schedule: Schedule, auction: Auction) -> float:
-    """Lines are checked apart from the model, which may hold only the limits that came near to binding."""
-    overload = float(np.max(np.abs(schedule.flows_mw) - auction.limits_mw, initial=0.0))
-    worst = max(_excesses(auction.model), default=0.0)
-    return max(overload, worst)
-
-
-def _excesses(model: Any) -> Iterator[float]:
-    bounded = (
-        (variable.lb, variable.value, variable.ub) for variable in model.component_data_objects(pyo.Var)
-    )
-    rows = (row.to_bounded_expression(True) for row in model.component_data_objects(pyo.Constraint))
-    for group in (bounded, rows):
-        for low, body, high in group:
-            value = float(pyo.value(body))
-            yield max(-math.inf if low is None else low - value, -math.inf if high is None else value - high)
+def _lift(polyhedron: ScaledPolyhedron, seen: list[float], solver: Relaxation) -> Array | float:
+    """Voltages, flows and Mvar at the feasible dispatch nearest to `seen`; zeros if there is none."""
+    program = MixedIntegerProgram()
+    columns, rows = polyhedron.place(program)
+    program.add_rows(rows)
+    distance = program.add_column(0.0, cost=1.0)
+    for column, value in zip(columns, seen, strict=False):
+        program.add_row({column: 1, distance: -1}, high=value)
+        program.add_row({column: 1, distance: 1}, low=value)
+    solver.load(program)
+    nearest = solver.solve().values
+    return 0.0 if nearest is None else nearest[columns[len(seen) :]]

@@ -1,15 +1,11 @@
 """The DC power flow (2)-(3) of a grid, solved directly. Arrays have a row for each bus or line."""
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import splu
 
+from tdverify.market.program import Array
 from tdverify.market.system import Grid
-
-Array: TypeAlias = NDArray[np.float64]
 
 
 class DcFlow:

@@ -1,59 +1,45 @@
-"""A feeder in the market: the rows of its description, (13)-(25), (28), (34), (35) or (38), and its bids."""
+"""A feeder's bids in the market: their cost, (30) or (33), their commitment, and their stored energy."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-import pyomo.environ as pyo
-
+from tdverify.feeder import Storage
 from tdverify.market.commitment import add_commitment
-from tdverify.market.scaling import ScaledRow, scaled
+from tdverify.market.program import MixedIntegerProgram
 from tdverify.market.system import Attachment
-from tdverify.polyhedra import Polyhedron, Region
-from tdverify.variables import Kind
+from tdverify.variables import COST, Kind
 
 
-def add_feeder(block: Any, attachment: Attachment, description: Region, hours: Sequence[int]) -> None:
-    """Give `block` the description's variables `x`, the DERs' commitment, and `cost`, (30) or (33)."""
-    add_description(block, {hour: description[hour] for hour in hours}, attachment.variables)
-    add_commitment(block, {bid.name: bid.rules for bid in attachment.bids if bid.rules}, hours)
-    block.status = pyo.ConstraintList()
-    for (name, hour), on in block.on.items():
-        block.status.add(block.x[hour, Kind.STATUS.of(name)] == on)
-    energy = pyo.quicksum(
-        bid.price_per_mwh * block.x[hour, Kind.DER_MW.of(bid.name)]
-        for bid in attachment.bids
-        for hour in hours
-    )
-    block.cost = pyo.Expression(expr=energy + block.commitment_cost)
+def add_bids(
+    program: MixedIntegerProgram, attachment: Attachment, periods: int
+) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+    """Add the variables that the ISO sees. Returns each hour's column by variable, and by binary's name."""
+    binaries = {
+        bid.name: add_commitment(program, bid.rules, periods).on for bid in attachment.bids if bid.rules
+    }
+    statuses: dict[str, list[int]] = {Kind.STATUS.of(name): on for name, on in binaries.items()}
+    prices: dict[str, float] = {COST: 1.0} | {bid.variable: bid.price_per_mwh for bid in attachment.bids}
+    columns = {
+        name: statuses.get(name) or [program.add_column(cost=prices.get(name, 0.0)) for _ in range(periods)]
+        for name in attachment.variables
+    }
+    for bid in attachment.bids:
+        if bid.storage and (charging := _add_storage(program, bid.storage, columns[bid.variable])):
+            binaries[f"{bid.name}:charging"] = charging
+    return columns, binaries
 
 
-def add_description(block: Any, description: Mapping[int, Polyhedron], shared: Sequence[str]) -> None:
-    """Give `block` the scaled variables `x[hour, name]`, those in `shared` among them, and every row."""
-    block.x = pyo.Var(
-        [(hour, name) for hour, p in description.items() for name in dict.fromkeys((*shared, *p.variables))]
-    )
-    block.zero = pyo.Var(bounds=(0, 0), initialize=0)  # carries the rows that have no variable
-    block.rows = pyo.ConstraintList()
-    for hour, polyhedron in description.items():
-        for row in map(scaled, polyhedron.rows):
-            if not _add_as_bound(block, hour, row):
-                terms = [value * block.x[hour, name] for name, value in row.coefficients.items()]
-                left = pyo.quicksum(terms or [block.zero])
-                block.rows.add(left <= row.high if row.low is None else left == row.high)
-
-
-def _add_as_bound(block: Any, hour: int, row: ScaledRow) -> bool:
-    """An inequality on one variable becomes its bound, unless that would cross the other bound."""
-    if len(row.coefficients) != 1 or row.low is not None:
-        return False
-    ((name, sign),) = row.coefficients.items()
-    variable = block.x[hour, name]
-    low, high = variable.bounds
-    if sign > 0:
-        high = row.high if high is None else min(high, row.high)
-    else:
-        low = -row.high if low is None else max(low, -row.high)
-    if low is not None and high is not None and low > high:
-        return False
-    variable.bounds = (low, high)
-    return True
+def _add_storage(program: MixedIntegerProgram, storage: Storage, outputs: Sequence[int]) -> list[int]:
+    """Returns the binaries that keep a lossy store from burning energy by charging while it discharges."""
+    capacity, efficiency = float(storage.capacity_mwh), float(storage.efficiency)
+    stored = program.add_column(float(storage.initial_mwh), float(storage.initial_mwh))
+    charging = []
+    for mw in outputs:
+        charge, discharge = program.add_column(0.0), program.add_column(0.0)
+        before, stored = stored, program.add_column(0.0, capacity)
+        program.add_row({mw: 1, charge: 1, discharge: -1}, 0, 0)
+        program.add_row({stored: 1, before: -1, charge: -efficiency, discharge: 1}, 0, 0)
+        if efficiency < 1:
+            charging.append(program.add_binary())
+            program.add_row({charge: efficiency, charging[-1]: -capacity}, high=0)
+            program.add_row({discharge: 1, charging[-1]: capacity}, high=capacity)
+    return charging

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from tdverify.market.auction import Auction
 from tdverify.market.descriptions import Descriptions
+from tdverify.market.program import Ending
 from tdverify.market.settings import Form, SolverSettings
-from tdverify.market.solver import Ending
 from tdverify.market.system import CommitmentRules, Market
 
 _ANY_SOLUTION = 0.99  # a gap at which the first commitment found will do
@@ -36,10 +36,13 @@ def locate_infeasibility(
     runs = [market.during(hours[:count]) for count in range(1, len(hours))]
     hour = hours[bisect_left(runs, True, key=lambda run: ending(run) is Ending.INFEASIBLE)]
     free = (replace(unit, rules=CommitmentRules(), initial_mw=None) for unit in market.units)
-    alone = replace(market.during((hour,)), units=tuple(free))
+    stored = any(bid.storage for feeder in market.feeders for bid in feeder.bids)
+    endless = (replace(a, bids=tuple(replace(bid, storage=None) for bid in a.bids)) for a in market.feeders)
+    alone = replace(market.during((hour,)), units=tuple(free), feeders=tuple(endless))
+    ties = "ramps, minimum times" + (", stored energy" if stored else "") + " or initial states"
     unrated = tuple(replace(line, limit_mw=None) for line in market.grid.lines)
     for part, cause in (
-        (alone, "ramps, minimum times or initial states keep the units from following the load"),
+        (alone, f"{ties} keep the units from following the load"),
         (replace(alone, grid=replace(market.grid, lines=unrated)), "the line limits cannot all be kept"),
     ):
         if (found := ending(part)) is not Ending.INFEASIBLE:
@@ -52,6 +55,6 @@ def locate_infeasibility(
 
 def _imbalance(market: Market) -> str:
     demand = sum(sum(by_bus.values()) for by_bus in market.demand_mw.values())
-    capacity = sum(max(unit.p_max_mw, 0.0) for unit in market.units)
+    capacity = sum(max(unit.at(market.hours[0]).p_max_mw, 0.0) for unit in market.units)
     cause = f"units of {capacity:,.6g} MW in all cannot balance a demand of {demand:,.6g} MW"
     return cause + (" with every feeder inside its limits" if market.feeders else "")

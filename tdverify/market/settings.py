@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 ModelName: TypeAlias = Literal["proposed", "full", "simplified"]
 Form: TypeAlias = Literal["angle", "shift-factor"]
+SolverOptions: TypeAlias = Mapping[str, float | int | str]
 
 MODELS: tuple[ModelName, ...] = ("proposed", "full", "simplified")
 FORMS: tuple[Form, ...] = ("angle", "shift-factor")
@@ -18,4 +19,4 @@ class SolverSettings:
     name: str = "highs"
     gap: float = 1e-4  # relative: 0.01%
     seconds: float | None = None  # on the search for a commitment
-    options: Mapping[str, float | int | str] = field(default_factory=dict)  # passed on as they are
+    options: SolverOptions = field(default_factory=dict)  # passed on as they are

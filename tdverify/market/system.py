@@ -1,12 +1,15 @@
 """A market as plain data. Powers are in MW, angles in rad, and each period lasts one hour."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
-from tdverify.feeder import Feeder
+from tdverify.feeder import Der, Feeder, Storage
 from tdverify.formulations import Model
 from tdverify.polyhedra import Region
+from tdverify.variables import Kind, Variable, of_kind
+
+BID_KINDS = (Kind.DER_MW, Kind.AGGREGATION_MW)
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,14 @@ class CommitmentRules:
     min_up_hours: int = 1
     min_down_hours: int = 1
     initial_hours: int | None = None  # hours on (positive) or off (negative) before the first; None: no past
+    shutdown_cost: float = 0.0
+
+
+class PriceStep(NamedTuple):
+    """The price of each MW above `from_mw`."""
+
+    from_mw: float
+    price_per_mwh: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,12 @@ class Unit:
     startup_mw: float | None = None
     shutdown_mw: float | None = None
     initial_mw: float | None = None  # None: the first hour is free of ramps from an earlier output
+    steps: tuple[PriceStep, ...] = ()  # by rising price; `price_per_mwh` holds below the first
+    hourly: Mapping[int, "Unit"] = field(default_factory=dict)
+
+    def at(self, hour: int) -> "Unit":
+        """The unit with that hour's limits and prices."""
+        return self.hourly.get(hour, self)
 
 
 @dataclass(frozen=True)
@@ -60,11 +77,17 @@ class Grid:
 
 @dataclass(frozen=True)
 class Bid:
-    """A DER's bid. `rules` is None unless the market commits the DER."""
+    """The bid of a DER or an aggregation. `rules` is None unless the market commits it."""
 
     name: str
     price_per_mwh: float
     rules: CommitmentRules | None = None
+    storage: Storage | None = None
+    kind: Kind = Kind.DER_MW
+
+    @property
+    def variable(self) -> Variable:
+        return self.kind.of(self.name)
 
 
 @dataclass(frozen=True)
@@ -109,15 +132,26 @@ def der_rules(no_load_cost: float, startup_cost: float, min_up: int, min_down: i
     return CommitmentRules(no_load_cost, startup_cost, min_up, min_down, initial_hours=-max(min_down, 1))
 
 
-def bids_of(feeder: Feeder) -> tuple[Bid, ...]:
-    """The bids that a study gives for its DERs."""
+def bids_of(model: Model) -> tuple[Bid, ...]:
+    """The bids that a study gives for the DERs and aggregations that its view shows."""
+    feeder = model.feeder
+    ders = {der.name: der for der in feeder.ders}
     return tuple(
-        Bid(
-            der.name,
-            float(der.price_per_mwh),
-            der_rules(float(der.no_load_cost), float(der.startup_cost), der.min_up_hours, der.min_down_hours)
-            if feeder.commitment
-            else None,
-        )
-        for der in feeder.ders
+        _der_bid(ders[str(variable.element)], feeder.commitment)
+        if variable.kind is Kind.DER_MW
+        else _aggregation_bid(str(variable.element), feeder)
+        for variable in of_kind(model.kept, *BID_KINDS)
     )
+
+
+def _der_bid(der: Der, committed: bool) -> Bid:
+    rules = der_rules(float(der.no_load_cost), float(der.startup_cost), der.min_up_hours, der.min_down_hours)
+    return Bid(der.name, float(der.price_per_mwh), rules if committed else None, der.storage)
+
+
+def _aggregation_bid(name: str, feeder: Feeder) -> Bid:
+    """Its DERs' prices by their shares. Those without one split the rest evenly."""
+    members = [der for der in feeder.ders if der.aggregation == name]
+    rest = (1 - sum(der.share or 0 for der in members)) / max(sum(der.share is None for der in members), 1)
+    price = sum(der.price_per_mwh * (rest if der.share is None else der.share) for der in members)
+    return Bid(name, float(price), kind=Kind.AGGREGATION_MW)

@@ -1,155 +1,130 @@
 """The transmission network in its two forms: with angles, (2)-(4) and (12), or shift factors, (36)-(37)."""
 
+import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
-import pyomo.environ as pyo
 
-from tdverify.market.dc_flow import Array, DcFlow
+from tdverify.market.dc_flow import DcFlow
+from tdverify.market.program import Array, MixedIntegerProgram, Terms, summed
 from tdverify.market.scaling import MILLI
 from tdverify.market.system import Line, Market
-from tdverify.variables import Kind
+
+Supplies: TypeAlias = Sequence[Mapping[int, Terms]]
+"""For each hour, by bus, the signed columns that feed it."""
 
 _SMALLEST_SHIFT_FACTOR = 1e-10  # below this it is the rounding noise of a zero
 
 
-class Transmission:
-    """What both forms share. A line's limit (4) enters the model only when `limit` is called."""
+class Transmission(ABC):
+    """What both forms share. A line's limit (4) enters the program only when `limit` is called."""
 
-    def __init__(self, model: Any, market: Market) -> None:
-        self.model, self.market = model, market
-        self.dc_flow = DcFlow(market.grid)
+    def __init__(self, program: MixedIntegerProgram, market: Market, supplies: Supplies) -> None:
+        self.program, self.market, self.supplies = program, market, supplies
         self.demand_mw = np.array(
-            [[market.demand_mw[hour].get(bus, 0.0) for hour in market.hours] for bus in market.grid.buses]
+            [[demand.get(bus, 0.0) for demand in market.demand_mw.values()] for bus in market.grid.buses]
         )
-        self.supplies = {hour: _supplies(model, market, hour) for hour in market.hours}
-        model.balance = pyo.Constraint(pyo.Any)
-        model.line_limit = pyo.Constraint(pyo.Any)
-        model.nothing = pyo.Var(bounds=(0, 0), initialize=0)  # stands in a row that has no variable
+        self.limit_rows: dict[tuple[int, int], int] = {}  # by the positions of the line and the hour
+
+    @cached_property
+    def dc_flow(self) -> DcFlow:
+        return DcFlow(self.market.grid)
 
     def limit(self, lines_and_periods: Iterable[tuple[int, int]]) -> None:
         """(4), for lines and hours given by position."""
         for index, period in lines_and_periods:
             limit = self.market.grid.lines[index].limit_mw
-            if limit is not None:
-                self.model.line_limit[index, period] = (-limit, self._flow(index, period), limit)
+            limit, (terms, fixed_mw) = math.inf if limit is None else limit, self._flow(index, period)
+            self.limit_rows[index, period] = self.program.add_row(terms, -limit - fixed_mw, limit - fixed_mw)
 
-    def angles(self) -> Array:
-        """The angle of every bus in every hour, from the model's present values."""
+    def angles(self, values: Array) -> Array:
+        """The angle of every bus in every hour, at these values of the columns."""
         injections = -self.demand_mw
-        for period, supplies in enumerate(self.supplies.values()):
+        for period, supplies in enumerate(self.supplies):
             for bus, terms in supplies.items():
-                injections[self.dc_flow.position[bus], period] += sum(s * mw.value for s, mw in terms)
+                injections[self.dc_flow.position[bus], period] += sum(
+                    s * values[at] for at, s in terms.items()
+                )
         return self.dc_flow.angles(injections)
 
-    def prices(self, duals: Mapping[Any, float]) -> Array:
+    @abstractmethod
+    def prices(self, duals: Array) -> Array:
         """The cost of one more MW at every bus in every hour."""
-        raise NotImplementedError
 
-    def _flow(self, index: int, period: int) -> Any:
-        raise NotImplementedError
-
-    def _total(self, terms: Iterable[tuple[float, Any]]) -> Any:
-        return pyo.quicksum([factor * variable for factor, variable in terms] or [self.model.nothing])
+    @abstractmethod
+    def _flow(self, index: int, period: int) -> tuple[Terms, float]:
+        """A line's MW, as terms and a constant."""
 
 
 class AngleForm(Transmission):
     """Angles are in mrad. Flows (2) are written out where they are used, and have no variables."""
 
-    def __init__(self, model: Any, market: Market) -> None:
-        super().__init__(model, market)
-        model.angle = pyo.Var(market.grid.buses, market.hours, initialize=0)
-        self._constraint_reference_bus()
-        self._constraint_nodal_balance()
-        self._constraint_boundary_angles()
+    def __init__(self, program: MixedIntegerProgram, market: Market, supplies: Supplies) -> None:
+        super().__init__(program, market, supplies)
+        widest = dict.fromkeys(market.grid.buses, math.inf) | {market.grid.reference: 0.0}  # (12)
+        periods = len(supplies)
+        self.angle = {
+            bus: program.add_columns([-most] * periods, [most] * periods) for bus, most in widest.items()
+        }
+        self._balance = self._constraint_nodal_balance()
 
-    def _constraint_reference_bus(self) -> None:
-        """(12)"""
-        for hour in self.market.hours:
-            self.model.angle[self.market.grid.reference, hour].bounds = (0, 0)
-
-    def _constraint_nodal_balance(self) -> None:
+    def _constraint_nodal_balance(self) -> list[list[int]]:
         """(3)"""
         inflow, shifted_mw = _inflows(self.market.grid.lines)
-        for hour, supplies in self.supplies.items():
-            for bus in self.market.grid.buses:
-                flows = [(factor, self.model.angle[other, hour]) for other, factor in inflow[bus].items()]
-                demand = self.market.demand_mw[hour].get(bus, 0.0) - shifted_mw[bus]
-                self.model.balance[bus, hour] = self._total(flows + supplies.get(bus, [])) == demand
+        rows: list[list[int]] = [[] for _ in self.market.grid.buses]
+        for period, supplies in enumerate(self.supplies):
+            for at, bus in enumerate(self.market.grid.buses):
+                flows = {self.angle[other][period]: factor for other, factor in inflow[bus].items()}
+                demand = self.demand_mw[at, period] - shifted_mw[bus]
+                rows[at].append(self.program.add_row({**flows, **supplies.get(bus, {})}, demand, demand))
+        return rows
 
-    def _constraint_boundary_angles(self) -> None:
-        """(29). A lone tie's angle is free, so such a feeder keeps its own reference as in (39)."""
-        self.model.boundary_angle = pyo.ConstraintList()
-        for attachment in self.market.feeders:
-            if len(attachment.grid_buses) > 1:
-                x = self.model.feeder[attachment.name].x
-                for hour in self.market.hours:
-                    for tie, bus in attachment.grid_buses.items():
-                        self.model.boundary_angle.add(
-                            x[hour, Kind.ANGLE.of(tie)] == self.model.angle[bus, hour]
-                        )
-
-    def _flow(self, index: int, period: int) -> Any:
+    def _flow(self, index: int, period: int) -> tuple[Terms, float]:
         """(2)"""
-        line, hour = self.market.grid.lines[index], self.market.hours[period]
-        sending, receiving = self.model.angle[line.from_bus, hour], self.model.angle[line.to_bus, hour]
+        line = self.market.grid.lines[index]
+        sending, receiving = self.angle[line.from_bus][period], self.angle[line.to_bus][period]
         factor = line.mw_per_rad / MILLI
-        return factor * sending - factor * receiving - line.mw_per_rad * line.shift_rad
+        return summed([(sending, factor), (receiving, -factor)]), -line.mw_per_rad * line.shift_rad
 
-    def prices(self, duals: Mapping[Any, float]) -> Array:
-        balance, market = self.model.balance, self.market
-        return np.array([[duals[balance[bus, hour]] for hour in market.hours] for bus in market.grid.buses])
+    def prices(self, duals: Array) -> Array:
+        return np.take(duals, self._balance)
 
 
 class ShiftFactorForm(Transmission):
     """No angles, so every feeder must have a single tie."""
 
-    def __init__(self, model: Any, market: Market) -> None:
+    def __init__(self, program: MixedIntegerProgram, market: Market, supplies: Supplies) -> None:
         if any(len(attachment.grid_buses) > 1 for attachment in market.feeders):
             raise ValueError("the shift-factor form has no angles to couple a feeder with several ties")
-        super().__init__(model, market)
+        super().__init__(program, market, supplies)
         self._demand_flows = self.dc_flow.flows(self.dc_flow.angles(-self.demand_mw))
         self._factors: dict[int, Array] = {}
-        self._constraint_system_balance()
+        self._balance = [  # (36)
+            program.add_row({at: sign for terms in buses.values() for at, sign in terms.items()}, mw, mw)
+            for buses, mw in zip(supplies, self.demand_mw.sum(axis=0), strict=True)
+        ]
 
-    def _constraint_system_balance(self) -> None:
-        """(36)"""
-        for hour, supplies in self.supplies.items():
-            supply = self._total(term for terms in supplies.values() for term in terms)
-            self.model.balance[hour] = supply == sum(self.market.demand_mw[hour].values())
-
-    def _flow(self, index: int, period: int) -> Any:
+    def _flow(self, index: int, period: int) -> tuple[Terms, float]:
         """(37)"""
         if index not in self._factors:
             self._factors[index] = self.dc_flow.shift_factors(index)
-        terms = (
-            (sign * factor, mw)
-            for bus, supplies in self.supplies[self.market.hours[period]].items()
+        terms = {
+            column: sign * factor
+            for bus, supplies in self.supplies[period].items()
             if abs(factor := float(self._factors[index][self.dc_flow.position[bus]])) > _SMALLEST_SHIFT_FACTOR
-            for sign, mw in supplies
-        )
-        return self._total(terms) + float(self._demand_flows[index, period])
+            for column, sign in supplies.items()
+        }
+        return terms, float(self._demand_flows[index, period])
 
-    def prices(self, duals: Mapping[Any, float]) -> Array:
-        prices = np.zeros(self.demand_mw.shape) + [duals[self.model.balance[h]] for h in self.market.hours]
-        for (index, period), row in self.model.line_limit.items():
+    def prices(self, duals: Array) -> Array:
+        prices = np.zeros(self.demand_mw.shape) + duals[self._balance]
+        for (index, period), row in self.limit_rows.items():
             prices[:, period] += duals[row] * self._factors[index]
         return np.asarray(prices)
-
-
-def _supplies(model: Any, market: Market, hour: int) -> dict[int, list[tuple[float, Any]]]:
-    """By bus, the signed variables that feed it. Using a feeder's own `pb` here is the MW half of (29)."""
-    supplies: dict[int, list[tuple[float, Any]]] = {}
-    for unit in market.units:
-        supplies.setdefault(unit.bus, []).append((1.0, model.units.mw[unit.name, hour]))
-    for attachment in market.feeders:
-        for tie, bus in attachment.grid_buses.items():
-            supplies.setdefault(bus, []).append(
-                (-1.0, model.feeder[attachment.name].x[hour, Kind.TIE_MW.of(tie)])
-            )
-    return supplies
 
 
 def _inflows(lines: Iterable[Line]) -> tuple[dict[int, dict[int, float]], dict[int, float]]:

@@ -1,30 +1,41 @@
 """Clear a day-ahead market and write what the ISO publishes."""
 
-import json
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from tdverify.checks.result import Status
 from tdverify.engine import project_hours
 from tdverify.errors import InputError, Problem
-from tdverify.files.atomic import write_atomically
 from tdverify.files.market.market_file import MarketFile, load_market
-from tdverify.files.market.output_tables import TABLES, dispatch_file, format_tables
+from tdverify.files.market.output_folder import withdraw_results, write_results
+from tdverify.files.market.output_tables import format_tables
 from tdverify.market import compare as comparing
-from tdverify.market.auction import Auction, Clearing
+from tdverify.market.auction import Auction, Clearing, Schedule
 from tdverify.market.descriptions import describe, refusals
 from tdverify.market.infeasible import Infeasibility, locate_infeasibility
-from tdverify.market.settings import FORMS, MODELS, Form, ModelName
-from tdverify.market.solver import Ending, find_solver, finite
+from tdverify.market.notices import notices
+from tdverify.market.program import Ending, finite
+from tdverify.market.settings import FORMS, MODELS, Form, ModelName, SolverSettings
 from tdverify.market.system import Market
 from tdverify.polyhedra import Region
+from tdverify.recovery.recoverer import Recoverer
 from tdverify.version import __version__
 from tdverify.workflows.options import silent
 
 SUMMARY_VERSION = 1
+
+
+@dataclass(frozen=True)
+class NotCarried:
+    """An hour in which a submitted region allowed a dispatch that the feeder's study cannot carry."""
+
+    feeder: str
+    hour: int
+    distance_mw: float | None  # to the nearest dispatch that it can carry, if there is one
+    breaches: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -37,12 +48,14 @@ class Cleared:
     clearing: Clearing
     obstacle: Infeasibility | None = None
     comparison: comparing.Comparison | None = None
+    not_carried: tuple[NotCarried, ...] = ()
+    notices: tuple[str, ...] = ()
 
     @property
     def verdict(self) -> Status:
         """A search that stopped short of its gap is undecided, even if it left a schedule."""
         failed = self.clearing.ending in (Ending.INFEASIBLE, Ending.UNBOUNDED)
-        if failed or (self.comparison and self.comparison.disagrees()):
+        if failed or self.not_carried or (self.comparison and self.comparison.disagrees()):
             return Status.FAIL
         complete = self.comparison.complete if self.comparison else self.clearing.ending is Ending.SOLVED
         return Status.PASS if complete else Status.UNDECIDED
@@ -64,19 +77,27 @@ def clear(
     """Clear the market file's market, and write its tables and summary.json to `out`.
 
     The keywords override the file. `compare` also clears the Full Model, and tries each model's solution
-    in the other. `jobs` processes project the feeders that come without a region.
+    in the other. `jobs` processes project the feeders that come without a region. Raises InputError for bad
+    input, and then leaves no earlier result in `out`.
     """
     say = progress or silent
+    directory = withdraw_results(out)
     asked = load_market(market)
     changes = {"name": solver, "gap": gap, "seconds": seconds}
     settings = replace(asked.settings, **{key: value for key, value in changes.items() if value is not None})  # type: ignore[arg-type]
     asked = replace(asked, model=model or asked.model, form=form or asked.form, settings=settings)
     _refuse_what_cannot_run(asked, os.fspath(market), compare)
-    Path(out).mkdir(parents=True, exist_ok=True)
+    directory.mkdir(parents=True, exist_ok=True)
+    submitted = asked.market
     if asked.model == "proposed":
         asked = replace(asked, market=_with_regions(asked.market, jobs, say))
     cleared = _clear(asked, compare, say)
-    _write(cleared, asked, Path(out))
+    if schedule := cleared.clearing.schedule:
+        not_carried = _not_carried(submitted, schedule) if asked.model == "proposed" else ()
+        cleared = replace(
+            cleared, not_carried=tuple(not_carried), notices=tuple(notices(submitted, schedule))
+        )
+    _write(cleared, asked.settings, directory)
     return cleared
 
 
@@ -94,7 +115,10 @@ def _refuse_what_cannot_run(asked: MarketFile, file: str, compare: bool) -> None
         problems.append(Problem(file, f"feeder {name}", cause))
     if problems:
         raise InputError(*problems)
-    find_solver(asked.settings.name)
+    if asked.settings.name != "highs":
+        from tdverify.market.other_solvers import find_solver
+
+        find_solver(asked.settings.name)
 
 
 def _with_regions(market: Market, jobs: int | None, say: Callable[[str], None]) -> Market:
@@ -131,15 +155,19 @@ def _clear(asked: MarketFile, compare: bool, say: Callable[[str], None]) -> Clea
     return cleared
 
 
-def _write(cleared: Cleared, asked: MarketFile, out: Path) -> None:
-    """An earlier run's files go first and the summary comes last, so that it vouches for the tables."""
+def _not_carried(market: Market, schedule: Schedule) -> Iterator[NotCarried]:
+    """A submitted region is judged by the study beside it, at the dispatch that it led to."""
+    for feeder in market.feeders:
+        if feeder.model and feeder.region is not None:
+            for hour, dispatch in schedule.dispatch[feeder.name].items():
+                recoverer = Recoverer(feeder.model.hours[hour])
+                if (distance := recoverer.distance_mw(dispatch)) > comparing.VIOLATION_MW:
+                    breaches = tuple(map(str, recoverer.recover(dispatch).breaches))
+                    yield NotCarried(feeder.name, hour, finite(distance), breaches)
+
+
+def _write(cleared: Cleared, settings: SolverSettings, out: Path) -> None:
     clearing, comparison = cleared.clearing, cleared.comparison
-    for name in ("summary.json", *TABLES, *(dispatch_file(feeder.name) for feeder in cleared.market.feeders)):
-        (out / name).unlink(missing_ok=True)
-    tables = format_tables(cleared.market, clearing.schedule) if clearing.schedule else {}
-    for name, text in tables.items():
-        write_atomically(out / name, text)
-    settings = asked.settings
     summary = {
         "version": SUMMARY_VERSION,
         "tdverify": __version__,
@@ -154,6 +182,8 @@ def _write(cleared: Cleared, asked: MarketFile, out: Path) -> None:
         "gap": clearing.gap,
         "infeasible": cleared.obstacle and asdict(cleared.obstacle),
         "comparison": comparison and comparison.figures(),
-        "files": list(tables),
+        "not_carried": list(map(asdict, cleared.not_carried)),
+        "notices": cleared.notices,
     }
-    write_atomically(out / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")
+    tables = format_tables(cleared.market, clearing.schedule) if clearing.schedule else {}
+    write_results(out, (feeder.name for feeder in cleared.market.feeders), tables, summary)

@@ -1,20 +1,24 @@
 import json
 import math
+import pickle
 from dataclasses import asdict, replace
 from fractions import Fraction
 
 import pytest
 
-from tdverify.checks.objective import comparison, scenario_run
+from tdverify.checks.guard import crashed
+from tdverify.checks.objective import check as objective
+from tdverify.checks.objective import clearing, window
 from tdverify.checks.objective.check import check_objective
 from tdverify.checks.result import Status
 from tdverify.errors import InputError
+from tdverify.feeder import Study
 from tdverify.files.region import format_region, read_region
 from tdverify.files.study import load_study
 from tdverify.market.descriptions import simplified
 from tdverify.polyhedra import Polyhedron, Row
-from tests.market.small import chain, region_of
-from tests.models import model_of
+from tests.market.small import chain
+from tests.models import model_of, region_of
 from tests.paths import CASES
 
 TWO_TIES = CASES / "two-ties"
@@ -28,8 +32,8 @@ def two_ties():
 @pytest.fixture
 def named_scenarios(monkeypatch):
     """Only the six named scenarios and one drawn one, which makes the check harder to fail."""
-    monkeypatch.setattr(comparison, "_SCENARIOS", 7)
-    monkeypatch.setattr(comparison, "_FEWEST_IN_A_WINDOW", 7)
+    monkeypatch.setattr(objective, "_SCENARIOS", 7)
+    monkeypatch.setattr(objective, "_FEWEST_IN_A_WINDOW", 7)
 
 
 def check(feeder, region=None, **options):
@@ -47,6 +51,13 @@ def test_the_exact_region_passes_and_both_controls_are_caught(two_ties, capfd):
     assert result.figures["simplified_model_difference_usd"] < -1
     assert result.figures["removed_row_difference_usd"] < -100 * tolerance
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_pq_area_with_too_much_mvar_fails():
+    feeder = chain(v_max="1.5")
+    ders = tuple(replace(der, q_min_mvar=2 * der.q_min_mvar) for der in feeder.ders)
+    claim = region_of(Study(replace(feeder, ders=ders), view="pq"))
+    assert check(Study(feeder, view="pq"), claim).status is Status.FAIL
 
 
 @pytest.mark.usefixtures("named_scenarios")
@@ -98,6 +109,37 @@ class TestWithFewScenarios:
         assert check(feeder, claim, tolerance_mw=1e-4).status is Status.PASS
         assert check(feeder, claim, tolerance_mw=1e-6).status is Status.FAIL
 
+    @pytest.mark.parametrize("ties", [(0,), (0, 4)])
+    @pytest.mark.parametrize("view", ["offer", "aggregations", "pq"])
+    def test_every_view_passes_and_fails_without_its_network(self, view, ties):
+        feeder = chain(ties=ties)
+        ders = tuple(replace(der, aggregation="all" * (view == "aggregations")) for der in feeder.ders)
+        study = Study(replace(feeder, ders=ders), view=view)
+        result = check(study)
+        assert result.status is Status.PASS and ("carries no costs" in result.summary) == (view == "pq")
+        wide = replace(study.feeder, buses=chain(v_max="1.5").buses)
+        assert check(study, region_of(replace(study, feeder=wide))).status is Status.FAIL
+
+    def test_an_offer_is_judged_by_the_ders_own_prices(self):
+        wrong = model_of(Study(chain(prices=(5, 11), v_max="1.5"), view="offer"))
+        model = replace(wrong, study=replace(wrong.study, feeder=chain(v_max="1.5")))
+        assert check_objective(model, region_of(wrong.study)).status is Status.FAIL
+
+    def test_the_short_search_finds_the_costs_that_highs_finds(self, monkeypatch):
+        feeder = chain(ties=(0, 4), hours=range(4), p_min="0.1", commitment=True)
+        region = region_of(feeder)
+        ours = check(feeder, region).details["scenarios"]
+        monkeypatch.setattr(clearing, "_MOST_NODES", 0)
+        for one, other in zip(ours, check(feeder, region).details["scenarios"], strict=True):
+            assert one["full_cost"] == pytest.approx(other["full_cost"], abs=one["tolerance"])
+
+    def test_windows_run_apart_and_a_crashed_one_is_no_pass(self):
+        feeder = chain(hours=range(1, 6))
+        parts = objective.objective_parts(model_of(feeder), region_of(feeder))
+        first, second = (pickle.loads(pickle.dumps(part))() for part in parts)
+        assert objective.conclude_objective([first, second]) == check(feeder)
+        assert objective.conclude_objective([first, crashed(MemoryError())]).status is Status.UNDECIDED
+
     def test_a_fault_in_the_last_hour_alone_is_found(self):
         feeder = chain(hours=range(1, 6))
         result = check(feeder, region_of(feeder) | {5: simplified(model_of(feeder))[5]})
@@ -122,12 +164,12 @@ class TestWithFewScenarios:
         assert check(chain(v_max="0.95")).status is Status.UNDECIDED
 
     def test_a_time_out_is_undecided(self, monkeypatch):
-        monkeypatch.setattr(scenario_run, "_SOLVE_SECONDS", 1e-9)
+        monkeypatch.setattr(clearing, "_SOLVE_SECONDS", 1e-9)
         assert check(chain()).status is Status.UNDECIDED
 
     def test_a_check_that_catches_no_control_is_undecided(self, monkeypatch):
-        monkeypatch.setattr(scenario_run, "RELATIVE_TOLERANCE", 1e3)
-        monkeypatch.setattr(scenario_run.ScenarioRun, "without_binding_rows", lambda *_: iter(()))
+        monkeypatch.setattr(window, "RELATIVE_TOLERANCE", 1e3)
+        monkeypatch.setattr(window, "_ROWS_TRIED", 0)
         assert check(chain()).status is Status.UNDECIDED
 
     def test_in_the_users_market(self, tmp_path):

@@ -55,6 +55,8 @@ def triangle(feeder=None, *, demand=(40, 90, 60)):
     attachments = ()
     if feeder:
         buses = dict(zip((tie.bus for tie in feeder.ties), (3, 2), strict=False))
-        attachments = (Attachment("chain", buses, bids_of(feeder), model_of(feeder), region_of(feeder)),)
+        attachments = (
+            Attachment("chain", buses, bids_of(model_of(feeder)), model_of(feeder), region_of(feeder)),
+        )
     demand_mw = {hour: {3: mw} for hour, mw in enumerate(demand, start=1)}
     return Market("triangle", Grid((1, 2, 3), lines, 1), units, demand_mw, attachments)

@@ -5,18 +5,22 @@ from fractions import Fraction
 import pytest
 
 from tdverify.errors import InputError
+from tdverify.files.study import load_study
 from tdverify.market import auction as auctions
+from tdverify.market import highs
 from tdverify.market.auction import Auction
 from tdverify.market.compare import compare, map_schedule
 from tdverify.market.descriptions import describe
 from tdverify.market.infeasible import locate_infeasibility
-from tdverify.market.scaling import scaled
+from tdverify.market.model import MarketModel
+from tdverify.market.program import Ending
+from tdverify.market.scaling import scaled_row
 from tdverify.market.settings import SolverSettings
-from tdverify.market.solver import Ending, PyomoSolver, SolverOutcome
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.recovery.recoverer import Recoverer
 from tests.market.small import chain, triangle
 from tests.models import model_of
+from tests.paths import CASES
 
 EXACT = SolverSettings(gap=0)
 DAY = (1, 2, 3)
@@ -77,8 +81,25 @@ def test_the_shift_factor_form_refuses_two_ties():
 def test_only_lines_that_fill_up_join_a_lazy_model(one_tie):
     lazy, eager = auction_of(one_tie), auction_of(one_tie, lazy=False)
     assert lazy.clear().cost == pytest.approx(eager.clear().cost)
-    assert {line for line, _ in lazy.model.line_limit} == {2}
-    assert {line for line, _ in eager.model.line_limit} == {1, 2}
+    assert {line for line, _ in lazy.transmission.limit_rows} == {2}
+    assert {line for line, _ in eager.transmission.limit_rows} == {1, 2}
+
+
+@pytest.mark.parametrize("commitment", [False, True])
+def test_only_a_regions_broken_rows_join_a_lazy_model(commitment):
+    market = triangle(replace(load_study(CASES / "one-tie").feeder, commitment=commitment), demand=(90,))
+    lazy, eager = auction_of(market), auction_of(market, lazy=False)
+    held_back = len(lazy.model.held_back)
+    clearing = lazy.clear()
+    assert clearing.cost == pytest.approx(eager.clear().cost) and all(recoverable(market, clearing.schedule))
+    assert len(eager.model.held_back) == 0 < len(lazy.model.held_back) < held_back
+
+
+def test_a_row_that_is_held_back_still_judges_a_schedule(monkeypatch):
+    market = triangle(load_study(CASES / "one-tie").feeder, demand=(90,))
+    monkeypatch.setattr(MarketModel, "add_broken_rows", lambda *_: False)
+    auction = auction_of(market)
+    assert not map_schedule(auction.clear().schedule, auction).feasible
 
 
 def test_a_start_without_feeders_changes_nothing_but_the_time(monkeypatch):
@@ -113,13 +134,13 @@ def test_a_search_without_time_is_stopped_and_has_no_cost(one_tie):
 
 
 def test_a_search_that_is_cut_short_keeps_its_schedule_and_reports_its_gap(one_tie, monkeypatch):
-    solve = PyomoSolver.solve
+    search = highs.search
 
-    def cut_short(solver, seconds, *, gap=None, warm=False):
-        outcome = solve(solver, seconds, gap=gap, warm=warm)
-        return outcome if gap is None else SolverOutcome(Ending.STOPPED, outcome.cost, 0.9 * outcome.cost)
+    def cut_short(*arguments):
+        outcome = search(*arguments)
+        return replace(outcome, ending=Ending.STOPPED, bound=0.9 * outcome.cost)
 
-    monkeypatch.setattr(PyomoSolver, "solve", cut_short)
+    monkeypatch.setattr(highs, "search", cut_short)
     clearing = auction_of(one_tie).clear()
     assert clearing.ending is Ending.STOPPED and clearing.gap == pytest.approx(0.1)
 
@@ -138,7 +159,7 @@ def test_a_solver_behind_pyomos_general_interface_gives_the_same_market(one_tie)
 )
 def test_a_solver_that_is_not_there_is_bad_input(name, cause):
     with pytest.raises(InputError, match=cause):
-        auction_of(triangle(), settings=SolverSettings(name))
+        auction_of(triangle(), settings=SolverSettings(name)).clear()
 
 
 @pytest.mark.parametrize(
@@ -169,5 +190,6 @@ def test_a_region_without_bounds_makes_the_market_unbounded(one_tie):
 def test_rows_are_scaled_exactly_however_long_their_numbers():
     huge = Fraction(10) ** 400
     row = Row({"theta_0": 1000 * huge, "pb_0": -2 * huge}, "<=", 3 * huge)
-    assert scaled(row) == ({"theta_0": 0.5, "pb_0": -1.0}, None, 1.5)
-    assert scaled(Row({"pb_0": 1 / huge}, "=", Fraction(-1))) == ({"pb_0": 1.0}, -1e15, -1e15)
+    position = {"theta_0": 0, "pb_0": 1}
+    assert scaled_row(row, position) == ({0: 0.5, 1: -1.0}, -math.inf, 1.5)
+    assert scaled_row(Row({"pb_0": 1 / huge}, "=", Fraction(-1)), position) == ({1: 1.0}, -1e15, -1e15)

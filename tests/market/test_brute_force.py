@@ -108,7 +108,7 @@ def test_a_der_clears_as_the_best_of_all_commitments(startup_cost, min_up_hours,
         feeder, ders=(replace(feeder.ders[0], startup_cost=startup_cost, min_up_hours=min_up_hours),)
     )
     units, demand = [Unit("far", 1, 0, 60, 20), Unit("near", 2, 0, 60, 40)], [20, 50, 20]
-    attachment = Attachment("chain", {0: 2}, bids_of(feeder), model_of(feeder))
+    attachment = Attachment("chain", {0: 2}, bids_of(model_of(feeder)), model_of(feeder))
     market = replace(two_buses(units, demand, 30), feeders=(attachment,))
     schedule = Auction(market, describe(market, "full"), settings=EXACT).clear().schedule
 

@@ -93,6 +93,24 @@ def test_an_infeasible_market_names_the_hour_and_leaves_no_old_tables(market, tm
     assert json.loads((out / "summary.json").read_text())["infeasible"]["hour"] == 2
 
 
+def test_bad_input_leaves_no_earlier_result_and_removes_nothing_else(market, tmp_path):
+    out = tmp_path / "out"
+    assert clear(market(), out) == 0
+    summary = json.loads((out / "summary.json").read_text())
+    (out / "summary.json").write_text(json.dumps(summary | {"files": [*summary["files"], "../units.csv"]}))
+    (out / "feeders/notes.txt").write_text("mine")
+    assert clear(market(("market.toml", "case5", "case0")), out) == 2
+    assert [path.name for path in out.rglob("*.*")] == ["notes.txt"] and (tmp_path / "units.csv").exists()
+
+
+def test_a_region_that_its_study_cannot_carry_fails(tmp_path, capsys):
+    assert clear(MARKETS / "region-mismatch", tmp_path) == 1
+    assert "Feeder f cannot carry its dispatch in hour 1: line1" in capsys.readouterr().out
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["verdict"] == "fail" and summary["not_carried"][0]["distance_mw"] > 0.1
+    assert clear(MARKETS / "region-mismatch", tmp_path, "--model", "full") == 0
+
+
 def test_a_time_out_is_undecided(market, tmp_path):
     assert clear(market(), tmp_path / "out", "--seconds", "1e-9") == 3
 

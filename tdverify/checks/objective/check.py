@@ -1,15 +1,22 @@
 """The `objective` check: a market clears to the same cost with the region as with the whole model."""
 
 import os
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
 
+from tdverify.checks.objective.window import RELATIVE_TOLERANCE, WindowFindings, compare_in_window
 from tdverify.checks.result import CheckResult, Status, overall
 from tdverify.formulations import Model
+from tdverify.market.compare import CENT, VIOLATION_MW
+from tdverify.market.program import finite
 from tdverify.polyhedra import Region
 
-if TYPE_CHECKING:
-    from tdverify.checks.objective.comparison import CostComparison
+PartResult: TypeAlias = WindowFindings | CheckResult
 
+WINDOW_HOURS = 4  # short markets, so that a zero gap is cheap to reach
+_SCENARIOS, _FEWEST_IN_A_WINDOW = 40, 12
 _MOST_FINDINGS = 20
 
 
@@ -25,21 +32,49 @@ def check_objective(
 
     The scenarios are a sample, so a pass is evidence and no proof. A `cautious` region is meant to lie
     inside the exact one: it may cost more than the Full Model, but never less. A rounded claim needs
-    `tolerance_mw`: the largest change of one variable that is no fault.
+    `tolerance_mw`: the largest change of one variable that is no fault. Raises InputError for a bad market.
     """
+    parts = objective_parts(model, region, market=market, cautious=cautious, tolerance_mw=tolerance_mw)
+    return conclude_objective([part() for part in parts])
+
+
+def objective_parts(
+    model: Model,
+    region: Region,
+    *,
+    market: str | os.PathLike[str] | None = None,
+    cautious: bool = False,
+    tolerance_mw: float = 0.0,
+) -> list[Callable[[], PartResult]]:
+    """`check_objective` as tasks that may run in any order and process: the market, and each window."""
     if mismatch := _mismatch(model, region):
-        return CheckResult(Status.FAIL, mismatch)
-    in_market = None if market is None else _check_in_market(model, region, market, cautious)
-    synthetic = _check_on_synthetic_system(model, region, cautious, tolerance_mw)
-    if in_market is None:
-        return synthetic
+        return [partial(CheckResult, Status.FAIL, mismatch)]
+    model, hours = replace(model, study=replace(model.study, network=None)), list(model.hours)
+    count = max(_SCENARIOS // len(hours), _FEWEST_IN_A_WINDOW)
+    parts: list[Callable[[], PartResult]] = []
+    if market is not None:
+        parts.append(partial(_check_in_market, model, region, market, cautious))
+    for window in (hours[start : start + WINDOW_HOURS] for start in range(0, len(hours), WINDOW_HOURS)):
+        given = (
+            replace(model, hours={hour: model.hours[hour] for hour in window}),
+            {hour: region[hour] for hour in window},
+        )
+        parts.append(partial(compare_in_window, *given, count, cautious=cautious, tolerance_mw=tolerance_mw))
+    return parts
+
+
+def conclude_objective(parts: Sequence[PartResult]) -> CheckResult:
+    """The check's result from those of all its parts, in their order. It is the worst of them."""
+    windows = [part for part in parts if isinstance(part, WindowFindings)]
+    results = [_conclude_on(windows)] if windows else []
+    results += [part for part in parts if isinstance(part, CheckResult)]
     return CheckResult(
-        overall((synthetic.status, in_market.status)),
-        f"{synthetic.summary} {in_market.summary}",
-        {**synthetic.figures, **in_market.figures},
-        {**synthetic.thresholds, **in_market.thresholds},
-        synthetic.findings,
-        synthetic.details,
+        overall(result.status for result in results),
+        " ".join(dict.fromkeys(result.summary for result in results)),
+        {key: value for result in results for key, value in result.figures.items()},
+        {key: value for result in results for key, value in result.thresholds.items()},
+        tuple(finding for result in results for finding in result.findings),
+        {key: value for result in results for key, value in result.details.items()},
     )
 
 
@@ -47,7 +82,6 @@ def _check_in_market(
     model: Model, region: Region, path: str | os.PathLike[str], cautious: bool
 ) -> CheckResult:
     from tdverify.checks.objective.user_market import compare_in_market
-    from tdverify.market.compare import CENT, VIOLATION_MW
 
     comparison = compare_in_market(path, model, region)
     if comparison.disagrees(cautious=cautious):
@@ -66,36 +100,36 @@ def _check_in_market(
     return CheckResult(status, f"In the given market {outcome}.", _known(figures), thresholds)
 
 
-def _check_on_synthetic_system(
-    model: Model, region: Region, cautious: bool, tolerance_mw: float
-) -> CheckResult:
-    from tdverify.checks.objective.comparison import CostComparison
-    from tdverify.checks.objective.scenario_run import RELATIVE_TOLERANCE
-    from tdverify.market.solver import finite
-
-    comparison = CostComparison(model, cautious, tolerance_mw)
-    comparison.run(region, model.study.settings.seed)
-    differences = [row["difference"] for row in comparison.rows if row["difference"] is not None]
+def _conclude_on(windows: Sequence[WindowFindings]) -> CheckResult:
+    found = replace(
+        windows[0],
+        rows=[row for window in windows for row in window.rows],
+        faults=[fault for window in windows for fault in window.faults],
+        doubts=[doubt for window in windows for doubt in window.doubts],
+        simplified_caught=next(filter(None, (window.simplified_caught for window in windows)), None),
+        removed_row_caught=next(filter(None, (window.removed_row_caught for window in windows)), None),
+    )
+    differences = [row["difference"] for row in found.rows if row["difference"] is not None]
     figures: dict[str, Any] = {
-        "scenarios": len(comparison.rows),
-        "scenarios_disagreeing": sum(not row["agrees"] for row in comparison.rows),
+        "scenarios": len(found.rows),
+        "scenarios_disagreeing": sum(not row["agrees"] for row in found.rows),
         "largest_cost_difference_usd": max(differences, key=abs, default=None),
-        "simplified_model_caught": comparison.simplified_caught is not None,
-        "simplified_model_difference_usd": finite(comparison.simplified_caught),
-        "removed_row_caught": comparison.removed_row_caught is not None,
-        "removed_row_difference_usd": finite(comparison.removed_row_caught),
+        "simplified_model_caught": found.simplified_caught is not None,
+        "simplified_model_difference_usd": finite(found.simplified_caught),
+        "removed_row_caught": found.removed_row_caught is not None,
+        "removed_row_difference_usd": finite(found.removed_row_caught),
     }
     thresholds = {
-        "cost_difference_usd": max((row["tolerance"] for row in comparison.rows), default=None),
+        "cost_difference_usd": max((row["tolerance"] for row in found.rows), default=None),
         "cost_difference_share_of_feeder": RELATIVE_TOLERANCE,
-        "may_cost_more": cautious,
+        "may_cost_more": found.cautious,
     }
     return CheckResult(
-        *_conclusion(comparison),
+        *_conclusion(found),
         figures=_known(figures),
         thresholds=_known(thresholds),
-        findings=tuple(comparison.faults + comparison.doubts)[:_MOST_FINDINGS],
-        details={"scenarios": comparison.rows},
+        findings=tuple(found.faults + found.doubts)[:_MOST_FINDINGS],
+        details={"scenarios": found.rows},
     )
 
 
@@ -112,22 +146,24 @@ def _mismatch(model: Model, region: Region) -> str:
     return f"The region has a variable, {min(strangers)}, that the market does not." if strangers else ""
 
 
-def _conclusion(comparison: "CostComparison") -> tuple[Status, str]:
-    if comparison.faults:
-        return Status.FAIL, f"The Full and Proposed Models disagree. First in {comparison.faults[0]}."
-    if comparison.doubts:
-        return Status.UNDECIDED, f"The costs could not be compared in {comparison.doubts[0]}."
-    simplified, removed = comparison.simplified_caught is not None, comparison.removed_row_caught is not None
+def _conclusion(found: WindowFindings) -> tuple[Status, str]:
+    if found.faults:
+        return Status.FAIL, f"The Full and Proposed Models disagree. First in {found.faults[0]}."
+    if found.doubts:
+        return Status.UNDECIDED, f"The costs could not be compared in {found.doubts[0]}."
+    simplified, removed = found.simplified_caught is not None, found.removed_row_caught is not None
     if not (simplified or removed):
         return Status.UNDECIDED, "The costs agree, but so do those of both wrong regions tried as controls."
-    agreement = "never costs less than" if comparison.cautious else "clears to the same cost as"
+    agreement = "never costs less than" if found.cautious else "clears to the same cost as"
     if simplified and removed:
         controls = "The Simplified Model and the region less a binding row both fail, as they should."
     elif simplified:
         controls = "The Simplified Model fails, as it should; removing one binding row went unnoticed."
     else:
         controls = "The region less a binding row fails, as it should; no network limit changed the cost."
+    if not found.has_costs:
+        controls += " The region carries no costs, so only its MW and Mvar at the ties were priced."
     return (
         Status.PASS,
-        f"The region {agreement} the Full Model in {len(comparison.rows)} scenarios. {controls}",
+        f"The region {agreement} the Full Model in {len(found.rows)} scenarios. {controls}",
     )

@@ -11,19 +11,28 @@ import math
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import product
 
-import pyomo.environ as pyo
+import numpy as np
 
 from tdverify.feeder import Feeder
 from tdverify.formulations import Model
-from tdverify.market.feeders import add_description
-from tdverify.market.scaling import MILLI, scale
-from tdverify.market.settings import SolverSettings
-from tdverify.market.solver import PyomoSolver
-from tdverify.market.system import Attachment, Bid, CommitmentRules, Grid, Line, Market, Unit, bids_of
-from tdverify.polyhedra import Region
-from tdverify.variables import Kind
+from tdverify.market.highs import Relaxation
+from tdverify.market.model import ScaledRegion
+from tdverify.market.program import Array, MixedIntegerProgram
+from tdverify.market.scaling import MILLI, ScaledPolyhedron, scale
+from tdverify.market.system import (
+    BID_KINDS,
+    Attachment,
+    Bid,
+    CommitmentRules,
+    Grid,
+    Line,
+    Market,
+    Unit,
+    bids_of,
+)
+from tdverify.variables import COST, Kind, of_kind
 
 HUB, CITY, FIRST_SUBSTATION = 0, 1, 2
 _LOAD_SHAPE = (0.7, 1.0, 1.3, 0.8)
@@ -49,55 +58,55 @@ class Scenario:
     local_prices: tuple[float, ...]  # by tie
     line_limit: float | None = None
     stiffness: float = 1.0  # of the grid's lines
-    der_prices: tuple[float, ...] | None = None  # None: the study's own bids
+    bid_prices: tuple[float, ...] | None = None  # None: the study's own bids
     angle_side: int = 0  # -1 or 1 centres the boundary angles on that end of their range
 
 
-def measure(feeder: Feeder, models: Region) -> FeederSize | None:
+def measure(feeder: Feeder, models: ScaledRegion) -> FeederSize | None:
     """The feeder's size in the hours of `models`, or None if one of them has no feasible point."""
-    probe = pyo.ConcreteModel()
-    add_description(probe, models, ())
-    for (_, name), variable in probe.x.items():
-        if name in {Kind.ANGLE.of(tie.bus) for tie in feeder.ties} and not variable.has_ub():
-            variable.bounds = (-math.tau * MILLI, math.tau * MILLI)  # ties on separate islands are uncoupled
-    probe.cost = pyo.Objective(expr=probe.zero)
-    solver = PyomoSolver(probe, SolverSettings())
-    if solver.solve().cost is None:
+    first, *others = feeder.ties
+    sums: list[Mapping[str, int]] = [{Kind.TIE_MW.of(tie.bus): 1} for tie in feeder.ties]
+    sums += [{Kind.ANGLE.of(tie.bus): 1, Kind.ANGLE.of(first.bus): -1} for tie in others]
+    solver = Relaxation({})
+    ends = np.array([_extremes(polyhedron, sums, solver) for polyhedron in models.values()])
+    if np.isnan(ends).any():
         return None
-    first = Kind.ANGLE.of(feeder.ties[0].bus)
-    exchanges = [_span(probe, solver, list(models), {Kind.TIE_MW.of(tie.bus): 1}) for tie in feeder.ties]
-    angles = {feeder.ties[0].bus: (0.0, 0.0)} | {
-        tie.bus: _span(probe, solver, list(models), {Kind.ANGLE.of(tie.bus): 1, first: -1})
-        for tie in feeder.ties[1:]
-    }
-    middles = {bus: (low + high) / 2 for bus, (low, high) in angles.items()}
-    centre = (min(middles.values()) + max(middles.values())) / 2
+    low, high, ties = ends.min(axis=(0, 2)), ends.max(axis=(0, 2)), len(feeder.ties)
+    middles = np.append(0.0, (low + high)[ties:] / 2)
+    middles -= (middles.min() + middles.max()) / 2
     return FeederSize(
-        mw=max(_SMALLEST_MW, *(abs(end) for span in exchanges for end in span)),
+        mw=float(np.abs(ends[:, :ties]).max(initial=_SMALLEST_MW)),
         price=max((abs(float(der.price_per_mwh)) for der in feeder.ders), default=0.0) or _USUAL_PRICE,
-        swing_rad=max(_SMALLEST_RAD, *((high - low) / 2 for low, high in angles.values())),
-        middle_rad={bus: middle - centre for bus, middle in middles.items()},
+        swing_rad=float(((high - low)[ties:] / 2).max(initial=_SMALLEST_RAD)),
+        middle_rad=dict(zip((tie.bus for tie in feeder.ties), middles.tolist(), strict=True)),
     )
 
 
-def _span(
-    probe: Any, solver: PyomoSolver, hours: Sequence[int], weights: Mapping[str, int]
-) -> tuple[float, float]:
-    """The least and the most that a sum of variables reaches in any hour."""
-    sums = [
-        sum(weight / scale(name) * probe.x[hour, name] for name, weight in weights.items()) for hour in hours
+def _extremes(polyhedron: ScaledPolyhedron, sums: Sequence[Mapping[str, int]], solver: Relaxation) -> Array:
+    """The least and the most that each sum of variables reaches; NaN if there is no point."""
+    program = MixedIntegerProgram()
+    program.add_rows(polyhedron.place(program)[1])
+    column = {name: at for at, name in enumerate(polyhedron.variables)}
+    for at in (column[name] for terms in sums for name in of_kind(terms, Kind.ANGLE)):
+        if program.high[at] == math.inf:  # ties on separate islands are uncoupled
+            program.low[at], program.high[at] = -math.tau * MILLI, math.tau * MILLI
+    ends = np.zeros((len(sums), 2))
+    for (index, terms), (side, sign) in product(enumerate(sums), enumerate((1, -1))):
+        program.cost = [float(sign * terms.get(name, 0)) for name in polyhedron.variables]
+        solver.load(program)
+        ends[index, side] = sign * solver.solve().cost / scale(next(iter(terms)))
+    return np.where(np.isfinite(ends), ends, math.nan)
+
+
+def scenarios(model: Model, size: FeederSize, draws: random.Random) -> Iterator[Scenario]:
+    """Six scenarios at the study's own bids, then drawn ones without end.
+
+    Where the view fixes the DERs' prices or has none, the grid's price is drawn across their range instead.
+    """
+    count, bids = len(model.feeder.ties), _own_bids(model)
+    fixed = [float(der.price_per_mwh) / size.price for der in model.feeder.ders if COST in model.kept] or [
+        0.0
     ]
-    values = []
-    for sign in (1, -1):
-        probe.cost.expr = sign * MILLI * sum(sums)
-        solver.solve()
-        values += [float(pyo.value(each)) for each in sums]
-    return min(values), max(values)
-
-
-def scenarios(feeder: Feeder, draws: random.Random) -> Iterator[Scenario]:
-    """Six scenarios at the study's own bids, then drawn ones without end."""
-    count = len(feeder.ties)
     rising = tuple(0.4 + 2.0 * index / max(count - 1, 1) for index in range(count))
     falling = tuple(2.8 - price for price in rising)
     yield Scenario("dear power", 2.0, (2.2,) * count)
@@ -106,18 +115,19 @@ def scenarios(feeder: Feeder, draws: random.Random) -> Iterator[Scenario]:
     yield Scenario("first tie dear", 1.4, falling)
     yield Scenario("first tie cheap, lines congested", 1.4, rising, line_limit=0.15)
     yield Scenario("first tie dear, lines congested", 1.4, falling, line_limit=0.15)
+    levels = (0.5, 1.5) if of_kind(model.kept, *BID_KINDS) else (min(fixed) - 0.3, max(fixed) + 0.3)
     number = 0
     while True:
         number += 1
-        level, spread = draws.uniform(0.5, 1.5), draws.choice((0.03, 0.2, 1.0))
+        level, spread = draws.uniform(*levels), draws.choice((0.03, 0.2, 1.0))
         der_level = level + draws.uniform(-1.0, 0.6)
         yield Scenario(
             f"drawn {number}",
             level,
-            tuple(level + draws.uniform(-spread, spread) for _ in feeder.ties),
+            tuple(level + draws.uniform(-spread, spread) for _ in range(count)),
             line_limit=draws.uniform(0.02, 0.6) if number % 2 else None,
             stiffness=draws.uniform(0.2, 1.0),
-            der_prices=tuple(der_level + draws.uniform(-0.8, 0.8) for _ in feeder.ders),
+            bid_prices=tuple(der_level * (bid.kind in BID_KINDS) + draws.uniform(-0.8, 0.8) for bid in bids),
             angle_side=draws.choice((-1, 0, 0, 0, 0, 1)),
         )
 
@@ -125,7 +135,9 @@ def scenarios(feeder: Feeder, draws: random.Random) -> Iterator[Scenario]:
 def synthetic_market(model: Model, hours: Sequence[int], size: FeederSize, scenario: Scenario) -> Market:
     """The synthetic system with the feeder attached, under one scenario."""
     feeder = model.feeder
-    substations = {tie.bus: FIRST_SUBSTATION + index for index, tie in enumerate(feeder.ties)}
+    substations: dict[int | str, int] = {
+        tie.bus: FIRST_SUBSTATION + index for index, tie in enumerate(feeder.ties)
+    }
     demand = {
         hour: {CITY: 6 * size.mw * _LOAD_SHAPE[index % len(_LOAD_SHAPE)]}
         | dict.fromkeys(substations.values(), 6 * size.mw)
@@ -137,7 +149,7 @@ def synthetic_market(model: Model, hours: Sequence[int], size: FeederSize, scena
         Grid((HUB, CITY, *substations.values()), tuple(lines), HUB),
         tuple(_units(list(substations.values()), size, scenario)),
         demand,
-        (Attachment(feeder.name or "feeder", substations, _bids(feeder, size, scenario), model),),
+        (Attachment(feeder.name or "feeder", substations, _bids(model, size, scenario), model),),
     )
 
 
@@ -179,8 +191,14 @@ def _units(substations: Sequence[int], size: FeederSize, scenario: Scenario) -> 
         yield Unit(f"local{bus}", bus, 0, 12 * mw, local_price * size.price, must_run)
 
 
-def _bids(feeder: Feeder, size: FeederSize, scenario: Scenario) -> tuple[Bid, ...]:
-    if scenario.der_prices is None:
-        return bids_of(feeder)
-    prices = zip(bids_of(feeder), scenario.der_prices, strict=True)
+def _own_bids(model: Model) -> tuple[Bid, ...]:
+    """Stored energy would only narrow what is tried. Mvar gets a bid, so that its limits are tried too."""
+    mvar = (Bid(str(each.element), 0.0, kind=each.kind) for each in of_kind(model.kept, Kind.TIE_MVAR))
+    return (*(replace(bid, storage=None) for bid in bids_of(model)), *mvar)
+
+
+def _bids(model: Model, size: FeederSize, scenario: Scenario) -> tuple[Bid, ...]:
+    if scenario.bid_prices is None:
+        return _own_bids(model)
+    prices = zip(_own_bids(model), scenario.bid_prices, strict=True)
     return tuple(replace(bid, price_per_mwh=price * size.price) for bid, price in prices)

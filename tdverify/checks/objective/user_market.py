@@ -9,7 +9,7 @@ from tdverify.files.text import quote
 from tdverify.formulations import Model
 from tdverify.market.auction import Auction
 from tdverify.market.compare import Comparison, compare
-from tdverify.market.descriptions import refusals
+from tdverify.market.descriptions import full, refusals
 from tdverify.market.system import Attachment
 from tdverify.polyhedra import Region
 
@@ -22,11 +22,11 @@ def compare_in_market(path: str | os.PathLike[str], model: Model, region: Region
     if problems := [Problem(os.fspath(path), *fault) for fault in _faults(loaded, ours, model)]:
         raise InputError(*problems)
     others = {a.name: _as_given(a) for a in market.feeders if a.name not in ours}
-    full, proposed = (
+    whole, proposed = (
         Auction(market, others | dict.fromkeys(ours, description), form=loaded.form, settings=loaded.settings)
-        for description in (model.polyhedra, region)
+        for description in (full(model), region)
     )
-    return compare(full, full.clear(), proposed, proposed.clear())
+    return compare(whole, whole.clear(), proposed, proposed.clear())
 
 
 def _stands_for(attachment: Attachment, feeder: Feeder) -> bool:
@@ -34,7 +34,7 @@ def _stands_for(attachment: Attachment, feeder: Feeder) -> bool:
 
 
 def _as_given(attachment: Attachment) -> Region:
-    return attachment.region or (attachment.model.polyhedra if attachment.model else {})
+    return attachment.region or (full(attachment.model) if attachment.model else {})
 
 
 def _faults(loaded: MarketFile, ours: list[str], model: Model) -> list[tuple[str, str]]:

@@ -1,27 +1,28 @@
-"""A market file's `[[feeder]]` tables: a study, a submitted region with its bids, or both."""
+"""A market file's `[[feeder]]` tables: a study, a submitted region or offer curve, or both."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from tdverify.feeder import Der
 from tdverify.files.bus_names import as_bus
 from tdverify.files.market.input_tables import read_bids
 from tdverify.files.market.networks import TransmissionNetwork
+from tdverify.files.market.offers import read_offer
 from tdverify.files.region import read_region
 from tdverify.files.study import load_study
 from tdverify.files.text import quote
 from tdverify.files.toml import TomlTable
 from tdverify.formulations import Model
-from tdverify.market.system import Attachment, Bid, bids_of
+from tdverify.market.system import BID_KINDS, Attachment, Bid, bids_of
 from tdverify.polyhedra import Region
-from tdverify.variables import Kind, of_kind
+from tdverify.variables import Kind, of_kind, typed
 from tdverify.views import build_model
 from tdverify.views.ders import tie_variables
 
-_FILE_NAME = re.compile(r"\w[\w.\-]{0,59}")
-_PRICED = (Kind.DER_MW, Kind.STATUS)
+FEEDER_NAME = re.compile(r"\w[\w.\-]{0,59}")
 
 
 def read_attachments(
@@ -33,26 +34,28 @@ def read_attachments(
     attachments, taken = [], set[str]()
     for section in top.sections("feeder"):
         name, buses = _name(section, taken), _grid_buses(section, network)
-        study, region, bids = (
+        study, region, offer, bids = (
             section.path(key) if section.text(key, default="") else None
-            for key in ("study", "region", "bids")
+            for key in ("study", "region", "offer", "bids")
         )
-        if not (study or region):
-            section.reject("study", "is missing: give a `study`, or a `region` with its `bids`")
+        if not (study or region or offer):
+            section.reject("study", "is missing: give a `study`, an `offer`, or a `region` with its `bids`")
+            continue
+        if offer and (region or len(buses) != 1):
+            section.reject("offer", "stands in place of a `region`, for a feeder with one tie in `buses`")
             continue
         with top.gather():
-            attachment = Attachment(
-                name, buses, (), studies(study) if study else None, regions(region) if region else None
-            )
+            submitted = read_offer(offer, *buses) if offer else regions(region) if region else None
+            attachment = Attachment(name, buses, (), studies(study) if study else None, submitted)
             attachment = replace(attachment, bids=_bids(section, attachment, bids))
-            _check_fit(section, attachment, hours)
+            _check_fit(section, attachment, hours, "offer" if offer else "region")
             attachments.append(attachment)
     return tuple(attachments)
 
 
 def _name(section: TomlTable, taken: set[str]) -> str:
     name = section.text("name")
-    if not _FILE_NAME.fullmatch(name):
+    if not FEEDER_NAME.fullmatch(name):
         section.reject(
             "name", "names a file, so use at most 60 letters, digits, underscores, points and hyphens"
         )
@@ -86,17 +89,43 @@ def _elements(attachment: Attachment, kind: Kind) -> list[str]:
 
 
 def _bids(section: TomlTable, attachment: Attachment, path: Path | None) -> tuple[Bid, ...]:
-    ders, committed = (_elements(attachment, kind) for kind in _PRICED)
-    if path:
-        return read_bids(path, ders, committed)
-    if attachment.model:
-        return bids_of(attachment.model.feeder)
-    if ders:
+    """The table's bids, or else the study's. Storage that only the study gives still holds."""
+    model, bidders = attachment.model, of_kind(attachment.variables, *BID_KINDS)
+    bids = own = bids_of(model) if model else ()
+    if path and not bidders and of_kind(attachment.variables, Kind.COST, Kind.TIE_MVAR):
+        section.reject("bids", "cannot be used: this feeder shows no DER and no aggregation")
+    elif path:
+        stores = {bid.name: bid.storage for bid in own}
+        read = read_bids(path, bidders, _elements(attachment, Kind.STATUS))
+        bids = tuple(replace(bid, storage=bid.storage or stores.get(bid.name)) for bid in read)
+    elif bidders and not model:
         section.reject("bids", "is missing: a region has no prices of its own")
-    return ()
+    if model:
+        for key, cause in _unbid(model, bids, path is not None):
+            section.reject(key, cause)
+    return bids
 
 
-def _check_fit(section: TomlTable, attachment: Attachment, hours: Collection[int]) -> None:
+def _unbid(model: Model, bids: tuple[Bid, ...], has_table: bool) -> Iterator[tuple[str, str]]:
+    """What the study says of DERs that its view hides, and that the bids would lose."""
+    shown = {bid.variable: bid for bid in bids}
+    hidden: dict[str, list[Der]] = {}
+    for der in model.feeder.ders:
+        if Kind.DER_MW.of(der.name) not in shown:
+            hidden.setdefault(der.aggregation, []).append(der)
+    for name, ders in hidden.items():
+        bid = shown.get(Kind.AGGREGATION_MW.of(name))
+        if bid and not has_table and len({der.price_per_mwh for der in ders if der.share is None}) > 1:
+            yield (
+                "bids",
+                f"is missing: the DERs of aggregation {quote(name)} differ in price, so it needs a bid",
+            )
+        if (stores := [der.name for der in ders if der.storage]) and not (bid and bid.storage):
+            remedy = "give its aggregation's bid a capacity_mwh" if bid else "use a view that shows it"
+            yield "study", f"its view hides the stored energy of DER {quote(stores[0])}; {remedy}"
+
+
+def _check_fit(section: TomlTable, attachment: Attachment, hours: Collection[int], key: str) -> None:
     """The feeder must have the ties that `buses` names, the market's hours, and no other variables."""
     ties = _elements(attachment, Kind.TIE_MW)
     if set(ties) != set(map(str, attachment.grid_buses)) or not ties:
@@ -108,10 +137,21 @@ def _check_fit(section: TomlTable, attachment: Attachment, hours: Collection[int
     if attachment.region is None:
         return
     if missing := set(hours) - set(attachment.region):
-        section.reject("region", f"has no rows for hour {min(missing)}")
+        section.reject(key, f"has no rows for hour {min(missing)}")
     columns = set(next(iter(attachment.region.values())).variables)
-    expected = {*tie_variables(attachment.grid_buses), *of_kind(attachment.variables, *_PRICED)}
-    expected -= {v for v in of_kind(expected, Kind.STATUS) if Kind.DER_MW.of(v.element) not in expected}
+    usable = {name for name in attachment.variables if _is_usable(name, attachment)}
+    expected = usable | set(tie_variables(attachment.grid_buses))
     if columns != expected and section.accepted("buses", "bids"):
-        odd = min(columns ^ expected)
-        section.reject("region", f"has {'an unknown' if odd in columns else 'no'} column {quote(odd)}")
+        odd = min(columns - expected or expected - columns)
+        theirs = ", so it is not the region of the study's view" if attachment.model else ""
+        section.reject(key, f"has {'an unknown' if odd in columns else 'no'} column {quote(odd)}{theirs}")
+
+
+def _is_usable(name: str, attachment: Attachment) -> bool:
+    """Whether the market knows what to do with a variable that is not a tie's MW or angle."""
+    variable = typed(name)
+    if variable.kind is Kind.STATUS:
+        return Kind.DER_MW.of(variable.element) in attachment.variables
+    if variable.kind is Kind.TIE_MVAR:
+        return Kind.TIE_MW.of(variable.element) in attachment.variables
+    return variable.kind in (Kind.COST, *BID_KINDS)

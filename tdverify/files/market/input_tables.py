@@ -1,20 +1,25 @@
-"""The tables that a market file names: units, the load profile, and a feeder's bids."""
+"""A market's tables: units and their hourly limits, the load profile, and a feeder's bids."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 from tdverify.errors import InputError, Problem
 from tdverify.files.market.networks import TransmissionNetwork
 from tdverify.files.study import ders
+from tdverify.files.study.storage import read_storage
 from tdverify.files.tables import Record, read_table
 from tdverify.files.text import quote, suggest
 from tdverify.market.system import Bid, CommitmentRules, Unit, der_rules
+from tdverify.variables import Kind, Variable
 
 UNIT_COLUMNS = ("name", "bus", "p_min_mw", "p_max_mw", "price_per_mwh")
 _COMMITMENT = ("no_load_cost", "startup_cost", "min_up_hours", "min_down_hours")
 _RAMPS = ("ramp_up_mw", "ramp_down_mw", "startup_mw", "shutdown_mw")
 _INITIAL = ("initial_hours", "initial_mw")
+_RANGE = ("p_min_mw", "p_max_mw")
+_BIDDERS = {Kind.DER_MW: "DER", Kind.AGGREGATION_MW: "aggregation"}
 _ZERO = Fraction(0)
 
 
@@ -65,24 +70,75 @@ def read_demand(path: Path, network: TransmissionNetwork) -> dict[int, dict[int,
     return demand
 
 
-def read_bids(path: Path, names: Collection[str], committed: Collection[str]) -> tuple[Bid, ...]:
-    """One bid for each of `names`, in that order. A study's DER table will do."""
+def with_hourly_limits(units: Sequence[Unit], path: Path, hours: Collection[int]) -> tuple[Unit, ...]:
+    """The units, with the table's ranges in its hours. An empty cell leaves the unit's own limit."""
+    table = read_table(path, ("hour", "name"), optional=_RANGE, sheet="unit_limits")
+    if not set(_RANGE) & set(table.columns):
+        raise InputError(Problem(table.file, "", f"needs a column {' or '.join(_RANGE)}"))
+    by_name = {unit.name: unit for unit in units}
+    hourly: dict[str, dict[int, Unit]] = {name: {} for name in by_name}
+    lines: dict[tuple[str, int], int] = {}
+
+    def build(record: Record) -> None:
+        name, hour = unit_name(record, by_name), hour_in(record, hours)
+        if record.problems:
+            return
+        if (first := lines.setdefault((name, hour), record.line)) != record.line:
+            record.reject("", f"{quote(name)} has limits for hour {hour} in {table.place(first)} too")
+        own = by_name[name]
+        low, high = (float(record.quantity(c)) if record.has(c) else getattr(own, c) for c in _RANGE)
+        if low > high and not record.problems:
+            record.reject("", f"p_min_mw, {low:g}, is above p_max_mw, {high:g}; for an outage set both to 0")
+        hourly[name][hour] = replace(own, p_min_mw=low, p_max_mw=high)
+
+    table.parse(build)
+    return tuple(replace(unit, hourly=hourly[unit.name]) for unit in units)
+
+
+def read_bids(path: Path, variables: Sequence[Variable], committed: Collection[str]) -> tuple[Bid, ...]:
+    """One bid for each of the DERs' and aggregations' `variables`, in that order."""
+    kinds = {str(variable.element): variable.kind for variable in variables}
+    if len(kinds) < len(variables):
+        raise InputError(
+            Problem(str(path), "", "cannot tell apart a DER and an aggregation of the same name")
+        )
     lines: dict[str, int] = {}
 
     def build(record: Record) -> Bid:
         name = _unique_name(record, lines)
-        if name not in names:
-            record.reject("name", f"the feeder has no DER {quote(name)}" + suggest(name, names))
-        rules = der_rules(*_commitment_values(record))
-        return Bid(name, float(record.quantity("price_per_mwh")), rules if name in committed else None)
+        if name not in kinds:
+            what = "DER or aggregation" if Kind.AGGREGATION_MW in kinds.values() else "DER"
+            record.reject("name", f"the feeder has no {what} {quote(name)}" + suggest(name, kinds))
+        price, rules = float(record.quantity("price_per_mwh")), der_rules(*_commitment_values(record))
+        return Bid(
+            name,
+            price,
+            rules if name in committed else None,
+            read_storage(record),
+            kinds.get(name, Kind.DER_MW),
+        )
 
     required = ("name", "price_per_mwh")
     optional = [column for column in (*ders.REQUIRED, *ders.OPTIONAL) if column not in required]
     table = read_table(path, required, optional=optional, sheet="bids")
     bids = {bid.name: bid for bid in table.parse(build)}
-    if missing := [name for name in names if name not in bids]:
-        raise InputError(*(Problem(table.file, "", f"has no bid for DER {quote(name)}") for name in missing))
-    return tuple(bids[name] for name in names)
+    if missing := [f"{_BIDDERS[kind]} {quote(name)}" for name, kind in kinds.items() if name not in bids]:
+        raise InputError(*(Problem(table.file, "", f"has no bid for {bidder}") for bidder in missing))
+    return tuple(bids[name] for name in kinds)
+
+
+def unit_name(record: Record, names: Collection[str]) -> str:
+    name = record.text("name")
+    if name not in names:
+        record.reject("name", f"the market has no unit {quote(name)}" + suggest(name, names))
+    return name
+
+
+def hour_in(record: Record, hours: Collection[int]) -> int:
+    hour = record.integer("hour")
+    if hour not in hours:
+        record.reject("hour", f"the market has no hour {hour}")
+    return hour
 
 
 def _unique_name(record: Record, lines: dict[str, int]) -> str:

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from tdverify.files.market.attachments import read_attachments
-from tdverify.files.market.input_tables import read_demand, read_units
+from tdverify.files.market.input_tables import read_demand, read_units, with_hourly_limits
 from tdverify.files.market.networks import TransmissionNetwork, read_network, units_of
+from tdverify.files.market.offers import with_offers
 from tdverify.files.networks.sources import load_pandapower, source_name
 from tdverify.files.text import quote, suggest
 from tdverify.files.toml import TomlTable, read_toml
@@ -42,6 +43,10 @@ def load_market(path: str | os.PathLike[str]) -> MarketFile:
         settings = _settings(top.section("solver"))
         network, units = _network_and_units(top)
         demand = _demand(top, network)
+        for key, amend in (("unit_limits", with_hourly_limits), ("unit_offers", with_offers)):
+            with top.gather():
+                if top.text(key, default="") and units and demand:
+                    units = amend(units, top.path(key), tuple(demand))
         feeders = read_attachments(top, network, demand)
     if network is None:
         raise RuntimeError("a market without problems has a network")

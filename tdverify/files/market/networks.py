@@ -4,7 +4,8 @@ import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 from pandapower.converter.pypower import to_ppc
@@ -17,10 +18,11 @@ from tdverify.errors import InputError, Problem
 from tdverify.files.networks.internals import branch_rows, bus_rows
 from tdverify.logs import quietly
 from tdverify.market.dc_flow import DcFlow
-from tdverify.market.system import CommitmentRules, Grid, Line, Unit
+from tdverify.market.system import CommitmentRules, Grid, Line, PriceStep, Unit
 
 _UNSUPPORTED = ("dcline", "line_dc", "vsc", "tcsc")
 _UNRATED_MW = 1e6
+_FLAT = 1e-6  # a price that falls by less than this share does so by rounding
 _UNRATED_TRANSFORMER_MVA = 99.999  # pandapower's stand-in, in its RTE and PEGASE cases, for no rating
 
 
@@ -77,30 +79,65 @@ def generators(net: Any) -> Iterator[tuple[str, int, Any]]:
 
 
 def units_of(net: Any, network: TransmissionNetwork, file: str) -> tuple[Unit, ...]:
-    """The network's own generators. A quadratic cost becomes the straight line through its two ends."""
-    costs = {(cost.et, int(cost.element)): cost for cost in net.poly_cost.itertuples()}
+    """The network's own generators, with their polynomial or piecewise linear costs."""
+    costs: dict[tuple[str, int], list[Any]] = defaultdict(list)
+    for _, cost in (*net.poly_cost.iterrows(), *net.pwl_cost.iterrows()):
+        if cost.get("power_type", "p") == "p":
+            costs[cost.et, int(cost.element)].append(cost)
     units, problems = [], []
     for table, index, row in generators(net):
-        if int(row.bus) not in network.grid_bus:
-            continue
-        low, high = float(row.get("min_p_mw", math.nan)), float(row.get("max_p_mw", math.nan))
-        cost = costs.get((table, index))
-        if cost is None or not (math.isfinite(low + high) and low <= high):
-            lack = "polynomial cost" if cost is None else "range from min_p_mw to max_p_mw"
-            problems.append(
-                Problem(file, f"{table} {index}", f"has no {lack}; give the market a `units` table")
-            )
-            continue
-        price = float(cost.cp1_eur_per_mw + cost.cp2_eur_per_mw2 * (low + high))
-        no_load = float(cost.cp0_eur - cost.cp2_eur_per_mw2 * low * high)
-        units.append(
-            Unit(
-                f"{table}{index}", network.grid_bus[int(row.bus)], low, high, price, CommitmentRules(no_load)
-            )
-        )
+        if int(row.bus) in network.grid_bus:
+            low, high = float(row.get("min_p_mw", math.nan)), float(row.get("max_p_mw", math.nan))
+            unit = Unit(f"{table}{index}", network.grid_bus[int(row.bus)], low, high, 0.0)
+            try:
+                units.append(_priced(unit, costs[table, index]))
+            except ValueError as lack:
+                problems.append(Problem(file, f"{table} {index}", f"{lack}; give the market a `units` table"))
     if problems:
         raise InputError(*problems)
     return tuple(units)
+
+
+def _priced(unit: Unit, costs: list[Any]) -> Unit:
+    """A quadratic cost becomes the straight line through its two ends. Raises ValueError with what lacks."""
+    low, high = unit.p_min_mw, unit.p_max_mw
+    if len(costs) != 1:
+        raise ValueError("has more than one cost" if costs else "has no polynomial cost, nor a piecewise one")
+    if not (math.isfinite(low + high) and low <= high):
+        raise ValueError("has no range from min_p_mw to max_p_mw")
+    (cost,) = costs
+    if "points" in cost:
+        no_load, price, steps = _piecewise(cost)
+    else:
+        price, steps = float(cost.cp1_eur_per_mw + cost.cp2_eur_per_mw2 * (low + high)), ()
+        no_load = float(cost.cp0_eur - cost.cp2_eur_per_mw2 * low * high)
+    if not math.isfinite(no_load + price + sum(map(sum, steps))):
+        raise ValueError("has a cost that is not a number")
+    startup, shutdown = (_number(cost, column, 0.0) for column in ("startup_eur", "shutdown_eur"))
+    rules = CommitmentRules(no_load, startup, shutdown_cost=shutdown)
+    return replace(unit, price_per_mwh=price, rules=rules, steps=steps)
+
+
+def _piecewise(cost: Any) -> tuple[float, float, tuple[PriceStep, ...]]:
+    """The cost at 0 MW, the first price and the later steps. The end pieces go on, as in MATPOWER."""
+    try:
+        pieces = [(float(start), float(end), float(price)) for start, end, price in cost.points]
+        (first_mw, _, first_price), *later = pieces
+    except (TypeError, ValueError):
+        raise ValueError("has a piecewise cost that is not a list of [from, to, price]") from None
+    at_zero = _number(cost, "first_point_eur", first_mw * first_price) - first_mw * first_price
+    steps, price = [], first_price
+    for (before, end, _), (start, _, slope) in zip(pieces, later, strict=False):
+        if not before < start == end or slope < price - _FLAT * max(abs(price), 1):
+            raise ValueError("has a piecewise cost whose pieces do not join, or whose price falls")
+        at_zero -= max(slope - price, 0) * min(start, 0)
+        steps.append(PriceStep(start, price := max(slope, price)))
+    return at_zero, first_price, tuple(steps)
+
+
+def _number(row: Any, column: str, default: float) -> float:
+    value = row.get(column)
+    return float(value) if isinstance(value, Real) and math.isfinite(value) else default
 
 
 def _refuse_unsupported(net: Any, file: str) -> None:

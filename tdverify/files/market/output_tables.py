@@ -6,9 +6,10 @@ from tdverify.files.dispatch import format_dispatch
 from tdverify.files.tables import format_csv
 from tdverify.market.auction import Schedule
 from tdverify.market.system import Market
-from tdverify.variables import Kind
+from tdverify.variables import Kind, of_kind
 
 TABLES = ("dispatch.csv", "commitment.csv", "flows.csv", "prices.csv")
+STORAGE = "storage.csv"
 _DECIMALS = 6
 
 Cell = str | int | float | None
@@ -28,7 +29,9 @@ def format_tables(market: Market, schedule: Schedule) -> dict[str, str]:
         _csv(("hour", "bus", "price_per_mwh", "angle_rad"), _prices(market, schedule)),
     )
     feeders = {dispatch_file(name): format_dispatch(hours) for name, hours in schedule.dispatch.items()}
-    return dict(zip(TABLES, texts, strict=True)) | feeders
+    stored = list(_stored_energy(market, schedule))
+    storage = {STORAGE: _csv(("hour", "feeder", "name", "mwh"), stored)} if stored else {}
+    return dict(zip(TABLES, texts, strict=True)) | storage | feeders
 
 
 def _dispatch(market: Market, schedule: Schedule) -> Iterator[Sequence[Cell]]:
@@ -36,13 +39,22 @@ def _dispatch(market: Market, schedule: Schedule) -> Iterator[Sequence[Cell]]:
         for unit in market.units:
             yield hour, "", unit.name, schedule.unit_mw[unit.name, hour]
         for feeder in market.feeders:
-            for bid in feeder.bids:
-                yield (
-                    hour,
-                    feeder.name,
-                    bid.name,
-                    schedule.dispatch[feeder.name][hour][Kind.DER_MW.of(bid.name)],
-                )
+            values = schedule.dispatch[feeder.name][hour]
+            yield from ((hour, feeder.name, bid.name, values[bid.variable]) for bid in feeder.bids)
+            if of_kind(values, Kind.COST, Kind.TIE_MVAR):
+                yield hour, feeder.name, "export", -sum(values[tie] for tie in of_kind(values, Kind.TIE_MW))
+
+
+def _stored_energy(market: Market, schedule: Schedule) -> Iterator[Sequence[Cell]]:
+    """At the end of each hour."""
+    for feeder in market.feeders:
+        for bid in feeder.bids:
+            if bid.storage:
+                mwh = float(bid.storage.initial_mwh)
+                for hour in market.hours:
+                    mw = schedule.dispatch[feeder.name][hour][bid.variable]
+                    mwh -= mw if mw > 0 else mw * float(bid.storage.efficiency)
+                    yield hour, feeder.name, bid.name, mwh
 
 
 def _flows(market: Market, schedule: Schedule) -> Iterator[Sequence[Cell]]:

@@ -10,12 +10,22 @@ from tdverify.feeder import Der
 from tdverify.files.bus_names import MAX_NAME_LENGTH, plain_name, read_bus
 from tdverify.files.networks.elements import ZERO, Element, Network
 from tdverify.files.study.aggregations import settle_shares
+from tdverify.files.study.storage import STORAGE_COLUMNS, read_storage
 from tdverify.files.tables import Record, column_key, read_table
 from tdverify.files.text import quote
 
 REQUIRED = ("name", "bus", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
 COSTS = ("price_per_mwh", "no_load_cost", "startup_cost")
-OPTIONAL = (*COSTS, "min_up_hours", "min_down_hours", "replaces", "aggregation", "share", "phases")
+OPTIONAL = (
+    *COSTS,
+    "min_up_hours",
+    "min_down_hours",
+    "replaces",
+    "aggregation",
+    "share",
+    "phases",
+    *STORAGE_COLUMNS,
+)
 
 _RESERVED = ("hour", "load_scale", "sgen_scale")  # a profile's own columns
 _REPLACEABLE = ("sgen", "gen", "storage", "load")
@@ -72,6 +82,7 @@ def _der(record: Record) -> Der:
         _hours(record, "min_down_hours"),
         _identifier(record, "aggregation") if record.has("aggregation") else "",
         _share(record) if record.has("share") else None,
+        storage=read_storage(record),
     )
 
 

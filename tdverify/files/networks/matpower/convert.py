@@ -144,8 +144,8 @@ def _add_generator(tables: dict[str, Rows], number: int, generator: Row, bus: Ro
 
 
 def _add_cost(tables: dict[str, Rows], table: str, number: int, cost: list[Fraction]) -> None:
-    model, startup, _, count, *data = cost
-    row = {"element": number, "et": table, "startup_eur": startup}
+    model, startup, shutdown, count, *data = cost
+    row = {"element": number, "et": table, "startup_eur": startup, "shutdown_eur": shutdown}
     if model == columns.POLYNOMIAL:
         constant, linear, square = [*reversed(data[: int(count)]), ZERO, ZERO, ZERO][:3]
         reactive = dict.fromkeys(("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"), 0)
@@ -154,4 +154,8 @@ def _add_cost(tables: dict[str, Rows], table: str, number: int, cost: list[Fract
         return
     corners = itertools.pairwise(zip(data[: 2 * int(count) : 2], data[1::2], strict=False))
     points = [[float(p), float(q), float((g - f) / (q - p))] for (p, f), (q, g) in corners if q != p]
-    tables["pwl_cost"][number] = row | {"power_type": "p", "points": points}
+    tables["pwl_cost"][number] = row | {
+        "power_type": "p",
+        "points": points,
+        "first_point_eur": sum(data[1:2]),
+    }
