@@ -24,8 +24,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument(
         "--seconds", type=float, default=Plan.seconds, help="for each solve (default: %(default)g)"
     )
+    parser.add_argument(
+        "--case", type=int, choices=Plan.cases, help="only this one of cases 1 to 3, beside case 4"
+    )
     arguments = parser.parse_args(argv)
     plan = replace(SMALL if arguments.small else Plan(), gap=arguments.gap, seconds=arguments.seconds)
+    plan = replace(plan, cases=(arguments.case,)) if arguments.case else plan
     try:
         results = run_all(plan, Store(arguments.out / "solves"), show_progress)
     except InputError as error:

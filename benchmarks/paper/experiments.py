@@ -3,7 +3,7 @@
 import gc
 import resource
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 
 from benchmarks.paper.cases import draw_system
@@ -34,6 +34,8 @@ class Plan:
     network: str = "case1888rte"
     hours: tuple[int, ...] = tuple(range(1, 25))
     counts: tuple[int, int, int] = (5, 10, 15)  # of two-tie feeders; the last is also that of one-tie feeders
+    cases: tuple[int, ...] = (1, 2, 3)  # which of the counts to run
+    seeds: int = 3  # of the solver; a time is the median over them
     gap: float = 1e-4
     seconds: float = 300.0
     threads: int | None = 1
@@ -45,7 +47,7 @@ class Plan:
 
 
 # HiGHS cannot change its number of threads in a process that has used it, as the tests' process has.
-SMALL = Plan("case30", (12, 13), (1, 2, 3), threads=None)
+SMALL = Plan("case30", (12, 13), (1, 2, 3), seeds=2, threads=None)
 
 
 @dataclass
@@ -55,7 +57,7 @@ class Case:
     name: str
     market: Market
     feeders: FeederType
-    settings: SolverSettings
+    plan: Plan
     start: Schedule | None
     store: Store
     say: Callable[[str], None]
@@ -71,6 +73,13 @@ class Case:
         self.auctions.clear()
         gc.collect()
         for run in runs:
+            seeds = range(1, self.plan.seeds)
+            again = (
+                self._keep(f"{run}-seed-{seed}", partial(self._solve_again, run, seed)) for seed in seeds
+            )
+            solves = [results[run], *again]
+            results[run]["cpu_seconds"] = [solve["solve_cpu_seconds"] for solve in solves]
+            results[run]["all_solved"] = all(solve["ending"] == "solved" for solve in solves)
             if RUNS[run][0] != "full" and (schedule := decode(self.solved(run)).schedule):
                 recover = partial(recover_all, self.feeders.study, schedule, ac=run != "simplified")
                 results[run] |= self._keep(f"{run}-recovery", recover)
@@ -88,10 +97,20 @@ class Case:
 
     def _auction(self, run: str) -> Auction:
         if run not in self.auctions:
-            model, form = RUNS[run]
-            descriptions = describe(self.market, model)
-            self.auctions[run] = Auction(self.market, descriptions, form=form, settings=self.settings)
+            self.auctions[run] = self._build(run, 0)
         return self.auctions[run]
+
+    def _build(self, run: str, seed: int) -> Auction:
+        model, form = RUNS[run]
+        settings = replace(self.plan.settings, options={**self.plan.settings.options, "random_seed": seed})
+        return Auction(self.market, describe(self.market, model), form=form, settings=settings)
+
+    def _solve_again(self, run: str, seed: int) -> Record:
+        record: Record = {}
+        auction = self._build(run, seed)
+        with timed(record, "solve"):
+            record["ending"] = auction.clear(start=self.start).ending
+        return record
 
     def _solve(self, run: str) -> Record:
         record: Record = {}
@@ -122,19 +141,20 @@ def run_all(plan: Plan, store: Store, say: Callable[[str], None]) -> Record:
         feeders = feeder_type(kind, day, plan.hours, store)
         results["projections"][kind] = feeders.projection
         market = system.with_feeders(feeders.study, feeders.region, count)
-        return Case(name, market, feeders, plan.settings, decode(start).schedule, store, say)
+        return Case(name, market, feeders, plan, decode(start).schedule, store, say)
 
     pair = (("full", "proposed"),)
-    for number, count in enumerate(plan.counts, start=1):
+    counts = {number: plan.counts[number - 1] for number in plan.cases}
+    for number, count in counts.items():
         plain = case(f"case{number}", "two-ties", count)
         results[plain.name] = plain.run(("full", "proposed", "simplified"), pair)
-        if number == 1:
+        if number == plan.cases[0]:
             results["figure"] = store.keep("figure", partial(_figure, plain))
     lone = case("case4", "one-tie", plan.counts[-1])
     pairs = (("full", "proposed-sf"), ("full-sf", "proposed-sf"))
     results[lone.name] = lone.run(("full", "full-sf", "proposed-sf"), pairs)
     results["lazy"] = store.keep("lazy", partial(_lazy_against_eager, lone.market, plan.settings))
-    for number, count in enumerate(plan.counts, start=1):
+    for number, count in counts.items():
         committed = case(f"case{number}-uc", "two-ties-commitment", count)
         results[committed.name] = committed.run(("full", "proposed"), pair)
     return results
@@ -149,14 +169,9 @@ def _common_start(market: Market, settings: SolverSettings) -> Record:
 
 
 def _size(auction: Auction) -> Record:
-    """A feeder's limit on one variable is a bound, not a row."""
-    rows = [
-        len(row.coefficients)
-        for description in auction.descriptions.values()
-        for hour in auction.market.hours
-        for row in description[hour].rows
-        if len(row.coefficients) > 1 or row.sense == "="
-    ]
+    """After the solve. A feeder's limit on one variable is a bound, not a row."""
+    blocks = [each.rows for region in auction.regions.values() for each in region.values()]
+    rows, held_back = sum(map(len, blocks)), auction.model.held_back
     return {
         "variables": len(auction.model.program.cost),
         "rows": auction.model.program.row_count,
@@ -164,8 +179,9 @@ def _size(auction: Auction) -> Record:
         "feeder_variables": sum(
             len(each.variables) for region in auction.regions.values() for each in region.values()
         ),
-        "feeder_rows": len(rows),
-        "feeder_nonzeros": sum(rows),
+        "feeder_rows": rows - len(held_back),
+        "feeder_rows_held_back": len(held_back),
+        "feeder_nonzeros": sum(len(block.factors) for block in blocks) - len(held_back.factors),
         "peak_memory_gib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
     }
 
@@ -188,7 +204,12 @@ def _figure(case: Case) -> Record:
     """Figure 7: the first feeder's voltages at noon, or in the first hour of a run that has no noon."""
     hour = FIGURE_HOUR if FIGURE_HOUR in case.market.hours else case.market.hours[0]
     study = case.feeders.study
-    record: Record = {"hour": hour, "buses": [bus.number for bus in study.feeder.buses], "profiles": {}}
+    record: Record = {
+        "case": case.name,
+        "hour": hour,
+        "buses": [bus.number for bus in study.feeder.buses],
+        "profiles": {},
+    }
     record["limit_pu"] = float(max(bus.v_max_pu or 0 for bus in study.feeder.buses))
     for run in ("proposed", "simplified"):
         if schedule := decode(case.solved(run)).schedule:

@@ -38,9 +38,8 @@ def feeder_type(case: str, day: Study, hours: tuple[int, ...], store: Store) -> 
     def project() -> Record:
         record: Record = {}
         with timed(record, "project"):
-            projections = project_hours(
-                build_model(Study(feeder)).polyhedra, build_model(Study(feeder)).kept, jobs=1
-            )
+            model = build_model(Study(feeder))
+            projections = project_hours(model.polyhedra, model.kept, jobs=1)
         write_atomically(path, format_region({hour: each.region for hour, each in projections.items()}))
         return record | {"inequalities": [len(each.region.inequalities) for each in projections.values()]}
 

@@ -22,7 +22,10 @@ def draw_figure(record: Record) -> bytes:
         )
     axes.axhline(record["limit_pu"], color="0.3", linewidth=1, linestyle=":", label="upper limit")
     axes.set(xlabel="feeder bus, counted from 0", ylabel="voltage (p.u.)")
-    axes.set_title(f"Recovered voltages in the first feeder of case 1, hour {record['hour']}", fontsize=11)
+    case = record["case"].removeprefix("case")
+    axes.set_title(
+        f"Recovered voltages in the first feeder of case {case}, hour {record['hour']}", fontsize=11
+    )
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     picture = io.BytesIO()

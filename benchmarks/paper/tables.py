@@ -1,6 +1,7 @@
 """Our figures beside the paper's, as Markdown."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from statistics import median
 
 from benchmarks.paper.store import Record
 
@@ -33,7 +34,7 @@ PAPER = {
 PAPER_ROWS = {"two-ties": 74, "two-ties-commitment": 89, "one-tie": 19}
 PLAIN, COMMITTED = ("case1", "case2", "case3"), ("case1-uc", "case2-uc", "case3-uc")
 
-_RUN_COLUMNS = ("case", "model", "cost ($)", "gap", "CPU (s)", "wall (s)", "speed-up")
+_RUN_COLUMNS = ("case", "model", "cost ($)", "gap", "median CPU (s)", "by seed", "speed-up")
 _PAPER_COLUMNS = ("paper: cost ($)", "paper: time (s)", "paper: speed-up")
 
 Cells = Sequence[object]
@@ -52,7 +53,7 @@ def format_tables(results: Record) -> str:
         (
             opening,
             _table("Table I: cases and regions", _REGION_COLUMNS, _regions(results)),
-            _table("Table II: Full and Proposed", runs, _runs(results, PLAIN)),
+            _table("Table II: Full, Proposed and Simplified", runs, _runs(results, PLAIN)),
             _table("Table III: Proposed and Simplified", _SIMPLIFIED_COLUMNS, _simplified(results)),
             _table("Table IV: with DER commitment", runs, _runs(results, COMMITTED)),
             _table("Table V: angle and shift-factor forms", runs, _runs(results, ("case4",))),
@@ -103,42 +104,29 @@ def _regions(results: Record) -> Iterator[Cells]:
 
 def _runs(results: Record, cases: Iterable[str]) -> Iterator[Cells]:
     """A speed-up is the time of the Full Model in angle form over this model's."""
-    for case in cases:
+    for case in filter(results.get, cases):
         for run, (cost, seconds) in PAPER[case].items():
-            if run != "simplified":
-                ours, cpu = results[case][run], results[case][run]["solve_cpu_seconds"]
-                gap = _show(ours["gap"], ".4%") + (
-                    "" if ours["ending"] == "solved" else f" ({ours['ending']})"
-                )
-                times = f"{cpu:.1f}", f"{ours['solve_wall_seconds']:.1f}"
-                speed_up = f"{results[case]['full']['solve_cpu_seconds'] / cpu:.2f}"
-                paper = _show(cost), seconds, f"{PAPER[case]['full'][1] / seconds:.2f}"
-                yield _label(case), run, _show(ours["cost"]), gap, *times, speed_up, *paper
+            ours, cpu = results[case][run], median(results[case][run]["cpu_seconds"])
+            gap = _show(ours["gap"], ".4%") + ("" if ours["all_solved"] else " (not every seed reached it)")
+            times = f"{cpu:.1f}", ", ".join(f"{each:.1f}" for each in ours["cpu_seconds"])
+            speed_up = f"{median(results[case]['full']['cpu_seconds']) / cpu:.2f}"
+            paper = _show(cost), seconds, f"{PAPER[case]['full'][1] / seconds:.2f}"
+            yield _label(case), run, _show(ours["cost"]), gap, *times, speed_up, *paper
 
 
 _SIMPLIFIED_COLUMNS = (
-    *(
-        "case",
-        "Proposed: recovered",
-        "Simplified: recovered",
-        "farthest (MW)",
-        "cost ($)",
-        "gap",
-        "saving ($)",
-    ),
-    *("CPU (s)", "wall (s)", "paper: saving ($)", "paper: time (s)"),
+    *("case", "Proposed: recovered", "Simplified: recovered", "farthest (MW)", "saving ($)"),
+    "paper: saving ($)",
 )
 
 
 def _simplified(results: Record) -> Iterator[Cells]:
-    for case in PLAIN:
+    for case in filter(results.get, PLAIN):
         proposed, ours, paper = results[case]["proposed"], results[case]["simplified"], PAPER[case]
         saving = None if None in (proposed["cost"], ours["cost"]) else proposed["cost"] - ours["cost"]
         yield (
             *(_label(case), _recovered(proposed), _recovered(ours), _show(ours.get("farthest_mw"))),
-            *(_show(ours["cost"]), _show(ours["gap"], ".4%"), _show(saving)),
-            *(f"{ours['solve_cpu_seconds']:.1f}", f"{ours['solve_wall_seconds']:.1f}"),
-            *(_show(paper["proposed"][0] - paper["simplified"][0]), paper["simplified"][1]),
+            *(_show(saving), _show(paper["proposed"][0] - paper["simplified"][0])),
         )
 
 
@@ -166,7 +154,7 @@ _CROSSING_COLUMNS = (
 
 
 def _crossings(results: Record) -> Iterator[Cells]:
-    for case in PAPER:
+    for case in filter(results.get, PAPER):
         for pair, found in results[case].items():
             if "/" in pair:
                 bounds = _show(found["full_bound_usd"]), _show(found["other_bound_usd"])
@@ -193,14 +181,22 @@ _AC_COLUMNS = ("case", "recovered", "not converged", "mean voltage error", "wors
 
 
 def _ac(results: Record) -> Iterator[Cells]:
-    for case in PAPER:
+    for case in filter(results.get, PAPER):
         run = results[case]["proposed-sf" if case == "case4" else "proposed"]
         errors = (_show(run.get(f"ac_{which}_error_percent")) + "%" for which in ("mean", "worst"))
         yield _label(case), _recovered(run), run.get("ac_not_converged"), *errors, run.get("ac_with_a_breach")
     yield "paper", "all", "", "0.15%", "0.44%", ""
 
 
-_SIZES = ("variables", "rows", "line_rows", "feeder_variables", "feeder_rows", "feeder_nonzeros")
+_SIZES = (
+    "variables",
+    "rows",
+    "line_rows",
+    "feeder_variables",
+    "feeder_rows",
+    "feeder_rows_held_back",
+    "feeder_nonzeros",
+)
 _SIZE_COLUMNS = (
     "case",
     "model",
@@ -211,12 +207,13 @@ _SIZE_COLUMNS = (
 
 
 def _sizes(results: Record) -> Iterator[Cells]:
-    for case, runs in PAPER.items():
-        for run in runs:
+    for case in filter(results.get, PAPER):
+        for run in PAPER[case]:
             ours = results[case][run]
             times = (f"{ours[f'{step}_cpu_seconds']:.1f}" for step in ("build", "solve"))
             yield _label(case), run, *(f"{ours[key]:,}" for key in _SIZES), *times
 
 
 def _peak_memory_gib(results: Record) -> float:
-    return float(max(results[case][run]["peak_memory_gib"] for case, runs in PAPER.items() for run in runs))
+    cases = filter(results.get, PAPER)
+    return float(max(results[case][run]["peak_memory_gib"] for case in cases for run in PAPER[case]))

@@ -17,6 +17,7 @@ def test_the_small_run_shows_what_the_paper_shows_and_resumes(tmp_path, monkeypa
         comparisons = [found["agree"] for name, found in results[case].items() if "/" in name]
         proposed = results[case]["proposed-sf" if case == "case4" else "proposed"]
         assert comparisons and all(comparisons)
+        assert proposed["all_solved"] and len(proposed["cpu_seconds"]) == 2
         assert proposed["recovered"] == proposed["feeder_hours"]
         assert 0 < proposed["ac_mean_error_percent"] < proposed["ac_worst_error_percent"] < 2
     for case in PLAIN:
