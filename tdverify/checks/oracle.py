@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING
 from tdverify.checks.result import CheckResult, Status
 from tdverify.oracle.comparison import NoAnswer, OracleComparison, OracleQuestion
 from tdverify.oracle.process import MEMORY_BYTES, OracleAnswers, compare_hours
+from tdverify.oracle.worker import Oracle
 from tdverify.parallel import worker_count
-from tdverify.polyhedra import Point, Region
+from tdverify.polyhedra import Point, Region, Row
 from tdverify.wording import name_hours
 
 if TYPE_CHECKING:
     from tdverify.formulations import Model
+
+DERIVED = ("paper",)  # of any other formulation, the oracle derives only the view
 
 
 def check_oracle(
@@ -26,26 +29,38 @@ def check_oracle(
     feeder, seconds = model.feeder, model.study.settings.oracle_seconds
     if unmatched := sorted({hour.number for hour in feeder.hours} ^ set(region)):
         return CheckResult(Status.FAIL, f"The region and the study differ in {name_hours(unmatched)}.")
-    questions = [OracleQuestion(hour, region[hour.number], cautious) for hour in feeder.hours]
-    findings = compare_hours(feeder, questions, seconds=seconds, jobs=worker_count(jobs))
+    derived = model.study.formulation in DERIVED
+    questions = [
+        OracleQuestion(
+            hour, region[hour.number], cautious, None if derived else _own_rows(model, hour.number)
+        )
+        for hour in feeder.hours
+    ]
+    oracle = Oracle(feeder, view=model.study.view, seconds=seconds)
+    findings = compare_hours(oracle, questions, seconds=seconds, jobs=worker_count(jobs))
 
     answers = sorted(findings.items())
     compared = {hour: answer for hour, answer in answers if isinstance(answer, OracleComparison)}
     unanswered = [answer for _, answer in answers if isinstance(answer, NoAnswer)]
     differing = [hour for hour, comparison in compared.items() if not comparison.agrees]
     timed_out = bool(unanswered) and not differing and all(answer.timed_out for answer in unanswered)
+    early = timed_out and all(answer.early for answer in unanswered)
+    vertices = sum(comparison.vertices for comparison in compared.values())
     cddlib = next((answer.cddlib for answer in compared.values() if answer.cddlib), "none ran")
     progress = f"{len(compared)} of {len(questions)} hours were compared"
     if differing:
         status, summary = Status.FAIL, f"The region differs from cddlib's in {name_hours(differing)}."
+    elif early:
+        status = Status.UNDECIDED
+        summary = (
+            f"The oracle did not run to the end: it could not have finished in {seconds:g} s; {progress}."
+        )
     elif timed_out:
         status, summary = Status.UNDECIDED, f"The oracle did not finish in {seconds:g} s; {progress}."
     elif len(compared) < len(questions) or not questions:
         status, summary = Status.UNDECIDED, f"The oracle stopped without an answer; {progress}."
     else:
-        relation = "lies inside" if cautious else "equals"
-        status = Status.PASS
-        summary = f"The region {relation} cddlib's exact projection in every hour, by {cddlib}."
+        status, summary = Status.PASS, _agreement(cddlib, vertices, cautious=cautious, derived=derived)
     return CheckResult(
         status,
         summary,
@@ -56,11 +71,27 @@ def check_oracle(
             "differing_hours": len(differing),
             "oracle_rows": sum(comparison.oracle_rows for comparison in compared.values()),
             "timed_out": timed_out,
+            "model_derived_again": derived,
+            **({"lifted_vertices": vertices} if vertices else {}),
+            **({"stopped_early": True} if early else {}),
         },
         thresholds={"tolerance_mw": 0, "time_per_hour_seconds": seconds, "memory_mib": MEMORY_BYTES // 2**20},
         findings=tuple(_describe(findings)),
         details={"witnesses": [witness for item in compared.items() for witness in _witnesses(*item)]},
     )
+
+
+def _own_rows(model: "Model", hour: int) -> tuple[Row, ...]:
+    viewed = model.hours[hour]
+    return (viewed.unviewed or viewed).polyhedron.rows
+
+
+def _agreement(cddlib: str, vertices: int, *, cautious: bool, derived: bool) -> str:
+    summary = f"The region {'lies inside' if cautious else 'equals'} cddlib's exact projection in every hour"
+    if vertices:
+        summary = f"All {vertices:,} vertices that cddlib finds in the region lift exactly to the model"
+        summary += "" if cautious else ", and every row follows from it"
+    return f"{summary}, by {cddlib}." + ("" if derived else " The model's rows were taken as they are.")
 
 
 def _describe(findings: OracleAnswers) -> Iterator[str]:

@@ -19,6 +19,7 @@ class HourModel:
     constraints: tuple[Row, ...]  # every other row, such as the network's equations
     kept: tuple[Variable, ...] = ()  # what the ISO sees, in the order of the region's columns
     merit_order: tuple[Variable, ...] = ()  # the DERs' MW that it does not see, cheapest first
+    unviewed: "HourModel | None" = field(default=None, compare=False, repr=False)  # as it was formulated
     # From the values of `variables` to those that the model leaves out, such as every voltage.
     readout: Callable[[Mapping[str, float]], Mapping[str, float]] | None = field(default=None, compare=False)
 

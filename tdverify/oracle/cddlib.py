@@ -75,7 +75,7 @@ def _call_executable(program: str, rows: Matrix, equality_count: int) -> Rays:
         raise UndecidedError("the model's numbers are too long for cddexec_gmp: install pycddlib")
     lines = [
         "H-representation",
-        f"linearity {equality_count} " + " ".join(str(row + 1) for row in range(equality_count)),
+        *[" ".join(map(str, ["linearity", equality_count, *range(1, equality_count + 1)]))][:equality_count],
         "begin",
         f"{len(rows)} {len(rows[0])} rational",
         *(" ".join(map(str, row)) for row in rows),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tdverify.feeder import Hour
-from tdverify.polyhedra import Point, Polyhedron
+from tdverify.polyhedra import Point, Polyhedron, Row
 
 
 @dataclass(frozen=True)
@@ -13,6 +13,7 @@ class OracleQuestion:
     hour: Hour
     region: Polyhedron
     cautious: bool
+    rows: tuple[Row, ...] | None = None  # of a formulation that the oracle cannot derive, before its view
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class OracleComparison:
     left_out: Point | None = None  # in cddlib's projection, not in the region
     unmatched_variables: tuple[str, ...] = ()  # on one side only; then nothing was compared
     cddlib: str = ""  # which one ran
+    vertices: int = 0  # of a region that was compared by its vertices
 
     @property
     def agrees(self) -> bool:
@@ -36,3 +38,4 @@ class NoAnswer:
 
     cause: str
     timed_out: bool = False
+    early: bool = False  # it saw that time would run out, and did not wait

@@ -6,15 +6,17 @@ So a fault in the LP code, which the engine uses too, cannot make the oracle agr
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from operator import mul
 from typing import TypeAlias
 
+from flint import fmpq, fmpq_mat, fmpz_mat
+
 from tdverify.errors import UndecidedError
-from tdverify.oracle.halfspaces import HalfSpaces, Normal, opposite, primitive, to_polyhedron
+from tdverify.oracle.halfspaces import HalfSpaces, Normal, exact, fraction, opposite, to_polyhedron
+from tdverify.oracle.pace import Pace
 from tdverify.polyhedra import Point
 from tdverify.polyhedra.lp import Infeasible, Optimal, Program
 
-Combination: TypeAlias = dict[Normal, Fraction]
+Combination: TypeAlias = dict[Normal, fmpq]
 """A positive weight for each of some rows."""
 
 
@@ -25,27 +27,31 @@ class Prover:
         self._variables = tuple(variables)
         self._remembered: defaultdict[Normal, list[Combination]] = defaultdict(list)
 
-    def point_outside(self, inner: HalfSpaces, outer: HalfSpaces) -> Point | None:
+    def point_outside(self, inner: HalfSpaces, outer: HalfSpaces, pace: Pace | None = None) -> Point | None:
         """A point of `inner` that breaks a row of `outer`; None if there is none."""
-        solver = _Solver(inner, self._variables)
-        if solver.clash():
+        open_rows = [
+            (normal, bound)
+            for normal, bound in outer.items()
+            if not (normal in inner and inner[normal] <= bound)
+            and not any(self._recall(normal, bound, inner))
+        ]
+        if not open_rows or (solver := _Solver(inner, self._variables)).clash():
             return None
-        for normal, bound in outer.items():
-            if (normal in inner and inner[normal] <= bound) or any(self._recall(normal, bound, inner)):
-                continue
+        for normal, bound in (pace or Pace()).through(open_rows, "rows"):
             combination, point = solver.decide(normal, bound)
             if point is not None:
                 return point
             self._remembered[normal].append(combination)
         return None
 
-    def without_implied(self, rows: HalfSpaces) -> HalfSpaces:
-        """The same set, less the rows that are found to follow from the rest. Some may stay."""
-        solver = _Solver(rows, self._variables)
+    def needed(self, rows: HalfSpaces, pace: Pace) -> Iterator[Normal]:
+        """Rows that make the same set, as they are found. Those that follow from the rest are left out."""
+        left = _not_implied_by_bounds(rows)
+        solver = _Solver(dict(left), self._variables)
         if clash := solver.clash():
-            return {normal: rows[normal] for normal in clash}
-        left = dict(rows)
-        for normal, bound in rows.items():
+            yield from clash
+            return
+        for normal, bound in pace.through(list(left.items()), "limits"):
             del left[normal]
             if any(self._recall(normal, bound, left)):
                 continue
@@ -54,11 +60,11 @@ class Prover:
                 self._remembered[normal].append(combination)
             else:
                 left[normal] = bound
-        return left
+                yield normal
 
-    def _recall(self, normal: Normal, bound: Fraction, rows: HalfSpaces) -> Iterator[Combination]:
+    def _recall(self, normal: Normal, bound: fmpq, rows: HalfSpaces) -> Iterator[Combination]:
         for combination in reversed(self._remembered[normal]):
-            if combination.keys() <= rows.keys() and _bound(combination, rows) <= bound:
+            if combination.keys() <= rows.keys() and bound_of(combination, rows) <= bound:
                 yield combination
 
 
@@ -80,48 +86,64 @@ class _Solver:
         if not isinstance(answer, Infeasible):
             return None
         combination = self._combination(answer.multipliers, (0,) * len(self._variables))
-        _confirm(_bound(combination, self._rows) < 0)
+        confirm(bound_of(combination, self._rows) < 0)
         return combination
 
-    def decide(self, normal: Normal, bound: Fraction) -> tuple[Combination, Point | None]:
+    def decide(self, normal: Normal, bound: fmpq) -> tuple[Combination, Point | None]:
         """Rows that add up to `normal . x <= bound`, or else a point that breaks it. There is no clash."""
         objective = {name: Fraction(entry) for name, entry in zip(self._variables, normal, strict=True)}
         answer = self._program.maximize(objective)
         if isinstance(answer, Infeasible):
             raise UndecidedError("the LP solver contradicted itself")
-        if isinstance(answer, Optimal) and answer.value <= bound:
+        if isinstance(answer, Optimal) and answer.value <= fraction(bound):
             combination = self._combination(answer.multipliers, normal)
-            _confirm(_bound(combination, self._rows) <= bound)
+            confirm(bound_of(combination, self._rows) <= bound)
             return combination, None
         point = answer.point
         if not isinstance(answer, Optimal):
-            step = (abs(bound - _dot(objective, point)) + 1) / _dot(objective, answer.ray)
+            step = (abs(fraction(bound) - _dot(objective, point)) + 1) / _dot(objective, answer.ray)
             point = {name: point[name] + step * answer.ray.get(name, 0) for name in self._variables}
-        _confirm(self._polyhedron.contains(point) and _dot(objective, point) > bound)
+        confirm(self._polyhedron.contains(point) and _dot(objective, point) > fraction(bound))
         return {}, point
 
     def _combination(self, multipliers: Mapping[int, Fraction], target: Normal) -> Combination:
         """The multipliers as positive weights on half-spaces whose normals add up to `target`."""
         combination = {
-            self._normals[index] if weight > 0 else opposite(self._normals[index]): abs(weight)
+            self._normals[index] if weight > 0 else opposite(self._normals[index]): abs(exact(weight))
             for index, weight in multipliers.items()
             if weight
         }
-        weights, _ = primitive([*combination.values(), Fraction(-1)])
-        columns = zip(*combination, target, strict=True)
-        _confirm(combination.keys() <= self._rows.keys())
-        _confirm(not any(sum(map(mul, weights, column)) for column in columns))
+        confirm(combination.keys() <= self._rows.keys())
+        weights, _ = fmpq_mat([[*combination.values(), -1]]).numer_denom()
+        confirm(not any((weights * fmpz_mat([*combination, target])).entries()))
         return combination
 
 
-def _bound(combination: Combination, rows: HalfSpaces) -> Fraction:
-    return sum((weight * rows[normal] for normal, weight in combination.items()), Fraction(0))
+def _not_implied_by_bounds(rows: HalfSpaces) -> HalfSpaces:
+    """All but the rows that hold wherever each variable is within its own bounds."""
+    own = {normal for normal in rows if normal.count(0) == len(normal) - 1}
+    reach = {(k, entry > 0): rows[normal] for normal in own for k, entry in enumerate(normal) if entry}
+
+    def follows(normal: Normal, bound: fmpq) -> bool:
+        try:
+            return bool(
+                sum([abs(entry) * reach[k, entry > 0] for k, entry in enumerate(normal) if entry]) <= bound
+            )
+        except KeyError:
+            return False
+
+    return {normal: bound for normal, bound in rows.items() if normal in own or not follows(normal, bound)}
+
+
+def bound_of(combination: Combination, rows: HalfSpaces) -> fmpq:
+    return sum([weight * rows[normal] for normal, weight in combination.items()], fmpq(0))
 
 
 def _dot(objective: Point, point: Point) -> Fraction:
     return sum((weight * point.get(name, 0) for name, weight in objective.items()), Fraction(0))
 
 
-def _confirm(holds: bool) -> None:
+def confirm(holds: bool) -> None:
+    """Raise UndecidedError unless what an LP proposed `holds`."""
     if not holds:
         raise UndecidedError("an LP's answer failed its exact confirmation")

@@ -4,12 +4,11 @@ import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from functools import partial
-from typing import Any
 
 from tdverify.errors import UndecidedError
-from tdverify.feeder import Feeder
 from tdverify.oracle.comparison import NoAnswer, OracleComparison, OracleQuestion
+from tdverify.oracle.pace import OutOfReachError
+from tdverify.oracle.worker import Oracle
 from tdverify.supervisor import Child, ChildError
 
 MEMORY_BYTES = 2 * 2**30  # for each child process
@@ -19,7 +18,7 @@ OracleAnswers = dict[int, OracleComparison | NoAnswer]
 
 
 def compare_hours(
-    feeder: Feeder, questions: Sequence[OracleQuestion], *, seconds: float, jobs: int
+    oracle: Oracle, questions: Sequence[OracleQuestion], *, seconds: float, jobs: int
 ) -> OracleAnswers:
     """Answers by hour, each in `seconds`. Once an hour has no answer, those not yet begun are left out."""
     answers: OracleAnswers = {}
@@ -34,16 +33,9 @@ def compare_hours(
                 given_up.set()
 
     with ThreadPoolExecutor(count) as threads, ExitStack() as stack:
-        children = [Child(partial(_compare, feeder, []), memory_bytes=MEMORY_BYTES) for _ in range(count)]
+        children = [Child(oracle.compare, memory_bytes=MEMORY_BYTES) for _ in range(count)]
         list(threads.map(work, [stack.enter_context(closing(child)) for child in children]))
     return answers
-
-
-def _compare(feeder: Feeder, made: list[Any], question: OracleQuestion) -> Any:
-    from tdverify.oracle.worker import Oracle  # only the child loads sympy and cddlib
-
-    made[:] = made or [Oracle(feeder)]
-    return made[0].compare(question)
 
 
 def _ask(child: Child, question: OracleQuestion, seconds: float) -> OracleComparison | NoAnswer:
@@ -52,6 +44,8 @@ def _ask(child: Child, question: OracleQuestion, seconds: float) -> OracleCompar
     except ChildError as error:
         cause = f"it did not finish in {seconds:g} s" if error.timed_out else f"its process {error}"
         return NoAnswer(cause, error.timed_out)
+    except OutOfReachError as error:
+        return NoAnswer(f"it stopped early, because {error}", timed_out=True, early=True)
     except UndecidedError as error:
         return NoAnswer(str(error))
     return answer

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import islice
 
-from tdverify.oracle.halfspaces import primitive
+from tdverify.oracle.halfspaces import exact, fraction, primitive
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.testing.case import Case
 
@@ -91,7 +91,7 @@ def _simpler_rows(case: Case) -> Iterator[Case]:
 def _simpler(row: Row) -> Iterator[Row]:
     if row.sense == "=":
         yield from row.half_spaces()
-    _, to_integers = primitive([*row.coefficients.values(), row.rhs])
+    to_integers = fraction(primitive([*map(exact, row.coefficients.values()), exact(row.rhs)])[1])
     for factor in (to_integers, *(1 / abs(value) for value in row.coefficients.values())):
         yield Row(
             {name: value * factor for name, value in row.coefficients.items()}, row.sense, row.rhs * factor

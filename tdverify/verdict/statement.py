@@ -71,7 +71,14 @@ def unsafe_under_ac(checks: Checks) -> list[str]:
 def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
     yield from projected.study.notices if projected.study else ()
     if oracle_excused(checks):
-        yield "The oracle did not finish: it ran out of time. The verdict rests on the proof without it."
+        early = checks["oracle"].figures.get("stopped_early")
+        why = "it stopped on seeing that its time would not do" if early else "it ran out of time"
+        yield f"The oracle did not finish: {why}. The verdict rests on the proof without it."
+    if _hides_ders(projected):
+        yield (
+            "The region does not show each DER. It carries no commitment: every DER counts as on, with no "
+            "start-up or no-load cost. Each hour stands alone: storage's energy is not carried across hours."
+        )
     if projected.safe_hours:
         yield (
             f"Safe region, not the exact one: the budget ran out in {name_hours(projected.safe_hours)}, so "
@@ -93,6 +100,8 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
     model = "the tightened linear model" if _tightened(checks) else model
     point = "dispatch" if projected.study else "point"
     safe = f"Every {point} in the region meets every limit of {model}."
+    if _hides_ders(projected):
+        safe = f"For every point of the region, some dispatch of the DERs meets every limit of {model}."
     complete = f"Every {point} that {model} allows is in the region."
     if not passed(checks, "proof"):
         yield Promise(Basis.NOT_PROMISED, "That the region is safe or complete: no proof was accepted.")
@@ -104,7 +113,13 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
     if passed(checks, "proof") and projected.kind == "exact" and projected.empty_hours:
         yield Promise(Basis.PROVED, f"In {name_hours(projected.empty_hours)}, {model} allows no {point}.")
     if passed(checks, "oracle"):
-        yield Promise(Basis.PROVED, "cddlib agrees exactly, from a separate derivation of the model.")
+        derived = checks["oracle"].figures.get("model_derived_again", True)
+        source = "a separate derivation of the model" if derived else "the model's own rows"
+        yield Promise(Basis.PROVED, f"cddlib agrees exactly, from {source}.")
+    if _hides_ders(projected):
+        yield Promise(
+            Basis.NOT_PROMISED, "That any split among the DERs is safe: use the one that recover gives."
+        )
     sampled = _SAMPLED | (_SAMPLED_IF_SAFE if projected.kind == "safe" else {})
     yield from (Promise(Basis.SAMPLED, text) for name, text in sampled.items() if passed(checks, name))
     if projected.study:
@@ -125,6 +140,10 @@ def _loss(projected: ProjectedModel) -> str:
     lost = format_value(max(hour["export_lost_mw"] for hour in measured))
     kept = format_value(min(hour["range_kept_percent"] for hour in measured))
     return f" It loses at most {lost} MW of the full model's export and keeps {kept}% of its exchange range."
+
+
+def _hides_ders(projected: ProjectedModel) -> bool:
+    return bool(projected.model and next(iter(projected.model.hours.values())).merit_order)
 
 
 def _tightened(checks: Checks) -> bool:

@@ -18,7 +18,8 @@ VIEWS: dict[str, Callable[[HourModel, Feeder], HourModel]] = {
 def apply_view(model: Model) -> Model:
     """The model under the view that its study names."""
     view = VIEWS[model.study.view]
-    return replace(model, hours={number: view(hour, model.feeder) for number, hour in model.hours.items()})
+    hours = {number: replace(view(hour, model.feeder), unviewed=hour) for number, hour in model.hours.items()}
+    return replace(model, hours=hours)
 
 
 def build_model(study: Study) -> Model:
