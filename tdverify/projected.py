@@ -1,6 +1,6 @@
 """A model with its region, hour by hour: what the checks judge and the reports show."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -21,6 +21,7 @@ class ProjectedModel:
     projections: Mapping[int, Projection]
     input_hashes: Mapping[str, str]
     model: Model | None = None  # None for a bare polyhedron
+    capacity: Sequence[Mapping[str, Any]] = ()  # what the region gives up, once that is measured
 
     @classmethod
     def of(cls, model: Model, projections: Mapping[int, Projection]) -> Self:

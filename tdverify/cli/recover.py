@@ -18,6 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="STUDY", help="the study (.toml)")
     parser.add_argument("dispatch", metavar="DISPATCH", help="a table: hour, then the region's variables")
     parser.add_argument("--out", metavar="DIR", help="write the tables here, in place of printing them")
+    parser.add_argument("--results", metavar="DIR", help="use the model, and any margins, that DIR certified")
     parser.add_argument("--margins", metavar="FILE", help="private/margins.csv of an AC-safe certificate")
     parser.add_argument(
         "--tolerance-mw",
@@ -31,7 +32,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from tdverify.workflows.recover import COLUMNS, recover
 
-    recovered = recover(**chosen_options(arguments, "study", "dispatch", "out", "margins", "tolerance_mw"))
+    recovered = recover(
+        **chosen_options(arguments, "study", "dispatch", "out", "margins", "results", "tolerance_mw")
+    )
     for hour, recovery in recovered.hours.items():
         say("\n".join(_verdict(hour, recovery)))
         if recovery.feasible and arguments.out is None:
@@ -40,9 +43,11 @@ def run(arguments: argparse.Namespace) -> int:
             say("")
     infeasible = [hour for hour, recovery in recovered.hours.items() if not recovery.feasible]
     if infeasible:
-        say(f"FAIL: the feeder cannot carry the dispatch of hour {', '.join(map(str, infeasible))}.")
+        fault = "the AC proof does not cover" if recovered.under_ac else "the feeder cannot carry"
+        say(f"FAIL: {fault} the dispatch of hour {', '.join(map(str, infeasible))}.")
     else:
-        say("PASS: in the linear model, the feeder can carry the dispatch of every hour given.")
+        basis = "under AC" if recovered.under_ac else "in the linear model"
+        say(f"PASS: {basis}, the feeder can carry the dispatch of every hour given.")
     if arguments.out is not None:
         say(f"Tables: {arguments.out}")
     return FAIL if infeasible else PASS

@@ -2,23 +2,32 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 
 from tdverify.feeder import Hour, Study
 from tdverify.formulations import paper
+from tdverify.formulations.ac import formulation as ac
 from tdverify.formulations.limits import Limit, limits
 from tdverify.formulations.linear import HourModel, Model
 from tdverify.formulations.three_phase import formulation as three_phase
+from tdverify.parallel import run_each
 
 __all__ = ["FORMULATIONS", "HourModel", "Limit", "Model", "formulate", "limits"]
 
 FORMULATIONS: dict[str, Callable[[Study, Hour], HourModel]] = {
     "paper": paper.formulate_hour,
     "three-phase": three_phase.formulate_hour,
+    "ac": ac.formulate_hour,
 }
 
 
-def formulate(study: Study) -> Model:
-    """The study's model in every hour, by the formulation that it names. A view then chooses `kept`."""
+def formulate(study: Study, jobs: int | None = 1) -> Model:
+    """The study's model in every hour, by the formulation that it names. A view then chooses `kept`.
+
+    The AC proof is costly, so its hours are spread over `jobs` processes.
+    """
     logging.getLogger(__name__).debug("formulating %s as %s", study.feeder.name, study.formulation)
     formulate_hour = FORMULATIONS[study.formulation]
-    return Model(study, {hour.number: formulate_hour(study, hour) for hour in study.feeder.hours})
+    hours = {hour.number: hour for hour in study.feeder.hours}
+    made = dict(run_each(partial(formulate_hour, study), hours, jobs if study.formulation == "ac" else 1))
+    return Model(study, {number: made[number] for number in hours})

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 from tdverify.feeder import Feeder, Study
 from tdverify.formulations.limits import Limit
@@ -22,6 +24,9 @@ class HourModel:
     unviewed: "HourModel | None" = field(default=None, compare=False, repr=False)  # as it was formulated
     # From the values of `variables` to those that the model leaves out, such as every voltage.
     readout: Callable[[Mapping[str, float]], Mapping[str, float]] | None = field(default=None, compare=False)
+    # If it is proved safe under AC: how far an exchange can be below and above the model's, and why.
+    bands: Mapping[Variable, tuple[Fraction, Fraction]] = field(default_factory=dict)
+    certificate: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
     @cached_property
     def polyhedron(self) -> Polyhedron:
@@ -56,6 +61,13 @@ class Model:
     @property
     def kept(self) -> tuple[Variable, ...]:
         return next(iter(self.hours.values())).kept
+
+    @property
+    def certificates(self) -> dict[int, Mapping[str, Any]]:
+        """By hour, why the model is safe under AC. Empty for a model that makes no such claim."""
+        return {
+            number: hour.certificate for number, hour in self.hours.items() if hour.certificate is not None
+        }
 
     @property
     def polyhedra(self) -> dict[int, Polyhedron]:

@@ -84,10 +84,11 @@ class Distance(_Program):
 class Furthest(_Program):
     """The feasible dispatch, within a box, that goes furthest in a direction."""
 
-    def __init__(self, model: HourModel, market: Sequence[str], box: tuple[Vector, Vector]) -> None:
+    def __init__(self, model: HourModel, market: Sequence[str], box: tuple[Vector, Vector] | None) -> None:
         super().__init__(model, model.limits)
         self.market = [self.columns[name] for name in market]  # in the region's order
-        self.solver.bound_columns(self.market, *box)
+        if box is not None:
+            self.solver.bound_columns(self.market, *box)
 
     def along(self, direction: Vector) -> Vector | None:
         costs = np.zeros(len(self.columns))

@@ -5,6 +5,7 @@ from typing import Literal
 
 from tdverify.projected import ProjectedModel
 from tdverify.report import private_sections, public_sections
+from tdverify.report.capacity_section import capacity_section
 from tdverify.report.content import Report
 from tdverify.verdict.decision import Checks
 from tdverify.verdict.statement import Statement
@@ -37,8 +38,10 @@ def region_report(
             "variables": projected.variables,
             "lp_largest_move_mw": lp_move,
             "hours": projected.hours,
+            **({"capacity": projected.capacity} if projected.capacity else {}),
         },
         sections=(
+            *map(capacity_section, projected.capacity),
             *(public_sections.slices_section(projected, study.feeder) if study else ()),
             public_sections.range_section(projected, plotted=study is not None),
             public_sections.files_section(projected, lp_move),

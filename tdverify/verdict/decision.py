@@ -8,8 +8,11 @@ Checks = Mapping[str, CheckResult]
 
 
 def decide(checks: Checks, *, empty: bool) -> Status:
-    """Every check must pass, except an oracle that only ran out of time while the proof holds."""
-    if empty:
+    """Every check must pass, except an oracle that only ran out of time while the proof holds.
+
+    An empty region fails, unless it is empty for want of an AC proof: AC may allow a dispatch all the same.
+    """
+    if empty and not ("ac_proof" in checks and checks["ac_proof"].status is Status.UNDECIDED):
         return Status.FAIL
     return overall(check.status for check in counted(checks).values())
 

@@ -1,13 +1,15 @@
 """The verdict on a region, with its headline, its caveats and what may be promised."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from tdverify.checks.result import Status
 from tdverify.projected import ProjectedModel
+from tdverify.verdict import under_ac
 from tdverify.verdict.decision import Checks, counted, decide, oracle_excused, passed
 from tdverify.verdict.promise import Basis, Promise
-from tdverify.wording import format_value, name_hours
+from tdverify.wording import name_hours
 
 _SAMPLED = {
     "lift": "A solver recovers the feeder's state at the points tried.",
@@ -16,6 +18,10 @@ _SAMPLED = {
     "ac_safe": "A search found no point that breaks a limit under AC.",
 }
 _SAMPLED_IF_SAFE = {"objective": "The market never costs less than the full model's in the scenarios tried."}
+_SAMPLED_IF_PROVED = {
+    "ac": "pandapower finds no breach at all on the study's own network, at the points tried."
+}
+_ADVICE = ' On a balanced network, model = "ac" proves a region safe; certify --ac-safe searches for one.'
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ def conclude(projected: ProjectedModel, checks: Checks) -> Statement:
 
 
 def headline(projected: ProjectedModel, checks: Checks) -> str:
+    if projected.empty_hours and decide(checks, empty=True) is Status.UNDECIDED:
+        return f"{checks['ac_proof'].summary} That does not show that AC allows none."
     if projected.empty_hours:
         claim = "The region is empty" if passed(checks, "proof") else "The region came out empty, unproved,"
         return f"{claim} in {name_hours(projected.empty_hours)}: the model's limits cannot all hold."
@@ -50,7 +58,9 @@ def headline(projected: ProjectedModel, checks: Checks) -> str:
     proved = (
         "The region is proved exact" if projected.kind == "exact" else "The region is proved safe, not exact"
     )
-    if len(checks) == 1:
+    if "ac_proof" in checks:
+        proved = "The region is proved safe under AC"
+    if checks.keys() <= {"proof", "ac_proof"}:
         return f"{proved}. No other check was run."
     outcome = f"{proved}, and every check {'but the oracle ' if oracle_excused(checks) else ''}passed."
     unsafe = unsafe_under_ac(checks)
@@ -82,27 +92,31 @@ def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
     if projected.safe_hours:
         yield (
             f"Safe region, not the exact one: the budget ran out in {name_hours(projected.safe_hours)}, so "
-            f"feasible dispatches may be left out.{_loss(projected)}"
+            f"feasible dispatches may be left out."
         )
     if passed(checks, "ac") and checks["ac"].figures.get("breaching_points"):
-        advice = "" if "ac_safe" in checks else " certify --ac-safe tightens the region against that."
+        advice = "" if "ac_safe" in checks else _ADVICE
         yield f"Some dispatches in the region break a limit under AC, within the study's thresholds.{advice}"
     if _tightened(checks):
         yield (
             "Limits were tightened for AC, and the proof is about the tightened model. "
             "The margins were found by search and are not proved."
         )
+    yield from map(_kept, projected.capacity)
 
 
 def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
     """Only a check that passed promises anything."""
     model = "the linear model" if projected.study else "the input"
     model = "the tightened linear model" if _tightened(checks) else model
+    model = "the AC-proved linear model" if "ac_proof" in checks else model
     point = "dispatch" if projected.study else "point"
     safe = f"Every {point} in the region meets every limit of {model}."
     if _hides_ders(projected):
         safe = f"For every point of the region, some dispatch of the DERs meets every limit of {model}."
     complete = f"Every {point} that {model} allows is in the region."
+    if "ac_proof" in checks:
+        yield from under_ac.promises(checks)
     if not passed(checks, "proof"):
         yield Promise(Basis.NOT_PROMISED, "That the region is safe or complete: no proof was accepted.")
     elif projected.kind == "exact":
@@ -121,11 +135,13 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
             Basis.NOT_PROMISED, "That any split among the DERs is safe: use the one that recover gives."
         )
     sampled = _SAMPLED | (_SAMPLED_IF_SAFE if projected.kind == "safe" else {})
+    sampled |= _SAMPLED_IF_PROVED if "ac_proof" in checks else {}
     yield from (Promise(Basis.SAMPLED, text) for name, text in sampled.items() if passed(checks, name))
-    if projected.study:
+    if projected.study and "ac_proof" not in checks:
         yield Promise(
             Basis.NOT_PROMISED, "That every dispatch is safe under AC: the model is linear and lossless."
         )
+    if projected.study:
         yield Promise(
             Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages."
         )
@@ -133,13 +149,10 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
         yield Promise(Basis.NOT_PROMISED, "That the input describes anything real.")
 
 
-def _loss(projected: ProjectedModel) -> str:
-    measured = [hour for hour in projected.hours if "export_lost_mw" in hour]
-    if not measured:
-        return ""
-    lost = format_value(max(hour["export_lost_mw"] for hour in measured))
-    kept = format_value(min(hour["range_kept_percent"] for hour in measured))
-    return f" It loses at most {lost} MW of the full model's export and keeps {kept}% of its exchange range."
+def _kept(comparison: Mapping[str, Any]) -> str:
+    shares = (f"{each['kept_percent']:.1f}% of the {each['measure']}" for each in comparison["measures"])
+    where = f"In hour {comparison['hour']}, against {comparison['reference']}"
+    return f"{where}, the region keeps {', '.join(shares)}."
 
 
 def _hides_ders(projected: ProjectedModel) -> bool:

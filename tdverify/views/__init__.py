@@ -22,6 +22,6 @@ def apply_view(model: Model) -> Model:
     return replace(model, hours=hours)
 
 
-def build_model(study: Study) -> Model:
+def build_model(study: Study, jobs: int | None = 1) -> Model:
     """The study's model, formulated and viewed: ready to be projected."""
-    return apply_view(formulate(study))
+    return apply_view(formulate(study, jobs))

@@ -63,7 +63,7 @@ def audit(
     _refuse_to_overwrite(inputs, Path(out))
     directory = results.open_folder(out)
     say(f"reading {source} and {claim}")
-    projected, keep = read_input(Path(source))
+    projected, keep = read_input(Path(source), jobs)
     most = max(max_rows, MAX_CLAIM_ROWS)
     read = read_claim(claim, keep, projected.polyhedra.keys(), mapping=mapping, max_rows=most)
     hashes = {role: results.sha256(read_bytes(path)) for role, path in inputs.items()}
@@ -178,7 +178,8 @@ def _other_checks(
 ) -> dict[str, CheckResult]:
     """The true region's proof and, for a feeder with any feasible dispatch, the claim's sampled checks."""
     calls: dict[str, Callable[[], CheckResult]] = {
-        "proof": partial(_check_true_region, files, projected, jobs)
+        "proof": partial(_check_true_region, files, projected, jobs),
+        **results.ac_proof_call(files, len(projected.region), jobs),
     }
     if (model := projected.model) and len(projected.empty_hours) < len(projected.region):
         claim = {hour: judgement.widened for hour, judgement in audit.judgements.items()}

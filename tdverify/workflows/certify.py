@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from tdverify.capacity.comparison import compare
 from tdverify.checks.ac_safe.tightening import tighten_for_ac
 from tdverify.checks.result import CheckResult
 from tdverify.engine import Projection
@@ -61,6 +62,9 @@ def read_study(path: str | os.PathLike[str], options: Options) -> Study:
     if Path(path).suffix.lower() == ".ine":
         raise InputError(Problem(os.fspath(path), "", "has no feeder to certify; use `tdverify project`"))
     study = load_study(path)
+    if options.ac_safe and study.formulation == "ac":
+        cause = 'is "ac", which is proved safe under AC; leave out --ac-safe, which only searches'
+        raise InputError(Problem(os.fspath(path), "model", cause))
     settings = study.settings
     if options.seed is not None:
         settings = replace(settings, seed=options.seed)
@@ -90,7 +94,7 @@ def assess(study: Study, options: Options, say: Progress = silent) -> Results:
         with budget_of(options) as budget:
             tightened = tighten_for_ac(study, jobs=options.jobs, budget=budget, progress=say)
         return conclude_on(tightened.model, tightened.projections, options, say, tightened.result)
-    model = apply_view(formulate(study))
+    model = apply_view(formulate(study, options.jobs))
     return conclude_on(model, project_models(model.polyhedra, model.kept, options, say), options, say)
 
 
@@ -107,6 +111,7 @@ def conclude_on(
     checks = run_checks(model, projected, files, options, say)
     if ac_safe:
         files["margins"], checks["ac_safe"] = format_margins(model.feeder.margins).encode(), ac_safe
+    projected = replace(projected, capacity=compare(projected, with_ac=True))
     statement = conclude(projected, checks)
     say("drawing the report")
     return render("certification", projected, files, checks, statement)

@@ -14,7 +14,7 @@ from tdverify.formulations import Model
 from tdverify.parallel import run_each
 from tdverify.projected import ProjectedModel
 from tdverify.workflows.options import CHECKS, Options, Progress
-from tdverify.workflows.results import check_proof_files
+from tdverify.workflows.results import ac_proof_call, check_proof_files
 
 
 def run_checks(
@@ -35,7 +35,7 @@ def run_checks(
             results[name] = result
     except UndecidedError as error:
         results = dict.fromkeys(calls, crashed(error)) | results
-    return {name: results[name] for name in CHECKS}
+    return {name: results[name] for name in (CHECKS[0], "ac_proof", *CHECKS[1:]) if name in results}
 
 
 def _calls(
@@ -45,6 +45,7 @@ def _calls(
     region, cautious = projected.region, projected.kind == "safe"
     return {
         "oracle": partial(check_oracle, model, region, jobs=options.jobs, cautious=cautious),
+        **ac_proof_call(files, len(region), options.jobs),
         "objective": partial(check_objective, model, region, market=options.market, cautious=cautious),
         "ac": partial(check_ac, model, region),
         "lift": partial(check_lift, model, region, cautious=cautious),

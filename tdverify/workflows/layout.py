@@ -7,9 +7,9 @@ from tdverify.files import offer
 from tdverify.files.ine import REGION_TITLE, format_region_ine
 from tdverify.files.lp_export import format_lp
 from tdverify.polyhedra import Region
-from tdverify.proof import audit_checker, checker
+from tdverify.proof import ac_checker, audit_checker, checker
 
-PATHS = checker.FILES | checker.OPTIONAL_FILES  # a run owns these names
+PATHS = checker.FILES | checker.OPTIONAL_FILES | ac_checker.FILES  # a run owns these names
 AUDIT_PATHS = audit_checker.FILES | audit_checker.WITNESS_FILES  # and an audit these too
 EXPORT_PATHS = {"region_ine": "region.ine", "offer": "offer.csv"}  # only some runs write these
 ALL_PATHS = PATHS | AUDIT_PATHS | EXPORT_PATHS

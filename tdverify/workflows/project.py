@@ -21,6 +21,7 @@ from tdverify.wording import count
 from tdverify.workflows.layout import ALL_PATHS
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options, Progress, silent
 from tdverify.workflows.results import (
+    ac_proof_call,
     check_proof_files,
     clear_folder,
     open_folder,
@@ -49,12 +50,19 @@ def project(
     say = progress or silent
     directory = open_folder(out)
     say(f"reading {source}")
-    projected, keep = read_input(Path(source))
+    projected, keep = read_input(Path(source), jobs)
     clear_folder(directory)
     projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
     say("checking the proof")
     files = proof_files(projected)
     checks = {"proof": run_guarded(lambda: check_proof_files(files, projected, jobs))}
+    checks |= {
+        name: run_guarded(call) for name, call in ac_proof_call(files, len(projected.region), jobs).items()
+    }
+    if projected.study and projected.safe_hours:
+        from tdverify.capacity.comparison import compare
+
+        projected = replace(projected, capacity=compare(projected, with_ac=False))
     exports = [] if projected.study else ["region_ine"]
     if exports and (taken := directory / ALL_PATHS["region_ine"]).exists():
         say(f"not writing {taken}: a file of that name is there, and tdverify did not write it")
@@ -91,7 +99,7 @@ def budget_of(options: Options) -> Iterator[Budget]:
         raise BudgetExceededError(f"{error}. {advice}.") from None
 
 
-def read_input(source: Path) -> tuple[ProjectedModel, Sequence[str]]:
+def read_input(source: Path, jobs: int | None) -> tuple[ProjectedModel, Sequence[str]]:
     """The input, not yet projected, and the variables to keep."""
     suffix = ending(source)
     if suffix == ".ine":
@@ -103,5 +111,5 @@ def read_input(source: Path) -> tuple[ProjectedModel, Sequence[str]]:
         raise InputError(Problem(str(source), "", "is neither a study (.toml) nor a polyhedron (.ine)"))
     from tdverify.files.study import load_study
 
-    model = build_model(load_study(source))
+    model = build_model(load_study(source), jobs)
     return ProjectedModel.of(model, {}), model.kept

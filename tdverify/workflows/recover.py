@@ -4,20 +4,23 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
-from tdverify.errors import InputError, Problem
+from tdverify.errors import InputError, Problem, UndecidedError
 from tdverify.feeder import Feeder
 from tdverify.files.atomic import write_atomically
 from tdverify.files.dispatch import read_dispatch
 from tdverify.files.margins import apply_margins
 from tdverify.files.study import load_study
 from tdverify.files.tables import format_csv
+from tdverify.formulations import HourModel, Model
 from tdverify.recovery.recoverer import TOLERANCE_MW, Recoverer, Recovery
+from tdverify.report.store import remove_files
 from tdverify.variables import COST, Kind, of_kind
 from tdverify.views import build_model
+from tdverify.workflows.certified import certified_model
 
 FORMAT_VERSION = 1
 COLUMNS = {
@@ -28,6 +31,7 @@ COLUMNS = {
 }
 
 Rows: TypeAlias = list[tuple[str | int | float, ...]]
+_Path: TypeAlias = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class RecoveredDispatch:
 
     feeder: Feeder
     hours: Mapping[int, Recovery]
+    under_ac: bool = False  # the values are the AC state, and not a linear model's
 
     @property
     def feasible(self) -> bool:
@@ -67,32 +72,56 @@ def recover(
     *,
     out: str | os.PathLike[str] | None = None,
     margins: str | os.PathLike[str] | None = None,
+    results: str | os.PathLike[str] | None = None,
     tolerance_mw: float = TOLERANCE_MW,
 ) -> RecoveredDispatch:
     """Recover each hour of a dispatch file, and write the result to the folder `out` if given.
 
-    For a dispatch of an AC-safe region, `margins` is the private/margins.csv of its certificate.
+    `results` is the folder that certified the region: its model and any margins are then used. `margins`
+    is only its private/margins.csv. Under a model that is proved safe under AC, the values are the AC state.
+    Raises InputError for bad input, or a folder that is not this study's.
     """
+    if out is not None:
+        remove_files(out, ["recovery.json"])
     if not 0 <= tolerance_mw < math.inf:
         raise InputError(Problem("", "tolerance_mw", f"must be 0 or a positive number, not {tolerance_mw}"))
-    loaded = load_study(study)
-    model = build_model(loaded if margins is None else apply_margins(loaded, margins))
+    model = _model(study, margins, results)
     feeder, hours = model.feeder, model.hours
     reference = [Kind.ANGLE.of(tie.bus) for tie in feeder.ties if len(feeder.ties) == 1]
     required = [name for name in model.kept if name != COST]
     optional = [*reference, *of_kind(model.kept, Kind.COST)]
     cleared = read_dispatch(dispatch, required, optional=optional, hours=hours)
     states = {h: Recoverer(hours[h], tolerance_mw=tolerance_mw).recover(each) for h, each in cleared.items()}
-    recovered = RecoveredDispatch(feeder, states)
+    if model.certificates:
+        states = {hour: _with_ac_exchange(each, hours[hour], hour) for hour, each in states.items()}
+    recovered = RecoveredDispatch(feeder, states, bool(model.certificates))
     if out is not None:
         _write(recovered, Path(out))
     return recovered
 
 
+def _model(study: _Path, margins: _Path | None, results: _Path | None) -> Model:
+    if results is not None and margins is not None:
+        raise InputError(Problem("", "--margins", "cannot be used with --results, which has the margins"))
+    if results is not None:
+        return certified_model(study, results)
+    loaded = load_study(study)
+    if margins is not None and loaded.formulation == "ac":
+        raise InputError(Problem("", "--margins", 'cannot be used with model = "ac"; use --results'))
+    return build_model(loaded if margins is None else apply_margins(loaded, margins))
+
+
+def _with_ac_exchange(recovery: Recovery, model: HourModel, hour: int) -> Recovery:
+    """The ties' MW and Mvar as they will be, in place of the model's estimates."""
+    if not (recovery.feasible and model.readout):
+        return recovery
+    if not (state := model.readout(recovery.values)):
+        raise UndecidedError(f"hour {hour}: the AC power flow does not settle at this dispatch")
+    return replace(recovery, values={**recovery.values, **{name: state[name] for name in model.bands}})
+
+
 def _write(recovered: RecoveredDispatch, out: Path) -> None:
-    """The verdict goes first and comes back last, so that it never stands beside other tables."""
-    verdict = out / "recovery.json"
-    verdict.unlink(missing_ok=True)
+    """The verdict comes last, so that it never stands beside other tables."""
     tables = {hour: recovered.tables(hour) for hour in recovered.hours}
     for name, columns in COLUMNS.items():
         rows = [(hour, *row) for hour in tables for row in tables[hour][name]]
@@ -106,5 +135,10 @@ def _write(recovered: RecoveredDispatch, out: Path) -> None:
         }
         for hour, recovery in recovered.hours.items()
     ]
-    document = {"format_version": FORMAT_VERSION, "feasible": recovered.feasible, "hours": hours}
-    write_atomically(verdict, json.dumps(document, indent=2) + "\n")
+    document = {
+        "format_version": FORMAT_VERSION,
+        "feasible": recovered.feasible,
+        "under_ac": recovered.under_ac,
+        "hours": hours,
+    }
+    write_atomically(out / "recovery.json", json.dumps(document, indent=2) + "\n")

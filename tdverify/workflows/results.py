@@ -2,11 +2,13 @@
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
+from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.proof import check_proof
 from tdverify.checks.result import CheckResult
 from tdverify.errors import InputError, Problem
@@ -14,8 +16,10 @@ from tdverify.files.atomic import write_atomically
 from tdverify.files.lp_rounding import largest_move_mw
 from tdverify.files.offer import is_curve
 from tdverify.files.region import format_region
+from tdverify.formulations.ac.stored_circuit import stored_circuit
 from tdverify.parallel import worker_count
 from tdverify.projected import ProjectedModel
+from tdverify.proof.ac_store import ac_proof_file, circuit_file
 from tdverify.proof.store import model_file, proof_file
 from tdverify.report import Report, remove_reports, write_report
 from tdverify.report.certificate import region_report
@@ -59,12 +63,27 @@ def clear_folder(directory: Path) -> None:
 
 
 def proof_files(projected: ProjectedModel) -> dict[str, bytes]:
-    """The three files that the checker reads, by role."""
-    return {
+    """The files that the checkers read, by role."""
+    files = {
         "region": format_region(projected.region).encode(),
         "model": model_file(projected.polyhedra, projected.variables),
         "proof": proof_file({hour: projection.proof for hour, projection in projected.projections.items()}),
     }
+    if (model := projected.model) and model.certificates:
+        files["circuit"] = circuit_file(stored_circuit(model.study, model.hours))
+        files["ac_proof"] = ac_proof_file(model.certificates)
+    return files
+
+
+def ac_proof_call(
+    files: Mapping[str, bytes], hours: int, jobs: int | None
+) -> dict[str, Callable[[], CheckResult]]:
+    """The check `ac_proof`, if the files hold an AC certificate."""
+    return (
+        {"ac_proof": partial(check_ac_proof, files, min(worker_count(jobs), hours))}
+        if "ac_proof" in files
+        else {}
+    )
 
 
 def check_proof_files(files: Mapping[str, bytes], projected: ProjectedModel, jobs: int | None) -> CheckResult:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tdverify.checks.ac import witness
 from tdverify.checks.ac.samples import AcSamples
 from tdverify.checks.ac.statistics import PAIRS_AN_HOUR, AcStatistics
 from tdverify.checks.result import CheckResult, Status
@@ -35,12 +36,18 @@ def check_ac(model: Model, region: Region) -> CheckResult:
             samples.cover()
             samples.confirm_records()
             stats.add(samples)
-    thresholds = _thresholds(study.settings)
+            stats.counts["outside_band"] += witness.outside_band(samples, hour)
+    thresholds = dict(witness.THRESHOLDS) if model.certificates else _thresholds(study.settings)
     if not stats.counts["points"]:
         summary = "The region is empty, so there is no dispatch to run."
         return CheckResult(Status.UNDECIDED, summary, thresholds=thresholds)
     figures = _figures(stats, flow.solver)
-    status, summary = _verdict(stats, figures, study.settings)
+    if model.certificates:  # its readout gives a flow at the branch's start, and the power flow at either end
+        figures = {key: value for key, value in figures.items() if not key.endswith("flow_error_mw")}
+        figures["outside_band_points"] = stats.counts["outside_band"]
+        status, summary = witness.verdict(stats, figures, flow.solver)
+    else:
+        status, summary = _verdict(stats, figures, study.settings)
     return CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, flow))
 
 

@@ -52,6 +52,11 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             if spec.network.lower().endswith(".dss"):
                 from tdverify.files.study.three_phase.load import read_three_phase
 
+                if spec.model == "ac":
+                    cause = (
+                        "has no proof for a three-phase network; remove the key, and use certify --ac-safe"
+                    )
+                    top.reject("model", f'"ac" {cause}')
                 study = read_three_phase(spec, top)
             else:
                 for step in (_read_network, _read_ders, _model_network, _read_hours):
@@ -60,6 +65,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         study = study or _assemble(spec, parts)
     files = {"study": file, "ders": spec.ders, "profile": spec.profile}
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
+    study = replace(study, formulation="ac") if spec.model == "ac" else study
     return replace(
         study, settings=spec.settings, view=spec.view, input_hashes={**hashes, **study.input_hashes}
     )

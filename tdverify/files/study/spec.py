@@ -14,6 +14,7 @@ from tdverify.views import VIEWS
 STUDY_VERSION = 1
 
 _NO_BUS: BusId = 0
+_MODELS = ("paper", "ac")
 _GENERATOR_MODES = ("fixed", "ders")
 _PLAUSIBLE_PU = (Fraction(0), Fraction(2))
 
@@ -62,6 +63,7 @@ class Spec:
     ders: Path | None
     profile: Path | None
     commitment: bool
+    model: str
     view: str
     generators: str
     close_lines: Selection
@@ -83,6 +85,7 @@ def read_spec(top: TomlTable) -> Spec:
         ders=top.path("ders") if top.text("ders", default="") else None,
         profile=top.path("profile") if top.text("profile", default="") else None,
         commitment=top.flag("commitment", default=False),
+        model=_model(top),
         view=_view(top),
         generators=_generator_mode(top),
         close_lines=_branches(top, "close_lines"),
@@ -99,6 +102,13 @@ def _name(top: TomlTable) -> str:
     if len(name) > 200 or any(character < " " for character in name):
         top.reject("name", "must be one line of at most 200 characters")
     return name
+
+
+def _model(top: TomlTable) -> str:
+    model = top.text("model", default=_MODELS[0]).lower()
+    if model not in _MODELS:
+        top.reject("model", f"cannot be {quote(model)}" + suggest(model, _MODELS))
+    return model
 
 
 def _view(top: TomlTable) -> str:

@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Literal
 
 from tdverify.proof.checker import ProofError
-from tdverify.workflows.check import evidence, exports, figures, hashes, pages, projection, verdict
+from tdverify.workflows.check import ac_proof, evidence, exports, figures, hashes, pages, projection, verdict
 from tdverify.workflows.check import study as binding
 from tdverify.workflows.check.folder import NOT_CHECKED, Folder
 
 LINKS: tuple[Callable[[Folder], Iterable[str]], ...] = (
     hashes.confirm,
+    ac_proof.confirm,
     projection.confirm,
     evidence.confirm,
     exports.confirm,

@@ -12,11 +12,13 @@ from tdverify.files.text import listing, read_bytes
 from tdverify.polyhedra import Polyhedron, Region, Row
 from tdverify.proof import checker
 from tdverify.proof.checker import require
+from tdverify.workflows.check import ac_proof
 from tdverify.workflows.check.figures import require_figures
 from tdverify.workflows.check.folder import Folder, unchecked
 
 if TYPE_CHECKING:
     from tdverify.feeder import Study
+    from tdverify.formulations import Model
 
 
 def confirm(folder: Folder) -> Iterator[str]:
@@ -28,7 +30,7 @@ def confirm(folder: Folder) -> Iterator[str]:
     if folder.public:
         yield unchecked(f"that the stored model is that of {folder.source}. That needs private/")
     elif study:
-        yield BINDINGS.get(study.formulation, same_model)(folder, study)
+        yield bound_model(folder, study)[1]
         _require_losses(folder)
     else:
         ine = read_ine(folder.source)
@@ -40,18 +42,33 @@ def confirm(folder: Folder) -> Iterator[str]:
         yield unchecked(f"what else differs in your {listing(other)}: the report gives another hash")
 
 
-def same_model(folder: Folder, study: "Study") -> str:
+def bound_model(folder: Folder, study: "Study") -> tuple["Model", str]:
+    """The study's model that the folder stores, and what was confirmed of it. Raises ProofError."""
+    return BINDINGS.get(study.formulation, same_model)(folder, study)
+
+
+def same_circuit(folder: Folder, study: "Study") -> tuple["Model", str]:
+    """The binding of the AC-proved formulation, whose rows its certificate vouches for."""
+    model = ac_proof.stored_model(folder, study)
+    require_rows(folder, model.polyhedra, model.kept)
+    return (
+        model,
+        f"The stored circuit, and the stored model's DERs, ties and view, are those of {folder.source}.",
+    )
+
+
+def same_model(folder: Folder, study: "Study") -> tuple["Model", str]:
     """The binding of a formulation in exact arithmetic: the study gives the very rows that are stored."""
     from tdverify.views import build_model
 
     model = build_model(study)
     require_rows(folder, model.polyhedra, model.kept)
     margins = ", with the stored margins" if "margins" in folder.roles else ""
-    return f"The stored model is that of {folder.source}{margins}."
+    return model, f"The stored model is that of {folder.source}{margins}."
 
 
 # By formulation, where it is not `same_model`. Each raises ProofError, or says what it confirmed.
-BINDINGS: dict[str, Callable[[Folder, "Study"], str]] = {}
+BINDINGS: dict[str, Callable[[Folder, "Study"], tuple["Model", str]]] = {"ac": same_circuit}
 
 
 def stored_model(folder: Folder) -> dict[int, Polyhedron]:
@@ -93,7 +110,7 @@ def _polyhedra(model: bytes) -> dict[int, Polyhedron]:
 def _thresholds(folder: Folder, study: "Study") -> Iterator[str]:
     """The seed and the oracle's time are left out: flags may override them."""
     check = folder.report["checks"].get("ac")
-    if check and (check["thresholds"] or check["status"] == "pass"):
+    if check and "ac_proof" not in folder.roles and (check["thresholds"] or check["status"] == "pass"):
         for setting, ours in asdict(study.settings).items():
             theirs = check["thresholds"].get(setting.removeprefix("ac_"))
             complaint = f"the report's {setting} is {theirs}, but that of {folder.source} is {ours}"

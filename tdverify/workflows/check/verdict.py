@@ -10,8 +10,9 @@ from tdverify.verdict.decision import decide
 from tdverify.workflows.check.folder import Folder, unchecked
 from tdverify.workflows.options import CHECKS
 
-_RECOMPUTED = ("proof", *QUESTIONS)  # other links run these checks again
+_RECOMPUTED = ("proof", "ac_proof", *QUESTIONS)  # other links run these checks again
 _SAMPLED = ("lift", "objective", "ac")
+_NONE_IF_PROVED = ("breaching_points", "outside_band_points")
 _NONE_IN_A_PASS = {
     "oracle": ("differing_hours", "timed_out"),
     "lift": ("unrecovered_inside_points", "recovered_outside_points"),
@@ -33,6 +34,8 @@ def confirm(folder: Folder) -> Iterator[str]:
         require(name in checks, f"the report lacks the check `{name}`")
     for name in (name for name, check in checks.items() if check.status is Status.PASS):
         _require_passing_figures(name, checks[name])
+        for key in _NONE_IF_PROVED if name == "ac" and "ac_proof" in checks else ():
+            require(not checks[name].figures[key], f"the report passes `ac`, but has {key}")
     if kind != "audit":  # whose checker has confirmed its verdict
         verdict = decide(checks, empty=any(empty))
         require(report["verdict"] == verdict, f"the report's verdict is not its checks' {verdict}")

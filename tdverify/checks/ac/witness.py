@@ -1,0 +1,38 @@
+"""The `ac` check of a model that is proved safe under AC. It is then a witness: any breach at all fails."""
+
+from typing import Any
+
+import numpy as np
+
+from tdverify.checks.ac.samples import AcSamples
+from tdverify.checks.ac.statistics import AcStatistics
+from tdverify.checks.result import Status
+from tdverify.formulations import HourModel
+from tdverify.powerflow import LEAST_BREACH
+
+THRESHOLDS: dict[str, float] = {"breaching_points": 0, "outside_band_points": 0}
+
+
+def outside_band(samples: AcSamples, model: HourModel) -> int:
+    """How many dispatches have an exchange beyond the proved band around the model's."""
+    columns = [samples.flow.quantities.index(name) for name in model.bands]
+    below, above = np.array(list(model.bands.values()), dtype=float).reshape(-1, 2).T
+    errors = (np.array(samples.ac) - samples.linear)[:, columns]
+    return int((np.maximum(errors - above, -errors - below) > LEAST_BREACH).any(axis=1).sum())
+
+
+def verdict(stats: AcStatistics, figures: dict[str, Any], solver: str) -> tuple[Status, str]:
+    points = f"{figures['points']:,} sampled dispatches"
+    counts = {
+        "the power flow did not converge at {:,}": figures["unconverged_points"],
+        "{:,} break a limit": figures["breaching_points"],
+        "{:,} have an exchange outside its proved band": figures["outside_band_points"],
+    }
+    if faults := [text.format(count) for text, count in counts.items() if count]:
+        return Status.FAIL, f"Of {points} under AC: {'; '.join(faults)}."
+    if stats.unmeasured:
+        return Status.UNDECIDED, "The AC power flow gives no flow for a branch that has a limit."
+    return Status.PASS, (
+        f"At {points}, {solver} finds no breach. A tie's exchange is off the model's by "
+        f"{stats.boundary_mw.mean:.2g} MW on average and {stats.boundary_mw.worst:.2g} MW at worst."
+    )

@@ -1,0 +1,49 @@
+"""The `ac_proof` check: the stored AC certificate, read back by the checker that an auditor would run."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from tdverify.checks.result import CheckResult, Status
+from tdverify.parallel import run_each
+from tdverify.proof.ac_checker import AcProofError, check_files, exact, read_proof
+from tdverify.wording import name_hours
+
+THRESHOLDS = {"tolerance_mw": 0}
+
+
+def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResult:
+    """Whether the model, circuit and certificate in `files`, by role, show that the model is safe under AC.
+
+    An hour for which no proof was found has no dispatch, and leaves the check undecided.
+    """
+    shares = {first: slice(first, None, processes) for first in range(processes)}
+    try:
+        list(
+            run_each(
+                partial(check_files, files["model"], files["circuit"], files["ac_proof"]), shares, processes
+            )
+        )
+    except AcProofError as error:
+        return CheckResult(Status.FAIL, "The checker rejects the AC proof.", {}, THRESHOLDS, (str(error),))
+    hours = {int(hour): certificate for hour, certificate in read_proof(files["ac_proof"]).items()}
+    figures: dict[str, Any] = {
+        "arithmetic": "whole numbers, no solver",
+        "compressed_proof_bytes": len(files["ac_proof"]),
+    }
+    if unproved := {hour: each["unproved"] for hour, each in hours.items() if "unproved" in each}:
+        summary = f"No dispatch could be proved safe under AC in {name_hours(unproved)}."
+        findings = tuple(f"hour {hour}: {cause}" for hour, cause in unproved.items())
+        return CheckResult(Status.UNDECIDED, summary, figures, THRESHOLDS, findings)
+    bands = [item for certificate in hours.values() for item in certificate["exchanges"].items()]
+    for prefix, unit in (("pb", "mw"), ("qb", "mvar")):
+        for side in ("below", "above"):
+            widest = max(exact(band[side]) for state, band in bands if state.startswith(prefix))
+            figures[f"exchange_{side}_estimate_{unit}"] = float(widest)
+    below, above = (figures[f"exchange_{side}_estimate_mw"] for side in ("below", "above"))
+    summary = (
+        "At every dispatch of the model, the AC equations have a solution within every voltage, current "
+        f"and tie limit. A tie's exchange is at most {below:g} MW below the model's estimate, and at most "
+        f"{above:g} MW above."
+    )
+    return CheckResult(Status.PASS, summary, figures, THRESHOLDS)

@@ -1,0 +1,127 @@
+"""Boxes that hold the AC solution, and planes that stand in for its remainders, in floats."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tdverify.formulations.ac.box_lp import Box, maximise, significant
+from tdverify.formulations.ac.equations import FloatEquations
+from tdverify.formulations.ac.remainders import KINDS
+from tdverify.polyhedra.integers import Floats
+
+PLANE_ROUNDS = 6
+MOST_INFLATIONS = 80
+
+
+def short(value: float) -> float:
+    """Digits enough for the margin that every row has."""
+    return float(f"{value:.11g}")
+
+
+def named(names: Sequence[str], multipliers: Floats) -> dict[str, float]:
+    return {names[index]: short(multipliers[index]) for index in np.flatnonzero(multipliers).tolist()}
+
+
+class StateBounds:
+    """The least and the most of some states' parts in the dispatch, under some rows, with the multipliers."""
+
+    def __init__(
+        self, system: FloatEquations, names: Sequence[str], rows: Floats, dispatch: Box, states: np.ndarray
+    ) -> None:
+        self.states, forms = states, system.forms[states]
+        outer, self._inner = forms[:, np.r_[: system.width, -1]], forms[:, system.width : -1]
+        found = maximise(np.vstack([-outer, outer]), rows, dispatch, digits=4)
+        self._box = Box(-found.bounds[: len(outer)], found.bounds[len(outer) :])
+        sides: list[list[dict[str, float]]] = [[{}, {}] for _ in states]
+        programs, used = np.nonzero(found.multipliers)
+        for program, row, value in zip(
+            programs.tolist(), used.tolist(), found.multipliers[programs, used].tolist(), strict=True
+        ):
+            sides[program % len(outer)][program // len(outer)][names[row]] = short(value)
+        self.multipliers = {
+            system.exact.states[state]: each for state, each in zip(states, sides, strict=True)
+        }
+
+    def given(self, remainders: Box) -> Box:
+        """The box of these states."""
+        middle, radius = self._inner @ remainders.middle, np.abs(self._inner) @ remainders.widths / 2
+        return Box(self._box.low + middle - radius, self._box.high + middle + radius)
+
+
+class Bound(NamedTuple):
+    """A row that is at least some form, and the planes that show it."""
+
+    row: Floats
+    planes: dict[str, list[float]]
+    gaps: Floats  # by remainder: what its plane adds to the row at the anchor
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    system: FloatEquations
+    states: Box
+    dispatch: Box
+    remainders: Box
+
+    @cached_property
+    def columns(self) -> Box:
+        sides = zip(self.states, self.dispatch, self.remainders, strict=True)
+        return Box(*(np.concatenate([*parts, [1.0]]) for parts in sides))
+
+    def tightened(self, bounds: StateBounds) -> "Enclosure":
+        low, high = (side.copy() for side in self.states)
+        low[bounds.states], high[bounds.states] = bounds.given(self.remainders)
+        states, remainders = self.states.within(Box(low, high)), self.system.remainders
+        moved = np.isin(remainders.arguments, bounds.states).any(axis=0)
+        sides = zip(remainders.within(states), self.remainders, strict=True)
+        found = Box(*(np.where(moved, new, old) for new, old in sides))
+        return replace(self, states=states, remainders=self.remainders.within(found))
+
+    def under_planes(self, form: Floats, anchor: Floats, least: float) -> Bound:
+        """A row that is at least `form`, and close to it at the `anchor` state.
+
+        A remainder that can change the form by less than `least` needs no plane.
+        """
+        system, remainders, inner = self.system, self.system.remainders, slice(self.system.width, -1)
+        (up, above), (down, below) = (remainders.planes(sign, anchor, self.states) for sign in (1, -1))
+        widths, pushed = self.remainders.widths, np.zeros(len(form))
+        for rounds_left in reversed(range(PLANE_ROUNDS)):
+            weights = (form + pushed)[inner]
+            weights = np.where(np.abs(weights) * widths > least, weights, 0)
+            weights = weights if rounds_left else significant(weights, 5)
+            slopes = np.where(weights > 0, up, down)
+            pushed = (
+                np.bincount(remainders.arguments.ravel(), (weights * slopes).ravel(), system.states)
+                @ system.forms
+            )
+        total, reaches = form + pushed, np.abs(weights) * np.where(weights > 0, above, below)
+        constant = total[-1] + reaches.sum() + self.remainders.highest(total[inner] - weights)
+        planes = {}
+        for index in np.flatnonzero(weights).tolist():
+            name = remainders.names[index]
+            planes[name] = [short(value) for value in (weights[index], *slopes[KINDS[name[0]].used, index])]
+        gaps = reaches + weights * (
+            (slopes * anchor[remainders.arguments]).sum(axis=0) - remainders.at(anchor)[0]
+        )
+        return Bound(np.append(total[: system.width], constant), planes, gaps)
+
+
+def self_mapped(system: FloatEquations, bounds: StateBounds, dispatch: Box) -> Enclosure | str:
+    """A box of remainders that the equations map into itself, or the name of a state that runs away."""
+    start = system.remainders.at(system.flat)[0]
+    box = Box(start, start)
+    for _ in range(MOST_INFLATIONS):
+        states = bounds.given(box)
+        if not system.remainders.are_defined(states) or states.high.max() > 1e6:
+            break
+        image = system.remainders.within(states)
+        room = 1e-7 * (np.abs(image.low) + np.abs(image.high)) + 1e-10
+        if ((box.low < image.low - room) & (image.high + room < box.high)).all():
+            return Enclosure(system, states, dispatch, box)
+        slack = 1e-3 * (image.high - image.low) + 10 * room
+        box = Box(image.low - slack, image.high + slack)
+    positive = system.remainders.arguments[2]
+    return system.exact.states[int(positive[states.low[positive].argmin()])]

@@ -1,0 +1,127 @@
+"""An hour's small model: the DERs' and ties' own limits, and the rows of its AC certificate."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from tdverify.feeder import Feeder, Hour, Study
+from tdverify.formulations.ac import mvar_rule
+from tdverify.formulations.ac.mvar_rule import MOST_GROUPS
+from tdverify.formulations.ac.stored_circuit import stored_circuit
+from tdverify.formulations.limits import Affine, Limit, der_limits, der_variables, tie_limits
+from tdverify.formulations.linear import HourModel
+from tdverify.polyhedra import Row
+from tdverify.proof.ac_checker import ONE, Equations, exact
+from tdverify.variables import Kind, typed
+
+ZERO = Fraction(0)
+Circuit = Mapping[str, Any]
+
+
+def formulate_hour(study: Study, hour: Hour) -> HourModel:
+    """Find rows that are safe under AC. If none is found, the model is empty and says why."""
+    from tdverify.formulations.ac.prover import NoProofError, prove
+
+    circuit = stored_circuit(study, [hour.number])
+    try:
+        certificate = prove(Equations(circuit, hour.number), der_ranges(study.feeder, hour))
+    except NoProofError as error:
+        clashing = dict.fromkeys(_physical(name, circuit).label for name in error.limits)
+        certificate = {"unproved": error.cause or f"no row could be found for all of: {'; '.join(clashing)}"}
+    return hour_model(study, hour, certificate)
+
+
+def hour_model(study: Study, hour: Hour, certificate: Mapping[str, Any]) -> HourModel:
+    """The model that a certificate, fresh or stored, gives for this hour of the study."""
+    from tdverify.formulations.ac.state import AcState
+
+    feeder, circuit = study.feeder, stored_circuit(study, [hour.number])
+    kinds = (*[Kind.ANGLE] * (len(feeder.ties) > 1), Kind.TIE_MW, Kind.TIE_MVAR)
+    variables = (*(kind.of(tie.bus) for kind in kinds for tie in feeder.ties), *der_variables(feeder))
+    variables += tuple(map(mvar_rule.share, range(MOST_GROUPS * feeder.commitment)))
+    own = (
+        *(each for each in tie_limits(feeder) if each.kind is not Kind.TIE_MVAR),
+        *der_limits(feeder, hour),
+    )
+    if "unproved" in certificate:
+        return HourModel(
+            variables, own, (Row({}, "<=", Fraction(-1), certificate["unproved"]),), certificate=certificate
+        )
+    rows = {limit.row for limit in own}
+    proved = [
+        limit
+        for limit in (_limit(row["limit"], _affine(row["terms"]), circuit) for row in certificate["rows"])
+        if limit.row not in rows
+    ]
+    ders = {Kind.DER_MVAR.of(der.name): der for der in feeder.ders if der.q_min_mvar < der.q_max_mvar}
+    groups = [[ders[name] for name in group if name in ders] for group in certificate["mvar_groups"]]
+    groups = [group for group in groups if group]
+    if feeder.commitment:
+        proved = list(dict.fromkeys([*(mvar_rule.in_shares(limit, groups) for limit in proved), *proved]))
+        rule = [*mvar_rule.same_share_if_on(groups), *mvar_rule.share_ranges()]
+    else:
+        rule = list(mvar_rule.same_share(groups))
+    exchanges = {typed(state.replace(" ", "_", 1)): each for state, each in certificate["exchanges"].items()}
+    return HourModel(
+        variables,
+        (*own, *proved),
+        (
+            *(
+                _affine(each["terms"]).defining(name, f"{name}, estimated")
+                for name, each in exchanges.items()
+            ),
+            *rule,
+        ),
+        readout=AcState(circuit, hour.number),
+        bands={name: (exact(each["below"]), exact(each["above"])) for name, each in exchanges.items()},
+        certificate=certificate,
+    )
+
+
+def der_ranges(feeder: Feeder, hour: Hour) -> dict[str, tuple[Fraction, Fraction]]:
+    """The least and the most of each DER's MW and Mvar, at any status."""
+    bounds = {(limit.variable, limit.upper): limit.bound for limit in der_limits(feeder, hour)}
+    off = [ZERO] * feeder.commitment
+    names = (name for name in der_variables(feeder) if name.kind is not Kind.STATUS)
+    return {name: (min([bounds[name, False], *off]), max([bounds[name, True], *off])) for name in names}
+
+
+def _affine(terms: Mapping[str, str]) -> Affine:
+    return Affine(
+        {typed(name): exact(text) for name, text in terms.items() if name}, exact(terms.get(ONE, "0"))
+    )
+
+
+def _limit(name: str, excess: Affine, circuit: Circuit) -> Limit:
+    """`excess` is by how much the limit may be passed, in its own unit."""
+    limit = _physical(name, circuit)
+    sign = 1 if limit.upper else -1
+    if limit.kind in (Kind.ANGLE, Kind.DER_MW, Kind.DER_MVAR):
+        limit = replace(limit, bound=-sign * excess.constant)
+    terms = {variable: sign * value for variable, value in excess.coefficients.items()}
+    return replace(limit, estimate=Affine(terms, limit.bound + sign * excess.constant))
+
+
+def _physical(name: str, circuit: Circuit) -> Limit:
+    """The limit behind a name of the checker's, such as `upper v 17`, or a range, as `upper pg_pv`."""
+    side, quantity, element = (*name.split(" ", 2), "")[:3]
+    upper, sign = side != "lower", -1 if side == "lower" else 1
+    if not element:
+        variable = typed(quantity)
+        place = "boundary bus {}, from the first," if variable.kind is Kind.ANGLE else "DER {}, as proved,"
+        return Limit(place.format(variable.element), variable, upper, ZERO)
+    if quantity == "v":
+        return Limit(
+            f"bus {element}", Kind.VOLTAGE.of(element), upper, exact(circuit["buses"][element][upper])
+        )
+    if quantity in ("pb", "qb"):
+        tie = next(tie for tie in circuit["ties"] if tie["bus"] == element)
+        most = exact(tie["p_max_mw" if quantity == "pb" else "q_max_mvar"])
+        return Limit(f"boundary bus {element}", typed(f"{quantity}_{element}"), upper, sign * most)
+    branch = next(branch for branch in circuit["branches"] if branch["name"] == element)
+    place = f"{element} ({branch['start']['bus']}-{branch['end']['bus']})"
+    if side.isdecimal():
+        return Limit(place, Kind.LOADING.of(element), True, Fraction(100))
+    sign *= 1 if quantity == "start" else -1
+    return Limit(place, Kind.FLOW_MW.of(element), sign > 0, sign * exact(branch["limit_mw"]))

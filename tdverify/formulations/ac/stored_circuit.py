@@ -1,0 +1,65 @@
+"""A study's network as the AC checker reads it, with every number exact."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+
+from tdverify.feeder import Feeder, Study
+from tdverify.feeder.circuit import Circuit, Demand, PiBranch, Terminal
+from tdverify.proof.ac_checker import CIRCUIT_FORMAT
+
+ZERO = Fraction(0)
+
+
+def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
+    """The content of private/circuit.json, with the demand of these hours."""
+    feeder, circuit = study.feeder, study.circuit or circuit_of(study.feeder)
+    unlisted = {str(end.bus): [None, None] for each in circuit.branches for end in (each.start, each.end)}
+    return {
+        "format": CIRCUIT_FORMAT[0],
+        "format_version": CIRCUIT_FORMAT[1],
+        "buses": unlisted
+        | {str(bus.number): [_text(bus.v_min_pu), _text(bus.v_max_pu)] for bus in feeder.buses},
+        "ties": [_fields(tie) for tie in feeder.ties],
+        "ders": [{"name": der.name, "bus": str(der.bus)} for der in feeder.ders],
+        "branches": [_fields(branch) for branch in circuit.branches],
+        "demand": {
+            str(hour): {
+                str(bus): [list(map(_text, power)) for power in (demand.mw, demand.mvar)]
+                for bus, demand in circuit.demand[hour].items()
+            }
+            for hour in hours
+        },
+    }
+
+
+def circuit_of(feeder: Feeder) -> Circuit:
+    """For a feeder that was read from no network: constant loads, and its own shunts and limits on MW."""
+    branches = (
+        PiBranch(
+            b.name, Terminal(b.from_bus), Terminal(b.to_bus), b.r_pu, b.x_pu, b.ratio, b.shift_rad, b.limit_mw
+        )
+        for b in feeder.branches
+    )
+    demand = {
+        hour.number: {
+            bus.number: Demand(
+                (hour.load_mw.get(bus.number, ZERO), ZERO, bus.shunt_mw),
+                (hour.load_mvar.get(bus.number, ZERO), ZERO, -bus.shunt_mvar),
+            )
+            for bus in feeder.buses
+        }
+        for hour in feeder.hours
+    }
+    return Circuit(tuple(branches), demand)
+
+
+def _fields(element: Any) -> dict[str, Any]:
+    return {
+        name: _fields(value) if isinstance(value, Terminal) else _text(value)
+        for name, value in vars(element).items()
+    }
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else str(value)

@@ -1,0 +1,59 @@
+"""The AC certificate leads from the stored circuit to the stored model, and the report claims no more."""
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from tdverify.checks.ac_proof import check_ac_proof
+from tdverify.checks.result import Status
+from tdverify.parallel import worker_count
+from tdverify.proof.ac_checker import FILES, AcProofError, read_proof
+from tdverify.proof.checker import ProofError, require
+from tdverify.workflows.check.folder import Folder, unchecked
+
+if TYPE_CHECKING:
+    from tdverify.feeder import Study
+    from tdverify.formulations import Model
+
+
+def confirm(folder: Folder) -> Iterator[str]:
+    stated = folder.report["checks"].get("ac_proof")
+    named = [role in folder.roles for role in ("circuit", "ac_proof")]
+    require(
+        named == [bool(stated)] * 2,
+        "the report must have the check `ac_proof` and name its files, or neither",
+    )
+    if stated and folder.public:
+        yield unchecked("the AC proof, and so that the region is safe under AC. That needs private/")
+    elif stated:
+        processes = min(worker_count(None), len(folder.region))
+        found = check_ac_proof({role: folder.read(role) for role in FILES}, processes)
+        require(found.status is not Status.FAIL, "".join(found.findings))
+        same = (stated["status"], stated["figures"]) == (found.status, found.figures)
+        require(same, "the report's `ac_proof` is not what the certificate shows")
+        yield found.summary.replace("of the model,", "of the stored model, on the stored circuit,")
+
+
+def stored_model(folder: Folder, study: "Study") -> "Model":
+    """The study's model with the stored certificate's rows, which are not made again.
+
+    Raises ProofError unless the stored circuit is the study's.
+    """
+    from tdverify.formulations import Model
+    from tdverify.formulations.ac.formulation import hour_model
+    from tdverify.formulations.ac.stored_circuit import stored_circuit
+    from tdverify.views import apply_view
+
+    require("ac_proof" in folder.roles, f'{folder.source} has model = "ac", but the folder has no AC proof')
+    stored, own = (
+        json.loads(folder.read("circuit")),
+        stored_circuit(study, (h.number for h in study.feeder.hours)),
+    )
+    differing = ", ".join(key for key in own if own[key] != stored.get(key))
+    require(stored == own, f"the stored circuit is not that of {folder.source}: it differs in {differing}")
+    try:
+        certificates = read_proof(folder.read("ac_proof"))
+        hours = {h.number: hour_model(study, h, certificates[str(h.number)]) for h in study.feeder.hours}
+    except (AcProofError, OSError, EOFError, StopIteration) as error:
+        raise ProofError(f"the AC proof is malformed ({error})") from None
+    return apply_view(Model(study, hours))
