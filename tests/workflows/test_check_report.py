@@ -98,7 +98,8 @@ def test_an_honest_folder_checks_with_and_without_its_private_part(folders, name
         ("passing", {"checks.lift.figures.unrecovered_inside_points": 1}, "passes `lift`"),
         ("passing", {"checks.oracle.status": "skipped"}, "not its checks' undecided"),
         ("passing", {"checks.ac.status": "green"}, "malformed"),
-        ("passing", {"summary": "Safe under AC."}, "report.html lacks"),
+        ("passing", {"summary": "All is well, and not safe under AC."}, "report.html lacks"),
+        ("passing", {"summary": "All is well.", "checks.ac.figures.breaching_points": 1}, "does not say"),
         ("passing", {"region.hours.0.exchange_min_mw": -4.001}, "but region.csv gives -4.0"),
         ("passing", {"region.hours.0.exchange_max_mw": None}, "exchange_max_mw is None"),
         ("passing", {"region.hours.0.inequalities": 4}, "inequalities is 4"),
@@ -166,6 +167,24 @@ def test_the_study_binds_the_thresholds_and_a_safe_region_s_loss(folders):
     assert other.verdict == "pass" and "what else differs in your study" in other.findings[-1]
     edit(folders / "safe", {"region.hours.0.export_lost_mw": -1})
     assert "export_lost_mw is -1" in complaint(folders / "safe", study=TINY / "study.toml")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("1.05", "1.050001", "to within 0.0001 p.u."),
+        ("1.05", "1.049", "allows more than the"),
+        ("0.95", "0.949", "that the study does not give"),
+        ("q_max_mvar = 4", "q_max_mvar = 0.1", "allows more than the boundary"),
+    ],
+)
+def test_a_three_phase_model_is_bound_to_within_its_rounding(tmp_path, old, new, words):
+    pytest.importorskip("dss")
+    study = shutil.copytree(FIXTURES / "networks" / "maple-street", tmp_path / "study") / "study.toml"
+    tdverify.project(study, tmp_path / "out", jobs=1)
+    study.write_text(study.read_text().replace(old, new))
+    result = tdverify.check(tmp_path / "out", study=study)
+    assert words in " ".join(result.findings) and (result.verdict == "pass") == ("within" in words)
 
 
 def test_the_plain_simplex_agrees_with_the_exact_one():

@@ -67,8 +67,24 @@ def same_model(folder: Folder, study: "Study") -> tuple["Model", str]:
     return model, f"The stored model is that of {folder.source}{margins}."
 
 
+def same_to_rounding(folder: Folder, study: "Study") -> tuple["Model", str]:
+    """The binding of the three-phase formulation, whose last digits can differ between machines."""
+    from tdverify.views import build_model
+    from tdverify.workflows.check import rounded_model
+
+    model = build_model(study)
+    stored = _stored_like(folder, model.polyhedra, model.kept)
+    for hour, own in model.hours.items():
+        fault = rounded_model.difference(stored[hour], own)
+        require(not fault, f"the stored model is not that of {folder.source}: in hour {hour} {fault}")
+    return model, f"The stored model is that of {folder.source}, to within {rounded_model.WITHIN}."
+
+
 # By formulation, where it is not `same_model`. Each raises ProofError, or says what it confirmed.
-BINDINGS: dict[str, Callable[[Folder, "Study"], tuple["Model", str]]] = {"ac": same_circuit}
+BINDINGS: dict[str, Callable[[Folder, "Study"], tuple["Model", str]]] = {
+    "ac": same_circuit,
+    "three-phase": same_to_rounding,
+}
 
 
 def stored_model(folder: Folder) -> dict[int, Polyhedron]:
@@ -81,13 +97,18 @@ def require_rows(folder: Folder, polyhedra: Region, kept: Sequence[str]) -> None
     from tdverify.proof.store import model_file
 
     complaint = f"the stored model is not that of {folder.source}"
-    stored, expected = stored_model(folder), _polyhedra(model_file(polyhedra, kept))
-    require(set(folder.report["region"]["variables"]) == set(kept), f"{complaint}: it keeps other variables")
-    require(stored.keys() == expected.keys(), f"{complaint}: it has other hours")
+    stored, expected = _stored_like(folder, polyhedra, kept), _polyhedra(model_file(polyhedra, kept))
     for hour in stored:
         differing = _halves(stored[hour]) ^ _halves(expected[hour])
         names = sorted({name for row in differing for name in row.coefficients})
         require(not differing, f"{complaint}: hour {hour} differs in {listing(names, most=5)}")
+
+
+def _stored_like(folder: Folder, polyhedra: Region, kept: Sequence[str]) -> dict[int, Polyhedron]:
+    complaint, stored = f"the stored model is not that of {folder.source}", stored_model(folder)
+    require(set(folder.report["region"]["variables"]) == set(kept), f"{complaint}: it keeps other variables")
+    require(stored.keys() == polyhedra.keys(), f"{complaint}: it has other hours")
+    return stored
 
 
 def _halves(polyhedron: Polyhedron) -> set[Row]:

@@ -36,6 +36,9 @@ def confirm(folder: Folder) -> Iterator[str]:
         _require_passing_figures(name, checks[name])
         for key in _NONE_IF_PROVED if name == "ac" and "ac_proof" in checks else ():
             require(not checks[name].figures[key], f"the report passes `ac`, but has {key}")
+    if "page_sha256" in report and "ac" in checks and checks["ac"].figures.get("breaching_points"):
+        warned = report["verdict"] != Status.PASS or "not safe under AC" in report["summary"]
+        require(warned, "the report's summary does not say that sampled dispatches break a limit under AC")
     if kind != "audit":  # whose checker has confirmed its verdict
         verdict = decide(checks, empty=any(empty))
         require(report["verdict"] == verdict, f"the report's verdict is not its checks' {verdict}")
