@@ -35,10 +35,12 @@ def compare(
     evidence = Evidence(rows=[reach.multipliers for reach in reaches])
     if not passed:
         return evidence
-    if sizes[passed[0]] <= tolerance and centre is not None:
+    if sizes[passed[0]] <= tolerance and centre is not None and outer.polyhedron.contains(centre):
         bound = distance_bound(inner, outer, reaches, centre)
         if bound < inf:
-            evidence = replace(evidence, centre=centre, box=[top.multipliers for top in inner.box if top])
+            ranges = _ranges(inner)
+            box = [top.multipliers for ends in ranges.values() for top in ends]
+            evidence = replace(evidence, centre=centre, box=box, open=sorted({*inner.variables} - {*ranges}))
         if bound <= tolerance:
             return evidence
 
@@ -60,17 +62,40 @@ def compare(
 
 
 def distance_bound(inner: Shape, outer: Shape, reaches: Sequence[Reach], centre: Point) -> Fraction | float:
-    """No inner point is farther out: shrink it toward the centre, then mend each equality by a variable."""
-    if not all(inner.box) or any(reach.slanted for reach in reaches) or not outer.polyhedron.contains(centre):
+    """No inner point is farther out than this.
+
+    Its bounded variables are brought in first. Each of the others must loosen every row that it is in when
+    it moves one way, as an offer's cost does, and then meets those rows.
+    """
+    ranges = _ranges(inner)
+    held = {(x, value > 0) for row in outer.rows for x, value in row.coefficients.items() if x not in ranges}
+    if any(reach.slanted for reach in reaches) or any((x, not upper) in held for x, upper in held):
         return inf
-    ends = zip((name for name in inner.variables for _ in "+-"), filter(None, inner.box), strict=True)
-    radius = max((length({name: top.point[name] - centre[name]}) for name, top in ends), default=0)
+    ends = ({x: top.point[x] - centre[x]} for x, tops in ranges.items() for top in tops)
+    excesses = [(row, reach.value - row.rhs) for row, reach in zip(outer.rows, reaches, strict=True)]
+    closed = [(row, excess) for row, excess in excesses if row.coefficients.keys() <= ranges.keys()]
+    moves = [first := _bounded_move(closed, centre, max(map(length, ends), default=Fraction(0)))]
+    for row, excess in excesses if first < inf else ():
+        bounded = replace(row, coefficients={x: c for x, c in row.coefficients.items() if x in ranges})
+        if bounded != row:
+            moves.append((excess + first * row_scale(bounded)) / (row_scale(row) - row_scale(bounded)))
+    return max(moves)
+
+
+def _ranges(shape: Shape) -> dict[str, tuple[Reach, Reach]]:
+    """The two ends of each variable that has both."""
+    ends = zip(shape.variables, shape.box[::2], shape.box[1::2], strict=True)
+    return {name: (top, bottom) for name, top, bottom in ends if top and bottom}
+
+
+def _bounded_move(rows: Sequence[tuple[Row, Fraction]], centre: Point, radius: Fraction) -> Fraction | float:
+    """Rows come with their excess. Shrink toward the centre, then mend each equality by one variable."""
     shrink, mend = [Fraction(0)], list[Fraction | float]([0])
-    for row, reach in zip(outer.rows, reaches, strict=True):
-        if (excess := reach.value - row.rhs) > 0 and row.excess(centre):
-            shrink.append(excess / (excess - row.excess(centre)))
+    for row, excess in rows:
+        if excess > 0 and (slack := -row.excess(centre)):
+            shrink.append(excess / (excess + slack))
         elif excess > 0:
-            rest = [each.coefficients for each in outer.rows if each is not row and not opposite(row, each)]
+            rest = [each.coefficients for each, _ in rows if each is not row and not opposite(row, each)]
             own = (name for name in row.coefficients if not any(name in terms for terms in rest))
             mend.append(min((excess * mw_per_unit(x) / abs(row.coefficients[x]) for x in own), default=inf))
     return max(shrink) * radius + max(mend)

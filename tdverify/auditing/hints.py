@@ -7,10 +7,9 @@ from itertools import product
 from tdverify.auditing.judge import judge
 from tdverify.auditing.shape import Shape
 from tdverify.files.claims import Claim, Convention
-from tdverify.files.claims.mapping import MW_PER_UNIT
+from tdverify.files.claims.mapping import MW_PER_UNIT, is_power
 from tdverify.polyhedra import Point, Polyhedron, Region
 from tdverify.units import row_scale
-from tdverify.variables import Kind, of_kind
 
 USUAL_BASES_MVA = (Fraction(100), Fraction(10))
 SCREEN = 2  # a point this many tolerances past a row rules a convention out without a full audit
@@ -69,7 +68,7 @@ def _base(true_points: list[Point], typed_points: list[Point]) -> Fraction:
     """The MVA base that would give the claim's largest power the true size."""
 
     def largest(points: list[Point]) -> Fraction:
-        powers = (abs(each[name]) for each in points for name in of_kind(each, Kind.TIE_MW, Kind.DER_MW))
+        powers = (abs(each[name]) for each in points for name in filter(is_power, each))
         return max(powers, default=Fraction(0))
 
     true, typed = largest(true_points), largest(typed_points)

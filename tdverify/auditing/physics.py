@@ -9,9 +9,10 @@ from tdverify.files.dispatch import MAX_VALUE
 from tdverify.formulations import Model
 from tdverify.polyhedra import Point, Polyhedron
 from tdverify.polyhedra.lp import Optimal, Program
+from tdverify.polyhedra.polyhedron import cut
 from tdverify.powerflow import power_flow
 from tdverify.recovery.recoverer import Recoverer
-from tdverify.variables import Kind, of_kind
+from tdverify.variables import COST, Kind, of_kind
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,15 @@ def consequences(model: Model, dispatches: Mapping[int, Point]) -> dict[int, Con
             breaches, ac_breaches = (tuple(map(str, each.breaches)) for each in (recovery, ac))
             found[number] = Consequences(breaches, recovery.values, ac_breaches, ac.values)
     return found
+
+
+def cost_shortfall(region: Polyhedron, point: Point) -> Fraction | None:
+    """By how many $ an hour the point's cost is below the region's least at that exchange, if it has one."""
+    if COST not in point:
+        return None
+    rest = cut(region, {name: value for name, value in point.items() if name != COST})
+    least = Program(rest).maximize({COST: Fraction(-1)})
+    return -least.value - point[COST] if isinstance(least, Optimal) and -least.value > point[COST] else None
 
 
 def exchange_lost(region: Polyhedron, claim: Polyhedron) -> dict[str, Fraction]:

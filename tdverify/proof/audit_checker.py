@@ -129,6 +129,24 @@ def distance_bound(
     return pull * radius + step
 
 
+def open_bound(
+    outer: Rows, reaches: Sequence[Fraction], centre: Vector, radius: Fraction, loose: set[str]
+) -> Fraction | float:
+    """As `distance_bound`, but `radius` does not hold for the `loose` variables, such as an offer's cost.
+
+    The others move first, to meet the rows without a loose variable. Then the loose ones meet the rest.
+    """
+    for name in loose:
+        signs = {row.coefficients[name] > 0 for row in outer if name in row.coefficients}
+        require(len(signs) < 2, "an open variable is held from both sides")
+    closed = [k for k, row in enumerate(outer) if loose.isdisjoint(row.coefficients)]
+    bound = first = distance_bound([outer[k] for k in closed], [reaches[k] for k in closed], centre, radius)
+    for row, reach in zip(outer, reaches, strict=True):
+        if first < inf and (relief := scale({x: c for x, c in row.coefficients.items() if x in loose})):
+            bound = max(bound, (reach - row.rhs + first * (scale(row.coefficients) - relief)) / relief)
+    return bound
+
+
 # ---- One question
 
 
@@ -172,8 +190,9 @@ class Question:
         passed = [k for k, row in enumerate(self.outer) if reaches[k] > row.rhs]
         bound: Fraction | float = inf if passed or slanted else ZERO
         if "centre" in evidence and not slanted:
-            centre = self.vector(evidence["centre"])
-            bound = distance_bound(self.outer, reaches, centre, self.radius(centre, evidence["box"]))
+            centre, loose = self.vector(evidence["centre"]), set(evidence.get("open", ()))
+            radius = self.radius(centre, evidence["box"], loose)
+            bound = open_bound(self.outer, reaches, centre, radius, loose)
         for k in passed if bound > self.tolerance else ():
             worst, near = map(self.vector, evidence["pairs"][str(k)])
             require(contains(self.inner, worst) and contains(self.outer, near), "a point is not in its set")
@@ -182,8 +201,9 @@ class Question:
             require(length(minus(worst, near)) <= allowed, f"the worst point of row {k} is too far out")
         return Outcome(True, bound, far=bool(slanted))
 
-    def radius(self, centre: Vector, box: Sequence[Mapping[str, str]]) -> Fraction:
-        radius, axes = ZERO, ({name: Fraction(side)} for name in self.variables for side in (1, -1))
+    def radius(self, centre: Vector, box: Sequence[Mapping[str, str]], loose: set[str]) -> Fraction:
+        bounded = (name for name in self.variables if name not in loose)
+        radius, axes = ZERO, ({name: Fraction(side)} for name in bounded for side in (1, -1))
         for axis, multipliers in zip(axes, box, strict=True):
             total = combine(self.inner, multipliers)
             require(total.coefficients == axis, "the multipliers do not bound a variable")

@@ -36,6 +36,7 @@ class Evidence:
     rows: Sequence[ByRow] = ()  # for each outer row, the sum of inner rows that bounds it
     centre: Point | None = None  # with `box`, gives a bound on the distance
     box: Sequence[ByRow] = ()  # bounds each variable from above, then from below
+    open: Sequence[str] = ()  # variables that `box` leaves out: one way, each loosens every row that it is in
     pairs: Mapping[int, tuple[Point, Point]] = field(default_factory=dict)  # a row's worst point, a near one
     widening: ByRow = field(default_factory=dict)  # added to the right sides of the claim's rows
 
@@ -75,4 +76,5 @@ def _stored(evidence: Evidence, variables: Sequence[str]) -> dict[str, Any]:
         stored["pairs"] = {row: list(map(listed, pair)) for row, pair in evidence.pairs.items()}
         if evidence.centre is not None:
             stored |= {"centre": listed(evidence.centre), "box": evidence.box}
+            stored |= {"open": evidence.open} if evidence.open else {}
     return stored

@@ -80,9 +80,8 @@ def _hours_section(wording: Wording) -> Section:
         for hour, true in wording.projected.region.items()
     ]
     guide = (
-        "A distance is the largest change of any one variable needed to get from one set into the other"
-        f"{', with 0.01 rad counted as 1 MW' if wording.projected.study else ''}. claim.csv is the claim "
-        "as it was read. Given this folder, tdverify check confirms these verdicts from evidence.json.gz."
+        f"{wording.measure} claim.csv is the claim as it was read. Given this folder, tdverify check "
+        "confirms these verdicts from evidence.json.gz."
     )
     return Section("Verdict by hour", [Text(guide), Table(columns, rows)])
 
@@ -94,7 +93,8 @@ def _unsafe_sections(wording: Wording) -> Iterator[Section]:
             f"confirmed in exact arithmetic. {WITNESS_FILES['unsafe_witness']} has one for each unsafe hour."
         )
         blocks: list[Block] = [Text(guide), _point_table(fault), *_fault_plots(wording, "safe", hour, fault)]
-        yield Section(f"An unsafe {wording.point}", blocks)
+        title = "A dispatch beyond the proof" if wording.proved_under_ac else f"An unsafe {wording.point}"
+        yield Section(title, blocks)
         if (found := wording.audit.consequences.get(hour)) and found.linear:
             yield Section("What it does to the feeder", list(_consequence_blocks(found)), private=True)
 
@@ -109,10 +109,8 @@ def _consequence_blocks(found: Consequences) -> Iterator[Block]:
     yield Bullets(found.ac_breaches[:_MOST_ROWS] or ["No voltage or flow limit breaks."])
     voltages = sorted(of_kind(found.ac, Kind.VOLTAGE), key=found.ac.__getitem__)
     ties = of_kind(found.ac, Kind.TIE_MW, Kind.TIE_MVAR)
-    rows = [
-        (name, found.linear[name], found.ac[name])
-        for name in dict.fromkeys([voltages[0], voltages[-1], *ties])
-    ]
+    shown = dict.fromkeys([*voltages[:1], *voltages[-1:], *ties])
+    rows = [(name, found.linear.get(name, ""), found.ac[name]) for name in shown]
     caption = "The lowest and highest voltage (p.u.), and each tie's MW and Mvar"
     yield Table(("Quantity", "Linear", "AC"), rows, caption)
 
@@ -148,8 +146,10 @@ def _overlay_section(wording: Wording) -> Iterator[Section]:
     projected = wording.projected
     if projected.variables and not any(each.faults for each in wording.audit.judgements.values()):
         hour = projected.shown_hour
-        ties, ders = (of_kind(projected.variables, kind) for kind in (Kind.TIE_MW, Kind.DER_MW))
-        x, y = [*ders[:1], *ties, *projected.variables * 2][:2]
+        ties = of_kind(projected.variables, Kind.TIE_MW)
+        outputs = of_kind(projected.variables, Kind.AGGREGATION_MW, Kind.DER_MW)
+        beside = of_kind(projected.variables, Kind.COST, Kind.TIE_MVAR)
+        x, y = [*outputs[:1], *ties[:1], *beside[:1], *ties[1:], *projected.variables * 2][:2]
         caption = f"Hour {hour}: the values of two variables that each set allows."
         yield Section("The claim over the true region", [_plot(wording, hour, x, y, caption)])
 
@@ -163,13 +163,18 @@ def _fault_plots(wording: Wording, question: str, hour: int, fault: Fault) -> It
         return
     x, y, *_ = sorted(weights, key=lambda name: (-weights[name], mw_per_unit(name))) * 2
     caption = "The two variables that matter most. The others take any value, which can hide the fault."
+    if whole := len(weights) == 2:
+        (x, y), caption = weights, "The two sets, which have no other variables."
     yield _plot(wording, hour, x, y, caption, fault.point)
     distance, size = wording.audit.distance(question, hour), row_scale(fault.cut)
-    if not size or len(weights) < 2:
+    reach = _ZOOM * float(distance) if 1e-9 < distance < 0.1 else 0.0
+    if whole and reach:
+        zoom = reach / mw_per_unit(x), reach / mw_per_unit(y)
+        yield _plot(wording, hour, x, y, "The same, close up.", fault.point, zoom)
+    if not size or len(weights) < 3:
         return
     label = "across the broken row" + (" (MW)" if wording.projected.study else "")
     across = Axis(label, {name: value / size for name, value in fault.cut.coefficients.items()})
-    reach = _ZOOM * float(distance) if 1e-9 < distance < 0.1 else 0.0
     caption = f"The same sets seen along the row that the witness breaks{', close up' if reach else ''}."
     yield _plot(
         wording,

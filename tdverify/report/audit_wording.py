@@ -9,6 +9,7 @@ from typing import Any
 
 from tdverify.auditing import Fault
 from tdverify.auditing.hints import describe
+from tdverify.auditing.physics import cost_shortfall
 from tdverify.auditing.result import AuditResult
 from tdverify.checks.result import CheckResult, Status
 from tdverify.files.numbers import from_float
@@ -17,10 +18,26 @@ from tdverify.polyhedra import Point, Row
 from tdverify.projected import ProjectedModel
 from tdverify.proof.audit_checker import FAR, QUESTIONS, WITNESS_FILES
 from tdverify.recovery.recoverer import TOLERANCE_MW
+from tdverify.variables import COST, Kind, typed
+from tdverify.verdict import under_ac
 from tdverify.verdict.promise import Basis, Promise
+from tdverify.verdict.statement import unsafe_under_ac
 from tdverify.wording import format_value, name_hours
 
 _MOST_NAMED = 6
+_AS_ONE_MW = {Kind.ANGLE: "0.01 rad", Kind.TIE_MVAR: "1 Mvar", Kind.COST: "$100 an hour"}
+_HEADLINES = {  # by whether the claim is safe, and whether it is complete
+    (True, True): "The claim is safe and complete.",
+    (True, False): "The claim is safe, but not complete.",
+    (False, True): "The claim is NOT safe, though it is complete.",
+    (False, False): "The claim is NOT safe, and not complete.",
+}
+_HEADLINES_UNDER_AC = {
+    (True, True): "The claim matches the AC-proved region.",
+    (True, False): "The claim lies inside the AC-proved region, but leaves out some of it.",
+    (False, True): "The claim is NOT proved safe: it goes beyond the AC-proved region.",
+    (False, False): "The claim is NOT proved safe: it goes beyond the AC-proved region, and lacks part too.",
+}
 
 
 def plain_number(value: Fraction) -> float | Fraction:
@@ -51,6 +68,15 @@ class Wording:
     def __init__(self, projected: ProjectedModel, audit: AuditResult) -> None:
         self.projected, self.audit, self.findings = projected, audit, audit.findings
         self.point = "dispatch" if projected.study else "point"
+        self.proved_under_ac = bool(projected.model and projected.model.certificates)
+
+    @property
+    def measure(self) -> str:
+        """What a distance is, with the units that the region's variables need."""
+        kinds = {typed(name).kind for name in self.projected.variables}
+        counted = " and ".join(text for kind, text in _AS_ONE_MW.items() if kind in kinds)
+        change = "A distance is the largest change of any one variable that leads from one set into the other"
+        return f"{change}, with {counted} counted as 1 MW." if counted else f"{change}."
 
     def size(self, distance: Fraction | float, rounding: str = ROUND_DOWN) -> str:
         """Four digits of a finite distance. A fault is rounded down, and a bound up."""
@@ -71,15 +97,12 @@ class Wording:
 
     def headline(self, checks: Mapping[str, CheckResult]) -> str:
         safe, complete = (checks[name].status is Status.PASS for name in QUESTIONS)
-        sentence = {
-            (True, True): "The claim is safe and complete.",
-            (True, False): "The claim is safe, but not complete.",
-            (False, True): "The claim is NOT safe, though it is complete.",
-            (False, False): "The claim is NOT safe, and not complete.",
-        }[safe, complete]
+        sentence = (_HEADLINES_UNDER_AC if self.proved_under_ac else _HEADLINES)[safe, complete]
+        if safe and (breaks := unsafe_under_ac(checks)):
+            sentence = " ".join([sentence, "That is for the linear model only.", *breaks])
         if not complete and self.findings.cautious and safe:
-            sentence += " A cautious claim may be, " + (
-                "and passes." if self.findings.acceptable else "but not empty."
+            sentence += " A cautious claim may be incomplete" + (
+                "." if self.findings.acceptable else ", but not empty."
             )
         others = [
             f"{name} ({check.status})"
@@ -90,6 +113,12 @@ class Wording:
 
     def notices(self) -> Iterator[str]:
         audit, tolerance = self.audit, self.findings.tolerance
+        if self.proved_under_ac:
+            yield (
+                "Under the AC model, the true region is a proved part of what AC allows. So `safe` passes "
+                "only inside that part, though a dispatch beyond it may meet every limit too. And `complete` "
+                "means that the claim holds that part, not all that AC allows."
+            )
         if audit.hint:
             words, lines = describe(audit.hint)
             keys = "; ".join(lines.splitlines())
@@ -106,7 +135,10 @@ class Wording:
                 f"thin that a solver, which lets each row give a little, may find a {self.point} in it that "
                 f"is {self.size(most) if most < inf else 'any distance'} from the true region."
             )
+        if COST in self.projected.variables and any(each.faults for each in audit.judgements.values()):
+            yield f"An offer is also unsafe where it asks less than the DERs cost. {self.measure}"
         yield from audit.notes
+        yield from self.projected.study.notices if self.projected.study else ()
         if self.projected.empty_hours:
             yield f"The true region is empty in {name_hours(self.projected.empty_hours)}: its limits clash."
         if self.projected.study and (unsafe := audit.faults("safe")):
@@ -140,8 +172,19 @@ class Wording:
         for name in ("lift", "objective", "ac"):
             if name in checks and checks[name].status is Status.PASS:
                 yield Promise(Basis.SAMPLED, f"The claim passes the check named {name}, at the points tried.")
-        if self.projected.study:
+        if self.proved_under_ac:
+            yield from self._promises_under_ac(checks)
+        elif self.projected.study:
             yield Promise(Basis.NOT_PROMISED, "Safety under AC: the true region is that of the linear model.")
+
+    def _promises_under_ac(self, checks: Mapping[str, CheckResult]) -> Iterator[Promise]:
+        """They are about the true region. A claim shares them only as far as it lies inside."""
+        for promise in under_ac.promises(checks):
+            yield Promise(promise.basis, promise.text.replace("in the region", "in the true region"))
+        if self.audit.faults("safe"):
+            yield Promise(Basis.NOT_PROMISED, "That the claim is safe under AC, or that it is not.")
+        elif self._bound("safe"):
+            yield Promise(Basis.NOT_PROMISED, "Safety under AC of what lies outside, within the tolerance.")
 
     def _passed_by_rows(self) -> str:
         """The questions that pass without a proved bound on the distance that is within the tolerance."""
@@ -179,15 +222,22 @@ class Wording:
     def _fault(self, question: str, hour: int, fault: Fault) -> str:
         distance = self.audit.distance(question, hour)
         size = self.size(distance) if distance < inf else "ever farther"
+        outer = self.projected.region[hour] if question == "safe" else self.audit.claim[hour]
+        usd = None if fault.ray else cost_shortfall(outer, fault.point)
+        feasible = "AC-proved" if self.proved_under_ac else "feasible"
         if question == "safe":
             if not fault.cut.coefficients:
-                return f"the claim holds a {self.point}, but none is feasible"
+                return f"the claim holds a {self.point}, but none is {feasible}"
             if fault.ray:
-                return f"the claim is unbounded: it runs ever farther from every feasible {self.point}"
-            return f"the claim holds a {self.point} that is {size} from any feasible one"
+                return f"the claim is unbounded: it runs ever farther from every {feasible} {self.point}"
+            return f"the claim holds a {self.point} that is {size} from any {feasible} one" + (
+                f"; it asks ${format_value(usd)} an hour less than that exchange costs" if usd else ""
+            )
         if not fault.cut.coefficients:
-            return f"the claim is empty, so every feasible {self.point} is lost; at fault: {_labels(fault)}"
-        text = f"{fault.rows[0].label} of the claim shuts out a feasible {self.point}, {size} from the claim"
+            return f"the claim is empty, so every {feasible} {self.point} is lost; at fault: {_labels(fault)}"
+        one = f"{'an' if self.proved_under_ac else 'a'} {feasible} {self.point}"
+        text = f"{fault.rows[0].label} of the claim shuts out {one}, {size} from the claim"
+        text += f"; the claim asks ${format_value(usd)} an hour more for that exchange" if usd else ""
         losses = self.audit.losses.get(hour, {}).items()
         lost = [
             f"{self.size(mw)} of {key.split('_')[0]}" for key, mw in losses if mw > self.findings.tolerance
@@ -195,7 +245,8 @@ class Wording:
         return text + (f"; {' and '.join(lost)} capacity is lost" if lost else "")
 
     def _findings(self, question: str, hour: int, fault: Fault) -> Iterator[str]:
-        kind = "infeasible" if question == "safe" else "feasible, but shut out"
+        outside = "not AC-proved" if self.proved_under_ac else "infeasible"
+        kind = outside if question == "safe" else "feasible, but shut out"
         ray = f"; and so on in the direction {point_text(fault.ray)}" if fault.ray else ""
         yield f"hour {hour}: {kind}: {point_text(fault.point)}{ray}"
         if question == "complete":
@@ -207,9 +258,10 @@ class Wording:
         elif not found.linear:
             yield f"hour {hour}: the network's equations have no solution there, so AC was not run"
         else:
-            yield f"hour {hour}: {_some(found.breaches) or 'the breach is too small to show in floats'}"
-            under_ac = _some(found.ac_breaches) or "no voltage or flow limit breaks"
-            yield f"hour {hour}: under AC, {under_ac if found.ac else 'the power flow does not converge'}"
+            bounds = "by the proof's cautious bounds, " * (self.proved_under_ac and bool(found.breaches))
+            yield f"hour {hour}: {bounds}{_some(found.breaches) or 'the breach is too small for floats'}"
+            broken = _some(found.ac_breaches) or "no voltage or flow limit breaks"
+            yield f"hour {hour}: under AC, {broken if found.ac else 'the power flow does not converge'}"
 
     def _details(self, question: str, hour: int, fault: Fault) -> dict[str, Any]:
         distance = self.audit.distance(question, hour)

@@ -46,6 +46,7 @@ def recheck(made, document, claim=None):
         ("rounded", ["safe", "rows", 2], {"0": "-1"}, "negative"),
         ("rounded", ["safe", "rows"], [], "malformed"),
         ("rounded", ["safe", "box", 0], {}, "do not bound"),
+        ("rounded", ["safe", "open"], ["x1"], "malformed|do not bound"),
         ("rounded", ["safe", "centre"], ["9", "9", "9"], "malformed"),
         ("rounded", ["safe", "widening"], {"2": "-1/2"}, "widened too much"),
         ("rounded", ["safe", "empty"], {}, "do not show an empty set"),
@@ -108,6 +109,15 @@ def test_a_claim_may_not_be_complete_when_widened_and_safe_only_when_not():
     assert made.verdicts == (True, True)
     document["hours"]["1"]["safe"] = {"widening": {}, "empty": {"0": "1", "2": "1"}}
     with pytest.raises(ProofError, match="by more than is shown safe"):
+        recheck(made, document)
+
+
+def test_a_variable_that_rows_hold_from_both_sides_is_not_open():
+    made = Audit(TRUE, CLAIMS["rounded"])
+    document = unpacked(made)
+    evidence = document["hours"]["1"]["safe"]
+    evidence |= {"open": ["x1"], "box": evidence["box"][2:]}
+    with pytest.raises(ProofError, match="held from both sides"):
         recheck(made, document)
 
 

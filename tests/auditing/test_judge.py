@@ -156,6 +156,17 @@ def test_a_rounded_unbounded_region_passes_with_the_allowance_for_far_points():
     assert Audit(true, claim, Fraction(0)).verdicts == (False, False)
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_distance_is_bounded_where_one_variable_has_no_end(side):
+    def cup(width, depth):
+        return shape(f"1 0 <= {width}", "1 0 >= -1", f"3 {side} >= {depth}", f"-1000 {side} >= {depth}")
+
+    for claim, distance in ((cup("1.000001", 0), 1e-6), (cup(1, "-0.000002"), 2e-6 / 4)):
+        audit = Audit(cup(1, 0), claim)
+        assert audit.safe.holds and distance <= audit.safe.distance < inf
+    assert Audit(cup(1, 0), cup(1, "-0.000002")).safe.distance <= TOLERANCE
+
+
 def test_a_free_common_angle():
     def angles(*rows):
         names = {"x1": "theta_0", "x2": "theta_1", "x3": "pb_0"}

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -18,10 +18,13 @@ from tdverify.files.claims.mps import read_mps
 from tdverify.files.claims.raw import MAX_CLAIM_ROWS, MOST_PROBLEMS, Entry, RawClaim, too_many_rows
 from tdverify.files.ine import parse_ine
 from tdverify.files.lp_export import lp_stem
+from tdverify.files.market.offers import read_offer
+from tdverify.files.offer import is_curve
 from tdverify.files.region import read_region
+from tdverify.files.tables import read_table
 from tdverify.files.text import ending, listing, quote, read_text, suggest
 from tdverify.polyhedra import Polyhedron, Region, Row
-from tdverify.variables import Kind, typed
+from tdverify.variables import Kind, of_kind, typed
 
 _NO_HOUR = 1 - 10**18  # stands in while a table without the column is read
 _LRS_EMPTY = re.compile(r"^\*?[ \t]*No feasible solution", re.MULTILINE)
@@ -65,7 +68,7 @@ def read_claim(
     Raises InputError for what is missing, unknown or malformed, and for more than `max_rows` in an hour.
     """
     settings = ClaimMapping() if mapping is None else read_mapping(mapping, variables)
-    table: Callable[[Path], RawClaim] = partial(_read_table, spelling=(*variables, *settings.variables))
+    table: Callable[[Path], RawClaim] = partial(_read_table, ours=variables, theirs=settings.variables)
     arrays = partial(read_arrays, roles=settings.arrays, max_rows=max_rows)
     readers = dict.fromkeys((".csv", ".tsv", ".txt", ".xlsx"), table)
     readers |= {".ine": partial(_read_ine, width=len(variables)), ".lp": read_lp, ".mps": read_mps}
@@ -79,8 +82,13 @@ def read_claim(
     return claim
 
 
-def _read_table(path: Path, spelling: Sequence[str]) -> RawClaim:
-    region = read_region(path, spelling=tuple(dict.fromkeys(spelling)), default_hour=_NO_HOUR)
+def _read_table(path: Path, ours: Sequence[str], theirs: Iterable[str]) -> RawClaim:
+    """Rows as region.csv has them or, for an offer with one tie, steps as offer.csv has them."""
+    region: Region
+    if is_curve(ours) and "from_mw" in read_table(path, (), optional=("from_mw", "rhs"), others=True).columns:
+        region = read_offer(path, of_kind(ours, Kind.TIE_MW)[0].element)
+    else:
+        region = read_region(path, spelling=tuple(dict.fromkeys([*ours, *theirs])), default_hour=_NO_HOUR)
     entries = [
         Entry(row, None if hour == _NO_HOUR else hour) for hour, held in region.items() for row in held.rows
     ]

@@ -17,6 +17,11 @@ RAD_PER_DEGREE = Fraction("0.01745329251994329576923690768")
 MW_PER_UNIT = {"MW": ONE, "kW": Fraction(1, 1000), "W": Fraction(1, 10**6)}
 
 
+def is_power(variable: str) -> bool:
+    """Whether a claim's unit of power applies to the variable: kW goes with kvar."""
+    return typed(variable).unit in ("MW", "Mvar")
+
+
 @dataclass(frozen=True)
 class Convention:
     """A claim's units, and the direction in which it counts exchange as positive."""
@@ -27,11 +32,11 @@ class Convention:
 
     def factor(self, variable: str) -> Fraction:
         """Our value of a variable, over the claim's."""
-        return {
-            Kind.TIE_MW: -self.power_mw if self.export else self.power_mw,
-            Kind.DER_MW: self.power_mw,
-            Kind.ANGLE: RAD_PER_DEGREE if self.degrees else ONE,
-        }.get(typed(variable).kind, ONE)
+        kind = typed(variable).kind
+        if kind is Kind.ANGLE:
+            return RAD_PER_DEGREE if self.degrees else ONE
+        sign = -1 if self.export and kind in (Kind.TIE_MW, Kind.TIE_MVAR) else 1
+        return sign * self.power_mw if is_power(variable) else ONE
 
     @property
     def power_unit(self) -> str:
