@@ -427,6 +427,12 @@ class Region:
                 facts["broken"] = negated(self.under_planes(form, box, given))
             elif kind == "bounds":
                 box = self.tightened(box, facts, given)
+            elif kind == "split":
+                name, terms, below, above = given
+                cut = Form({variable: hint(value) for variable, value in terms.items()})
+                self._refute(form, box, facts | {name: cut}, below)
+                self._refute(form, box, facts | {name: negated(cut)}, above)
+                return
             else:
                 require(kind == "sum", f"unknown step {str(kind)[:20]!r}")
                 require(highest(combine(weighted(facts, given)), box) < 0, "the facts do not clash")

@@ -85,20 +85,13 @@ def _linearised(
 
 def directions_of(system: FloatEquations, box: Box) -> tuple[Floats, Floats]:
     """Total MW, each tie's MW, the P-Q plane and seeded prices, both ways, with the importance of each."""
-    random, exact = np.random.default_rng(0), system.exact
-    mw, mvar = (
-        np.array([name.startswith(kind) for name in exact.dispatch], float) for kind in ("pg_", "qg_")
-    )
-    ties = [
-        system.forms[system.column[state], : system.width] * (1 - mvar)
-        for state in exact.states
-        if state[:3] == "pb "
-    ]
+    random, mw, mvar = np.random.default_rng(0), system.is_mw, system.is_mvar
+    ties = [system.forms[system.column[f"pb {bus}"], : system.width] * (1 - mvar) for bus in system.ties]
     ranges = [mw, *(ties if mw.sum() + mvar.sum() < system.width else ())]
     prices = mw * (
         random.random((PRICE_DIRECTIONS, 1)) + random.random((PRICE_DIRECTIONS, system.width)) - 0.5
     )
-    directions = np.array([*ranges, mvar, mw + mvar, mw - mvar, *prices]).reshape(-1, system.width)
+    directions = np.array([*ranges, mvar, mw + mvar, mw - mvar, *prices])
     swings = np.abs(directions) @ np.where(mw + mvar, box.high - box.low, 0)
     directions /= np.where(swings > 0, swings, np.abs(directions).sum(axis=1) + 1e-9)[:, None]
     importance = np.r_[np.full(len(ranges), RANGE_WEIGHT), np.ones(3 + PRICE_DIRECTIONS)]

@@ -13,7 +13,7 @@ from tdverify.formulations.ac.remainders import KINDS
 from tdverify.polyhedra.integers import Floats
 
 PLANE_ROUNDS = 6
-MOST_INFLATIONS = 80
+LEAST_SHARE = 1e-6
 
 
 def short(value: float) -> float:
@@ -80,17 +80,17 @@ class Enclosure:
         found = Box(*(np.where(moved, new, old) for new, old in sides))
         return replace(self, states=states, remainders=self.remainders.within(found))
 
-    def under_planes(self, form: Floats, anchor: Floats, least: float) -> Bound:
+    def under_planes(self, form: Floats, anchor: Floats, size: float) -> Bound:
         """A row that is at least `form`, and close to it at the `anchor` state.
 
-        A remainder that can change the form by less than `least` needs no plane.
+        A remainder that can change the form by next to nothing, against `size`, needs no plane.
         """
         system, remainders, inner = self.system, self.system.remainders, slice(self.system.width, -1)
         (up, above), (down, below) = (remainders.planes(sign, anchor, self.states) for sign in (1, -1))
         widths, pushed = self.remainders.widths, np.zeros(len(form))
         for rounds_left in reversed(range(PLANE_ROUNDS)):
             weights = (form + pushed)[inner]
-            weights = np.where(np.abs(weights) * widths > least, weights, 0)
+            weights = np.where(np.abs(weights) * widths > LEAST_SHARE * size, weights, 0)
             weights = weights if rounds_left else significant(weights, 5)
             slopes = np.where(weights > 0, up, down)
             pushed = (
@@ -107,21 +107,3 @@ class Enclosure:
             (slopes * anchor[remainders.arguments]).sum(axis=0) - remainders.at(anchor)[0]
         )
         return Bound(np.append(total[: system.width], constant), planes, gaps)
-
-
-def self_mapped(system: FloatEquations, bounds: StateBounds, dispatch: Box) -> Enclosure | str:
-    """A box of remainders that the equations map into itself, or the name of a state that runs away."""
-    start = system.remainders.at(system.flat)[0]
-    box = Box(start, start)
-    for _ in range(MOST_INFLATIONS):
-        states = bounds.given(box)
-        if not system.remainders.are_defined(states) or states.high.max() > 1e6:
-            break
-        image = system.remainders.within(states)
-        room = 1e-7 * (np.abs(image.low) + np.abs(image.high)) + 1e-10
-        if ((box.low < image.low - room) & (image.high + room < box.high)).all():
-            return Enclosure(system, states, dispatch, box)
-        slack = 1e-3 * (image.high - image.low) + 10 * room
-        box = Box(image.low - slack, image.high + slack)
-    positive = system.remainders.arguments[2]
-    return system.exact.states[int(positive[states.low[positive].argmin()])]

@@ -15,6 +15,7 @@ from scipy.sparse.linalg import splu
 from tdverify.formulations.ac.remainders import Remainders
 from tdverify.polyhedra.integers import Floats
 from tdverify.proof.ac_checker import ONE, Equations, Linear
+from tdverify.variables import Kind, typed
 
 MOST_ITERATIONS = 200
 TANGENT_ITERATIONS = 25
@@ -33,9 +34,11 @@ class FloatEquations:
         self._given = -self._equations[:, self.states :]
         self._factors = splu(self._equations[:, : self.states].tocsc())
         self.flat = np.array([name[0] in "vc" for name in exact.states], dtype=float)
-
-    def __reduce__(self) -> tuple[type, tuple[Equations]]:
-        return type(self), (self.exact,)
+        self.ties = [name.removeprefix("pb ") for name in exact.states if name.startswith("pb ")]
+        kinds = [typed(name).kind for name in exact.dispatch]
+        self.is_mw, self.is_mvar = (
+            np.array([each is kind for each in kinds], float) for kind in (Kind.DER_MW, Kind.DER_MVAR)
+        )
 
     def matrix(self, functions: Iterable[Linear]) -> Any:
         """A sparse row for each function."""
@@ -57,6 +60,9 @@ class FloatEquations:
     def forms(self) -> Floats:
         """Of every state."""
         return np.ascontiguousarray(self._factors.solve(self._given.toarray()))
+
+    def as_forms(self, rows: Floats) -> Floats:
+        return np.insert(rows, [self.width] * len(self.remainders.names), 0, axis=-1)
 
     def forms_of(self, functions: Any) -> Floats:
         return np.asarray(functions[:, : self.states] @ self.forms + functions[:, self.states :].toarray())

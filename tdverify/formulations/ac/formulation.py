@@ -21,7 +21,8 @@ Circuit = Mapping[str, Any]
 
 def formulate_hour(study: Study, hour: Hour) -> HourModel:
     """Find rows that are safe under AC. If none is found, the model is empty and says why."""
-    from tdverify.formulations.ac.prover import NoProofError, prove
+    from tdverify.formulations.ac.prover import prove
+    from tdverify.formulations.ac.rows import NoProofError
 
     circuit = stored_circuit(study, [hour.number])
     try:

@@ -1,0 +1,61 @@
+"""A linear estimate of each tie's MW and Mvar, losses included, and the band that is proved around it."""
+
+from typing import Any
+
+import numpy as np
+
+from tdverify.formulations.ac.anchors import solve_near
+from tdverify.formulations.ac.box_lp import Box
+from tdverify.formulations.ac.enclosure import Enclosure, named
+from tdverify.formulations.ac.equations import FloatEquations
+from tdverify.formulations.ac.rounding import decimal_text, rounded_up, short_coefficients
+from tdverify.formulations.ac.rows import MARGIN, Rows
+from tdverify.formulations.ac.sharpening import Steps
+from tdverify.polyhedra.integers import Floats
+
+CORNERS = 20  # each both ways
+
+
+def prove_exchanges(enclosure: Enclosure, rows: Rows) -> tuple[dict[str, Any], Steps]:
+    """Each estimate with its band, and the steps that prove the bands."""
+    system = enclosure.system
+    directions = np.random.default_rng(0).standard_normal((CORNERS, system.width + 1))
+    directions[:, :-1] /= rows.box.widths.clip(min=1e-9)
+    corners = rows.maximise(np.vstack([directions, -directions])).points
+    centre, between = corners.mean(axis=0), (corners + np.roll(corners, 1, axis=0)) / 2
+    solutions = solve_near(system, np.vstack([centre, corners, between]), centre)
+    size = max(enclosure.states.widths.max(), 1e-3)
+    exchanges, steps = {}, Steps()
+    for state, row in _estimates(system, solutions, rows.box).items():
+        exchange: dict[str, Any] = {"terms": rows.terms(row)}
+        error = system.forms[system.column[state]] - system.as_forms(row)
+        for side, sign in (("below", -1), ("above", 1)):
+            bound = enclosure.under_planes(sign * error, solutions[0, : system.states], size)
+            found = rows.maximise(bound.row[None])
+            exchange[side] = decimal_text(rounded_up(found.bounds[0] + MARGIN * size, 1e-4 * size))
+            clash = named(rows.names, found.multipliers[0]) | {"broken": 1}
+            steps.append((f"{side} {state}", [("planes", bound.planes), ("sum", clash)]))
+        exchanges[state] = exchange
+    return exchanges, steps
+
+
+def _estimates(system: FloatEquations, solutions: Floats, box: Box) -> dict[str, Floats]:
+    """Tangents at the first solution, moved to fit them all. No MW leans on the hidden Mvar."""
+    tangent, references = system.tangent(solutions[0, : system.states]), system.exact.references
+    dispatches = solutions[:, system.states : system.states + system.width]
+
+    def fitted(states: list[str], used: Floats | float) -> Floats:
+        columns = [system.column[state] for state in states]
+        slopes = short_coefficients(tangent[columns, :-1].sum(axis=0) * used, box, np.inf)
+        return np.append(slopes, round((solutions[:, columns].sum(axis=1) - dispatches @ slopes).mean(), 5))
+
+    rows = {f"qb {bus}": fitted([f"qb {bus}"], 1) for bus in system.ties}
+    rows |= {
+        f"pb {bus}": fitted([f"pb {bus}"], 1 - system.is_mvar)
+        for bus in system.ties
+        if references[bus] != bus
+    }
+    for first in (bus for bus in system.ties if references[bus] == bus):
+        island = [f"pb {bus}" for bus in system.ties if references[bus] == first]
+        rows[island[0]] = (fitted(island, system.is_mw) - sum(rows[state] for state in island[1:])).round(11)
+    return rows

@@ -1,0 +1,77 @@
+"""Existence: a polytope a little wider than the region, with a box of remainders that maps into itself."""
+
+from typing import Any
+
+import numpy as np
+
+from tdverify.formulations.ac.anchors import Anchors
+from tdverify.formulations.ac.box_lp import Box
+from tdverify.formulations.ac.conditions import Conditions
+from tdverify.formulations.ac.enclosure import Enclosure, StateBounds
+from tdverify.formulations.ac.equations import FloatEquations
+from tdverify.formulations.ac.rounding import rounded_inward, rounded_up
+from tdverify.formulations.ac.rows import NoProofError, Rows, worst_apart
+
+DOMAIN_SLACK = 0.05  # of a limit's size: how far the first rows reach beyond it
+MOST_INFLATIONS = 80
+SHRINKINGS, SHRINKAGE = 14, 0.15
+
+
+def choose_domain(rows: Rows, limits: Conditions, anchors: Anchors) -> None:
+    """Add a few rows that hold a little more than the region will, and fit the angles' box to them."""
+    tangents = anchors.rows / limits.sizes[:, None]
+    left = np.argsort(-anchors.weights, kind="stable")
+    wanted = left[: min(np.count_nonzero(anchors.weights), 4)]
+    while left.size:
+        for index in wanted:
+            unit, size = limits.units[index], limits.units[index] * limits.sizes[index]
+            rows.add(
+                rounded_inward(anchors.rows[index] * unit, rows.box, size, -DOMAIN_SLACK * size),
+                limits.names[index],
+            )
+        rows.require_a_point()
+        found = rows.maximise(tangents[left])
+        beyond = found.bounds > 2.5 * DOMAIN_SLACK
+        left, wanted = left[beyond], left[beyond][worst_apart(found.bounds[beyond], found.points[beyond])]
+    for column in rows.angles:
+        below, above = rows.maximise(np.outer([-1, 1], np.eye(1, tangents.shape[1], column))).bounds
+        step = max(below + above, 1e-6) / 1e3
+        rows.box.low[column], rows.box.high[column] = -rounded_up(below, step), rounded_up(above, step)
+
+
+def show_existence(system: FloatEquations, rows: Rows, anchors: Anchors) -> tuple[Enclosure, dict[str, Any]]:
+    """The enclosure, and the multipliers that bound the states. Raises NoProofError.
+
+    While the box of remainders runs away, the box of the dispatch shrinks toward the region's middle.
+    """
+    centre, box = anchors.solutions[:, system.states : system.states + system.width].mean(axis=0), rows.box
+    for _ in range(SHRINKINGS):
+        bounds = StateBounds(system, rows.names, rows.matrix, box, np.arange(system.states))
+        found = _self_mapped(system, bounds, box)
+        if isinstance(found, Enclosure):
+            return found, {state: sides for state, sides in bounds.multipliers.items() if any(sides)}
+        for column in np.flatnonzero(box.widths):
+            low, high = (end[column] + SHRINKAGE * (centre[column] - end[column]) for end in box)
+            step = box.widths[column] / 1e3
+            box.low[column] = min(rounded_up(low, step), box.high[column])
+            box.high[column] = max(-rounded_up(-high, step), box.low[column])
+        rows.require_a_point()
+    raise NoProofError(f"no AC solution could be shown to exist: the bound on {found} runs away")
+
+
+def _self_mapped(system: FloatEquations, bounds: StateBounds, dispatch: Box) -> Enclosure | str:
+    """A box of remainders that the equations map into itself, or the name of a state that runs away."""
+    start = system.remainders.at(system.flat)[0]
+    box = Box(start, start)
+    for _ in range(MOST_INFLATIONS):
+        states = bounds.given(box)
+        if not system.remainders.are_defined(states) or states.high.max() > 1e6:
+            break
+        image = system.remainders.within(states)
+        room = 1e-7 * (np.abs(image.low) + np.abs(image.high)) + 1e-10
+        if ((box.low < image.low - room) & (image.high + room < box.high)).all():
+            return Enclosure(system, states, dispatch, box)
+        slack = 1e-3 * (image.high - image.low) + 10 * room
+        box = Box(image.low - slack, image.high + slack)
+    positive = system.remainders.arguments[2]
+    return system.exact.states[int(positive[states.low[positive].argmin()])]
