@@ -25,6 +25,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
+    "axes.titley": 1.0,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "grid.color": "#e6e9ed",
@@ -41,11 +42,19 @@ def draw(paint: Callable[["Axes"], None], caption: str) -> Plot:
 
     stream = io.StringIO()
     with style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore"):
-        figure = Figure(figsize=(4.6, 3.3), layout="constrained")
+        figure = Figure(figsize=(4.6, 3.3))
         axes = figure.add_subplot()
+        figure.subplots_adjust(bottom=0.14, right=0.96, top=0.95)  # a layout engine would double the time
         paint(axes)
+        widest = max(
+            map(len, axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))), default=0
+        )
+        figure.subplots_adjust(left=min(0.09 + 0.017 * widest, 0.5))
+        axes.xaxis.set_label_coords(0.55, 0.055, figure.transFigure)
+        axes.yaxis.set_label_coords(0.045, 0.55, figure.transFigure)
         if axes.get_legend_handles_labels()[0]:
-            figure.legend(loc="outside upper center", ncols=3, columnspacing=1.2, handlelength=1.5)
+            figure.subplots_adjust(top=0.9)
+            figure.legend(loc="upper center", ncols=3, columnspacing=1.2, handlelength=1.5, borderaxespad=0.2)
         figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return Plot(_inline(stream.getvalue(), caption), caption)
 

@@ -42,7 +42,7 @@ def region_report(
         },
         sections=(
             *map(capacity_section, projected.capacity),
-            *(public_sections.slices_section(projected, study.feeder) if study else ()),
+            *(public_sections.region_sections(projected, study.feeder) if study else ()),
             public_sections.range_section(projected, plotted=study is not None),
             public_sections.files_section(projected, lp_move),
             *private_sections.voltage_section(checks),

@@ -81,4 +81,6 @@ def _name_ticks(axes: "Axes", labels: list[str]) -> None:
     shown = labels[::step]
     crowded = len(shown) * max(map(len, shown)) > 45
     slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    if crowded:
+        axes.figure.subplots_adjust(bottom=0.14 + 0.011 * min(max(map(len, shown)), 20))
     axes.set_xticks(range(0, len(labels), step), [label[:20] for label in shown], **slant)

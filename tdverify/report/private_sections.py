@@ -15,6 +15,7 @@ from tdverify.wording import label_and_unit, name_hours
 _MOST_ROWS = 200
 _MOST_NAMED = 8
 _MOST_CLASHES = 24
+_MOST_DER_LIMITS = 100
 
 
 def voltage_section(checks: Mapping[str, CheckResult]) -> Iterator[Section]:
@@ -45,11 +46,21 @@ def notes_section(projected: ProjectedModel) -> Iterator[Section]:
 def row_limits(projected: ProjectedModel) -> list[dict[str, Any]]:
     """For each inequality of region.csv, the limits that add up to it. Rows count from 1 in each hour."""
     return [
-        {"hour": hour, "row": number, "limits": projected.labels(hour, multipliers)}
+        {"hour": hour, "row": number, "limits": _condensed(projected.labels(hour, multipliers))}
         for hour in projected.region
         for number, multipliers in enumerate(projected.projections[hour].multipliers, start=1)
         if multipliers
     ]
+
+
+def _condensed(labels: list[str]) -> list[str]:
+    """A row of an offer or an area may rest on a bound of every DER."""
+    network = [label for label in labels if not label.startswith("DER ")]
+    return (
+        labels
+        if len(labels) - len(network) <= _MOST_DER_LIMITS
+        else [*network, "DER limits, too many to list"]
+    )
 
 
 def limits_section(projected: ProjectedModel, origins: list[dict[str, Any]]) -> Iterator[Section]:
@@ -68,7 +79,7 @@ def limits_section(projected: ProjectedModel, origins: list[dict[str, Any]]) -> 
     guide = (
         "Each inequality of the region is a weighted sum of the model's limits. A limit that is not listed "
         "makes no row. Rows count from 1 within their hour of region.csv; details.row_limits in the "
-        "private report.json lists every hour in full."
+        "private report.json lists every hour."
     )
     blocks: list[Block] = [
         Text(guide),

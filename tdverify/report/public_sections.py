@@ -5,12 +5,15 @@ from fractions import Fraction
 from math import nan
 
 from tdverify.feeder import Feeder
+from tdverify.files.offer import is_curve
 from tdverify.polyhedra.lp import Program
 from tdverify.projected import ProjectedModel, extent
 from tdverify.report.charts import plot_ranges
 from tdverify.report.content import Block, Plot, Section, Table, Text
-from tdverify.report.slices import exchange_axis, region_slices
-from tdverify.variables import Kind, of_kind
+from tdverify.report.offer_section import offer_section
+from tdverify.report.shadow import shortened
+from tdverify.report.slices import areas, exchange_axis, region_slices
+from tdverify.variables import COST, Kind, of_kind
 from tdverify.wording import count
 
 _MOST_BARS = 12
@@ -26,18 +29,31 @@ _COLUMNS = {
 }
 
 
-def slices_section(projected: ProjectedModel, feeder: Feeder) -> Iterator[Section]:
-    hour = projected.shown_hour
-    if plots := region_slices(feeder, hour, projected.region[hour]):
-        which = (
-            f"These are views of hour {hour}, which has the most rows. " if len(projected.region) > 1 else ""
-        )
-        guide = (
-            f"{which}The region has {len(projected.variables)} variables, and each plot shows two. The "
-            "shadow holds every pair of values that some dispatch allows. The slice holds those allowed "
-            "while the DERs not on an axis stay halfway between the region's centre and its greatest export."
-        )
-        yield Section("Slices of the region", [Text(guide), *plots])
+def region_sections(projected: ProjectedModel, feeder: Feeder) -> Iterator[Section]:
+    """The drawings that suit the region's variables, in the hour that has the most rows."""
+    hour, variables = projected.shown_hour, projected.variables
+    if projected.region[hour].is_plainly_empty:
+        return
+    if COST in variables:
+        yield offer_section(projected.region, hour)
+    filled = [each for each in projected.hours if not each["empty"]]
+    narrowest = min(filled, key=lambda each: each["exchange_max_mw"] - each["exchange_min_mw"])["hour"]
+    both = {number: projected.region[number] for number in (hour, narrowest)}
+    if plots := [*areas(both), *region_slices(feeder, hour, projected.region[hour])]:
+        guide = [f"These show hour {hour}, which has the most rows."] * (len(projected.region) > 1)
+        if len(variables) > 2:
+            guide.append(
+                f"The region has {len(variables)} variables, and each plot shows two. "
+                "The shadow holds every pair of values that some dispatch allows."
+            )
+        if of_kind(variables, Kind.DER_MW, Kind.AGGREGATION_MW):
+            guide.append(
+                "The slice holds those allowed while the outputs not on an axis stay halfway between "
+                "the region's centre and its greatest export."
+            )
+        if area := of_kind(variables, Kind.TIE_MVAR):
+            guide.append("The feeder can hold any point of the area. Negative values flow out to the grid.")
+        yield Section("The P-Q area" if area else "Slices of the region", [Text(" ".join(guide)), *plots])
 
 
 def range_section(projected: ProjectedModel, *, plotted: bool) -> Section:
@@ -55,7 +71,11 @@ def range_section(projected: ProjectedModel, *, plotted: bool) -> Section:
 
 
 def files_section(projected: ProjectedModel, lp_move: float | None) -> Section:
-    unit = "" if projected.study is None else " MW (0.01 rad counts as 1 MW)"
+    unit = (
+        ""
+        if projected.study is None
+        else f" MW (0.01 rad{' or $100' * (COST in projected.variables)} counts as 1 MW)"
+    )
     rounding = "The region is unbounded, so rounding may have moved a row by any distance"
     if lp_move is not None:
         rounding = f"Rounding moved no row by more than about {lp_move:.2g}{unit}"
@@ -67,6 +87,8 @@ def files_section(projected: ProjectedModel, lp_move: float | None) -> Section:
                 f"{', '.join(projected.variables) or 'none'}."
             ),
             Text(f"region.lp is the same in floats, for a solver. {rounding}."),
+            *[Text("offer.csv holds its lower edge as steps of MW and price, to nine decimals.")]
+            * is_curve(projected.variables),
             Text("The proof is about region.csv. Given the private folder too, tdverify check confirms it."),
         ],
     )
@@ -87,11 +109,13 @@ def _range_plots(projected: ProjectedModel) -> Iterator[Plot]:
         caption=caption,
     )
     hour = projected.shown_hour
-    powers = of_kind(projected.variables, Kind.TIE_MW, Kind.DER_MW)
-    program = Program(projected.region[hour])
+    powers = of_kind(projected.variables, Kind.TIE_MW, Kind.AGGREGATION_MW, Kind.DER_MW)
+    if len(powers) == 1:
+        return
+    program = Program(shortened(projected.region[hour]))
     ranges: dict[str, tuple[float, float]] = {
         name: extent(program, {name: Fraction(1)}) for name in powers[:_MOST_BARS]
     }
-    which = "each tie and DER" if len(powers) <= _MOST_BARS else f"the first {_MOST_BARS} ties and DERs"
+    which = "each power" if len(powers) <= _MOST_BARS else f"the first {_MOST_BARS} powers"
     caption = f"The range of {which} in hour {hour}. Each is taken on its own."
     yield plot_ranges(ranges, across="", up="MW", caption=caption)

@@ -13,6 +13,7 @@ Corner = tuple[Fraction, Fraction]
 Span = tuple[Fraction, Fraction]
 
 _RESOLUTION = Fraction(1, 2000)  # of the view: finer corners are not looked for
+_DIGITS = 10**12
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,21 @@ class Axis:
 
     def times(self, factor: Fraction | int) -> dict[str, Fraction]:
         return {name: factor * value for name, value in self.coefficients.items()}
+
+
+def shortened(polyhedron: Polyhedron) -> Polyhedron:
+    """The rows to twelve digits: as good to look at, and far quicker."""
+
+    def short(value: Fraction, size: Fraction) -> Fraction:
+        quotient = value.numerator * size.denominator * _DIGITS
+        return Fraction(quotient // (value.denominator * size.numerator))
+
+    rows = []
+    for row in polyhedron.rows:
+        size = max(map(abs, row.coefficients.values()), default=Fraction(1))
+        terms = {name: short(value, size) for name, value in row.coefficients.items()}
+        rows.append(Row(terms, row.sense, short(row.rhs, size)))
+    return Polyhedron(polyhedron.variables, tuple(rows))
 
 
 def view_span(polyhedra: Iterable[Polyhedron], axis: Axis, marks: Sequence[Fraction]) -> Span:

@@ -132,7 +132,7 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
         yield Promise(Basis.PROVED, f"cddlib agrees exactly, from {source}.")
     if _hides_ders(projected):
         yield Promise(
-            Basis.NOT_PROMISED, "That any split among the DERs is safe: use the one that recover gives."
+            Basis.NOT_PROMISED, "That every split among the DERs is safe: use the one that recover gives."
         )
     sampled = _SAMPLED | (_SAMPLED_IF_SAFE if projected.kind == "safe" else {})
     sampled |= _SAMPLED_IF_PROVED if "ac_proof" in checks else {}
