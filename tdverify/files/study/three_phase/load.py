@@ -236,7 +236,7 @@ class _StudyReader:
             if controlled := self.session.controlled():
                 states = listing((" ".join(pair) for pair in controlled.items()), most=100)
                 settings.setdefault(states, []).append(hour.number)
-            points[hour.number] = choose_operating_point(self.session, feeder, hour)
+            points[hour.number] = choose_operating_point(self.session, feeder, hour, network.wiring)
         self.notes += (f"Held in {name_hours(hours)}: {states}." for states, hours in settings.items())
         return replace(network, points=points)
 

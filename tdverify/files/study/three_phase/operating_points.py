@@ -4,36 +4,51 @@ import numpy as np
 
 from tdverify.errors import InputError, Problem
 from tdverify.feeder import Feeder, Hour
-from tdverify.feeder.three_phase import OperatingPoint
+from tdverify.feeder.three_phase import OperatingPoint, Wiring
 from tdverify.files.networks.opendss.session import Session
-from tdverify.files.networks.opendss.simulator import Phasors
+from tdverify.formulations.three_phase.candidates import Candidates
+from tdverify.polyhedra.float_lp import Vector
 
-FAR_PU, FAR_PERCENT = 0.03, 50.0  # beyond a limit: a point further out says little about the region
-SHRINKING, STEPS = 0.7, 30
+ROUNDS = 3  # of making the feeder linear and moving to the centre that this gives
+HALVINGS = 10  # of a move that leads to no solution
 
 
-def choose_operating_point(session: Session, feeder: Feeder, hour: Hour) -> OperatingPoint:
-    """The middle of the DERs' ranges, drawn towards no output while it lies far beyond the feeder's limits.
+def choose_operating_point(session: Session, feeder: Feeder, hour: Hour, wiring: Wiring) -> OperatingPoint:
+    """The dispatch nearest the middle of the DERs' ranges that is about within the feeder's limits.
 
-    `session` holds the hour's circuit. Raises InputError if no such dispatch has a solution.
+    `session` holds the hour's circuit. Raises InputError if it has no solution without the DERs.
     """
-    mw = [(der.p_min_mw + hour.p_max_mw(der)) / 2 for der in feeder.ders]
-    mvar = [(der.q_min_mvar + der.q_max_mvar) / 2 for der in feeder.ders]
-    middle = np.array([*mw, *mvar], dtype=float)
-    low = np.array([bus.v_min_pu or -np.inf for bus in feeder.buses], dtype=float)
-    high = np.array([bus.v_max_pu or np.inf for bus in feeder.buses], dtype=float)
-
-    def remoteness(state: Phasors | None) -> float:
-        if state is None:
-            return np.inf
-        voltage = np.maximum(state.voltages_pu - high, low - state.voltages_pu).max(initial=0)
-        return float(
-            max(voltage / FAR_PU, (np.abs(state.currents_percent).max(initial=0) - 100) / FAR_PERCENT)
-        )
-
-    idle = remoteness(session.solve(0 * middle))
-    if idle == np.inf:
+    dispatch = np.zeros(2 * len(feeder.ders))
+    if session.solve(dispatch) is None:
         raise InputError(Problem(session.file, "", f"OpenDSS does not converge in hour {hour.number}"))
-    candidates = (SHRINKING**step * middle for step in range(STEPS))
-    near = (each for each in candidates if remoteness(session.solve(each)) <= max(1.0, idle))
-    return session.operating_point(next(near, 0 * middle))
+    point = session.operating_point(dispatch)
+    for _ in range(ROUNDS if feeder.ders else 0):
+        move = _central(Candidates(feeder, hour, point, wiring)) - point.dispatch
+        tries = (point.dispatch + move / 2**halving for halving in range(HALVINGS))
+        point = session.operating_point(next((t for t in tries if session.solve(t)), point.dispatch))
+    return point
+
+
+def _central(rows: Candidates) -> Vector:
+    """The least sum of squares of the distance from the middle and of the excess over each limit.
+
+    That sum is strictly convex, so its least exists for any feeder, and changes little with rounding.
+    """
+    from scipy.optimize import minimize
+
+    middle, reach = (rows.low + rows.high) / 2, (rows.high - rows.low) / 2
+    slopes, room = rows.slopes * reach, rows.room - rows.slopes @ middle
+    near = np.abs(slopes).sum(axis=1) > room
+    slopes, room = slopes[near], room[near]
+
+    def cost(place: Vector) -> tuple[float, Vector]:
+        excess = np.maximum(slopes @ place - room, 0)
+        return float(place @ place + excess @ excess) / 2, place + excess @ slopes
+
+    def curvature(place: Vector) -> Vector:
+        broken = slopes[slopes @ place > room]
+        return np.asarray(np.eye(len(place)) + broken.T @ broken)
+
+    found = minimize(cost, 0 * middle, jac=True, hess=curvature, method="trust-exact", tol=1e-7)
+    centre: Vector = middle + reach * np.clip(found.x, -1, 1)
+    return centre
