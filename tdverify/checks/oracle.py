@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.second_derivation import with_finite_differences
 from tdverify.oracle.comparison import NoAnswer, OracleComparison, OracleQuestion
 from tdverify.oracle.process import MEMORY_BYTES, OracleAnswers, compare_hours
 from tdverify.oracle.worker import Oracle
@@ -29,7 +30,7 @@ def check_oracle(
     feeder, seconds = model.feeder, model.study.settings.oracle_seconds
     if unmatched := sorted({hour.number for hour in feeder.hours} ^ set(region)):
         return CheckResult(Status.FAIL, f"The region and the study differ in {name_hours(unmatched)}.")
-    derived = model.study.formulation in DERIVED
+    derived, network = model.study.formulation in DERIVED, model.study.three_phase
     questions = [
         OracleQuestion(
             hour, region[hour.number], cautious, None if derived else _own_rows(model, hour.number)
@@ -60,8 +61,11 @@ def check_oracle(
     elif len(compared) < len(questions) or not questions:
         status, summary = Status.UNDECIDED, f"The oracle stopped without an answer; {progress}."
     else:
-        status, summary = Status.PASS, _agreement(cddlib, vertices, cautious=cautious, derived=derived)
-    return CheckResult(
+        status, summary = (
+            Status.PASS,
+            _agreement(cddlib, vertices, cautious=cautious, derived=derived or bool(network)),
+        )
+    result = CheckResult(
         status,
         summary,
         figures={
@@ -79,6 +83,7 @@ def check_oracle(
         findings=tuple(_describe(findings)),
         details={"witnesses": [witness for item in compared.items() for witness in _witnesses(*item)]},
     )
+    return with_finite_differences(result, model, network) if network else result
 
 
 def _own_rows(model: "Model", hour: int) -> tuple[Row, ...]:

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from tdverify.errors import InputError, Problem
 from tdverify.feeder import Margins, Study
-from tdverify.files.tables import Record, read_table
+from tdverify.files.tables import Record, format_csv, read_table
 from tdverify.files.text import quote, read_text
 from tdverify.formulations import limits
 from tdverify.formulations.breaches import NETWORK_LIMITS
@@ -20,8 +20,8 @@ _SIDES = ("lower", "upper")
 
 def format_margins(margins: Margins) -> str:
     """Margins are short decimals, so their text is exact."""
-    rows = (f"{name},{_SIDES[upper]},{float(size)!r}\n" for (name, upper), size in sorted(margins.items()))
-    return f"{HEADING}\nvariable,side,margin\n{''.join(rows)}"
+    rows = ((name, _SIDES[upper], repr(float(size))) for (name, upper), size in sorted(margins.items()))
+    return f"{HEADING}\n" + format_csv([("variable", "side", "margin"), *rows])
 
 
 def apply_margins(study: Study, path: str | os.PathLike[str]) -> Study:

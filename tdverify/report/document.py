@@ -19,6 +19,7 @@ FORMAT = "tdverify-report"
 FORMAT_VERSION = 1
 
 _LIBRARIES = (
+    "dss-python",
     "highspy",
     "hypothesis",
     "numpy",

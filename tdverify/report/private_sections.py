@@ -10,6 +10,7 @@ from tdverify.files.text import listing
 from tdverify.projected import ProjectedModel
 from tdverify.report.charts import plot_voltage_by_bus, plot_voltage_pairs
 from tdverify.report.content import Block, Bullets, Section, Table, Text
+from tdverify.report.profiles import plot_profile
 from tdverify.wording import label_and_unit, name_hours
 
 _MOST_ROWS = 200
@@ -20,8 +21,12 @@ _MOST_DER_LIMITS = 100
 
 def voltage_section(checks: Mapping[str, CheckResult]) -> Iterator[Section]:
     details = checks["ac"].details if "ac" in checks else {}
-    pairs, buses = details.get("voltage_pairs"), details.get("voltage_by_bus")
-    if pairs and buses:
+    pairs, buses = details.get("voltage_pairs"), details.get("voltage_by_bus", [])
+    if pairs and (phases := details.get("by_phase")):
+        profiles = [plot_profile(buses, each["phase"]) for each in phases]
+        table = _table_of(phases, "Under OpenDSS, by phase")
+        yield Section("Voltages by phase", [table, *profiles, plot_voltage_pairs(pairs, buses)], private=True)
+    elif pairs and buses:
         plots = [plot_voltage_pairs(pairs, buses), plot_voltage_by_bus(buses)]
         yield Section("Linear against AC voltages", plots, private=True)
 

@@ -52,8 +52,10 @@ class RecoveredDispatch:
         if not recovery.feasible:
             return {name: [] for name in COLUMNS}
 
-        def pair(key: int | str, *kinds: Kind) -> list[float]:
-            return [round(recovery.values[kind.of(key)], 9) + 0.0 for kind in kinds]
+        def pair(key: int | str, *kinds: Kind) -> list[float | str]:
+            """A cell is empty for what the model lacks, as a three-phase one does angles."""
+            found = (recovery.values.get(kind.of(key)) for kind in kinds)
+            return ["" if value is None else round(value, 9) + 0.0 for value in found]
 
         return {
             "set_points": [(d.name, d.bus, *pair(d.name, Kind.DER_MW, Kind.DER_MVAR)) for d in feeder.ders],

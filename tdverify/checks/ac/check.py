@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tdverify.checks.ac import witness
+from tdverify.checks.ac.phases import by_phase
 from tdverify.checks.ac.samples import AcSamples
 from tdverify.checks.ac.statistics import PAIRS_AN_HOUR, AcStatistics
 from tdverify.checks.result import CheckResult, Status
@@ -48,7 +49,8 @@ def check_ac(model: Model, region: Region) -> CheckResult:
         status, summary = witness.verdict(stats, figures, flow.solver)
     else:
         status, summary = _verdict(stats, figures, study.settings)
-    return CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, flow))
+    result = CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, flow))
+    return by_phase(result, stats, study.three_phase.wiring.voltages) if study.three_phase else result
 
 
 def _thresholds(settings: CheckSettings) -> dict[str, float]:

@@ -66,6 +66,7 @@ class AcStatistics:
     unmeasured: set[Limit] = field(default_factory=set)  # limits on a branch that has no AC flow
     voltage_pairs: list[Vector] = field(default_factory=list)  # rows of (linear, AC)
     voltage_ranges: list[Vector] = field(default_factory=list)  # linear min and max, then AC's, by bus
+    voltage_errors: list[Vector] = field(default_factory=list)  # in %: their sum, count and worst, by bus
 
     def add(self, samples: AcSamples) -> None:
         lost = samples.diverged()
@@ -104,6 +105,10 @@ class AcStatistics:
         voltages = np.stack([linear, ac])[..., flow.columns(Kind.VOLTAGE)]
         percent = 100 * (voltages[0] - voltages[1]) / voltages[1]
         self.voltage_percent.add(percent)
+        sizes = np.nan_to_num(np.abs(percent))
+        self.voltage_errors.append(
+            np.array([sizes.sum(axis=0), np.isfinite(percent).sum(axis=0), sizes.max(axis=0)])
+        )
         self.voltage_ranges.append(
             np.array([edge(side, axis=0) for side in voltages for edge in (np.min, np.max)])
         )

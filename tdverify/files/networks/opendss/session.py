@@ -11,7 +11,7 @@ from typing import Any
 from tdverify.errors import InputError, Problem, UndecidedError
 from tdverify.feeder.three_phase import OperatingPoint, Script, Statement, Wiring
 from tdverify.files.networks.opendss.inventory import Inventory
-from tdverify.files.networks.opendss.simulator import Phasors, Simulator
+from tdverify.files.networks.opendss.simulator import TOLERANCE_PU, Phasors, Simulator
 from tdverify.polyhedra.float_lp import Vector
 from tdverify.supervisor import Child, ChildError
 
@@ -53,9 +53,9 @@ class Session:
         """As in the inventory, which takes far longer."""
         return dict(self._ask("controlled"))
 
-    def solve(self, dispatch: Vector) -> Phasors | None:
+    def solve(self, dispatch: Vector, *, tolerance_pu: float = TOLERANCE_PU) -> Phasors | None:
         """The solution with every DER's MW and then every DER's Mvar; None without convergence."""
-        phasors: Phasors | None = self._ask("solve", dispatch)
+        phasors: Phasors | None = self._ask("solve", dispatch, tolerance_pu)
         return phasors
 
     def operating_point(self, dispatch: Vector) -> OperatingPoint:

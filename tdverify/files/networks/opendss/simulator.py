@@ -12,9 +12,10 @@ from tdverify.files.networks.opendss.inventory import Inventory, controlled, tak
 from tdverify.files.networks.opendss.tokens import Parameter
 from tdverify.polyhedra.float_lp import Vector
 
-# Tried in turn: on a three-wire section, rounding can keep the voltages to ground from meeting the first.
-TOLERANCES_PU = (1e-9, 1e-7, 1e-5)
-MAX_ITERATIONS = 200  # for each
+TOLERANCE_PU = 1e-9
+# Tried next: on a three-wire section, rounding can keep the voltages to ground from meeting that one.
+FALLBACKS_PU = (1e-7, 1e-5)
+MAX_ITERATIONS = 200  # for each tolerance
 CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's default holds only near 1 p.u.
 
 _UNSETTLED = 485  # OpenDSS's error number for controls that are still moving
@@ -58,14 +59,14 @@ class Simulator:
     def controlled(self) -> dict[str, str]:
         return dict(controlled(self._circuit))
 
-    def solve(self, dispatch: Vector) -> Phasors | None:
+    def solve(self, dispatch: Vector, tolerance_pu: float = TOLERANCE_PU) -> Phasors | None:
         circuit, generators = self._circuit, self._circuit.Generators
         mw, mvar = np.split(dispatch, 2)
         for index, der, share in self._legs:
             generators.idx = index
             generators.kW = 1000 * share * mw[der]
             generators.kvar = 1000 * share * mvar[der]
-        converged, volts = self._converges(), matrices.node_volts(self._dss)[1:]
+        converged, volts = self._converges(tolerance_pu), matrices.node_volts(self._dss)[1:]
         if not (converged and np.isfinite(volts).all()):
             volts[:] = self._settled_volts  # the next solution starts from these
             return None
@@ -77,8 +78,8 @@ class Simulator:
         self.solve(dispatch)
         return matrices.operating_point(self._dss, self._wiring, dispatch)
 
-    def _converges(self) -> bool:
-        for tolerance in TOLERANCES_PU:
+    def _converges(self, tolerance_pu: float = TOLERANCE_PU) -> bool:
+        for tolerance in (tolerance_pu, *FALLBACKS_PU):
             self._circuit.Solution.Tolerance = tolerance
             if self._run(Statement("Solve", self._file)) and self._circuit.Solution.Converged:
                 return True

@@ -1,0 +1,43 @@
+"""The `ac` check's figures for each phase of a three-phase feeder."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tdverify.checks.ac.statistics import AcStatistics
+from tdverify.checks.result import CheckResult
+from tdverify.feeder.three_phase import PhaseVoltage
+
+
+def by_phase(result: CheckResult, stats: AcStatistics, voltages: Sequence[PhaseVoltage]) -> CheckResult:
+    """The result with a record for each phase, and with the phase and the distance of each voltage."""
+    nodes = result.details.get("voltage_by_bus")
+    if not nodes:
+        return result
+    placed = [
+        {**node, "phase": each.phase, "distance_km": each.distance_km}
+        for node, each in zip(nodes, voltages, strict=True)
+    ]
+    totals, counts, worst = np.moveaxis(np.array(stats.voltage_errors), 1, 0)
+    records: list[dict[str, Any]] = []
+    for phase in sorted({each.phase for each in voltages}, key=lambda name: (len(name), name)):
+        members = [index for index, each in enumerate(voltages) if each.phase == phase]
+        records.append(
+            {
+                "phase": phase,
+                "nodes": len(members),
+                "lowest_pu": min(nodes[index]["ac_min"] for index in members),
+                "highest_pu": max(nodes[index]["ac_max"] for index in members),
+                "mean_error_percent": float(totals[:, members].sum() / counts[:, members].sum()),
+                "worst_error_percent": float(worst[:, members].max()),
+            }
+        )
+    figures = {
+        f"phase_{record['phase'].removesuffix('-phase')}_{key}": record[key]
+        for record in records
+        for key in ("mean_error_percent", "worst_error_percent")
+    }
+    details = {**result.details, "voltage_by_bus": placed, "by_phase": records}
+    return replace(result, figures={**result.figures, **figures}, details=details)
