@@ -37,7 +37,7 @@ def check_oracle(
         )
         for hour in feeder.hours
     ]
-    oracle = Oracle(feeder, view=model.study.view, seconds=seconds)
+    oracle = Oracle(feeder, view=model.study.view, seconds=seconds, dense=network is not None)
     findings = compare_hours(oracle, questions, seconds=seconds, jobs=worker_count(jobs))
 
     answers = sorted(findings.items())

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tdverify.oracle.derivation import PaperModel
 
 FEW_VARIABLES = 8  # a region that hides DERs and has no more is compared by its vertices
+FEW_CORNERS = 10_000  # of the DERs' box: so is a region of a `dense` model, whose cone has far too many rays
 
 
 class Oracle:
@@ -29,14 +30,21 @@ class Oracle:
     """
 
     def __init__(
-        self, feeder: Feeder, cddlib: Cddlib | None = None, *, view: str = "ders", seconds: float = math.inf
+        self,
+        feeder: Feeder,
+        cddlib: Cddlib | None = None,
+        *,
+        view: str = "ders",
+        seconds: float = math.inf,
+        dense: bool = False,
     ) -> None:
         self._feeder, self._given_cddlib, self._seconds = feeder, cddlib, seconds
         self._variables, self._view_rows = derive_view(feeder, view)
         self._prover = Prover(self._variables)
         self._outputs = [f"{quantity}_{der.name}" for quantity in ("pg", "qg") for der in feeder.ders]
         hides_ders = any(f"pg_{der.name}" not in self._variables for der in feeder.ders)
-        self._by_vertices = hides_ders and len(self._variables) <= FEW_VARIABLES
+        small_box = dense and (2 + feeder.commitment) ** len(feeder.ders) <= FEW_CORNERS
+        self._by_vertices = small_box or (hides_ders and len(self._variables) <= FEW_VARIABLES)
 
     def compare(self, question: OracleQuestion) -> OracleComparison:
         """Raises OutOfReachError if it gives up, and UndecidedError if cddlib or an LP fails."""

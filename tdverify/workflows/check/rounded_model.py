@@ -4,7 +4,8 @@ from dataclasses import replace
 from fractions import Fraction
 
 from tdverify.formulations import HourModel, Limit
-from tdverify.formulations.three_phase.formulation import ROUNDING_PERCENT, ROUNDING_PU, ROUNDING_SHARE
+from tdverify.formulations.three_phase.candidates import ROUNDING_PERCENT, ROUNDING_PU
+from tdverify.formulations.three_phase.formulation import ROUNDING_SHARE
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.polyhedra.lp import Infeasible, Optimal, Program
 from tdverify.variables import Kind, of_kind
