@@ -138,9 +138,8 @@ class Auction:
             bound = max((each for each in (bound, outcome.bound) if each is not None), default=None)
             rows_joined = self._add_rows_for(outcome)
             if outcome.ending in (Ending.INFEASIBLE, Ending.UNBOUNDED) and not rows_joined:
-                return (
-                    Clearing(Ending.STOPPED, best) if best and outcome.cost > 0 else Clearing(outcome.ending)
-                )
+                refuted = best is not None and outcome.ending is Ending.INFEASIBLE
+                return Clearing(Ending.STOPPED, best) if refuted else Clearing(outcome.ending)
             found = None
             if outcome.values is not None:
                 commitment = {key: round(outcome.values[at]) for key, at in self.model.binaries.items()}

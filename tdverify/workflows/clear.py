@@ -12,6 +12,8 @@ from tdverify.errors import InputError, Problem
 from tdverify.files.market.market_file import MarketFile, load_market
 from tdverify.files.market.output_folder import withdraw_results, write_results
 from tdverify.files.market.output_tables import format_tables
+from tdverify.files.study import load_study
+from tdverify.formulations import Model
 from tdverify.market import compare as comparing
 from tdverify.market.auction import Auction, Clearing, Schedule
 from tdverify.market.descriptions import describe, refusals
@@ -23,6 +25,9 @@ from tdverify.market.system import Market
 from tdverify.polyhedra import Region
 from tdverify.recovery.recoverer import Recoverer
 from tdverify.version import __version__
+from tdverify.views import build_model
+from tdverify.workflows.certified import certified_model
+from tdverify.workflows.layout import PATHS
 from tdverify.workflows.options import silent
 
 SUMMARY_VERSION = 1
@@ -82,7 +87,7 @@ def clear(
     """
     say = progress or silent
     directory = withdraw_results(out)
-    asked = load_market(market)
+    asked = load_market(market, _model_behind)
     changes = {"name": solver, "gap": gap, "seconds": seconds}
     settings = replace(asked.settings, **{key: value for key, value in changes.items() if value is not None})  # type: ignore[arg-type]
     asked = replace(asked, model=model or asked.model, form=form or asked.form, settings=settings)
@@ -99,6 +104,22 @@ def clear(
         )
     _write(cleared, asked.settings, directory)
     return cleared
+
+
+def _model_behind(study: Path, submitted: Path | None) -> Model:
+    """The model that was certified with a submitted region, wherever one made again might differ."""
+    loaded = load_study(study)
+    if submitted is not None:
+        folder = submitted.parent
+        if (folder / PATHS["margins"]).exists() or loaded.formulation != "paper":
+            if not (folder / PATHS["model"]).exists():
+                cause = (
+                    "has no `private` folder beside it, which holds the model that was certified; "
+                    "name the file in its folder of results, or give the feeder no `study`"
+                )
+                raise InputError(Problem(str(submitted), "", cause))
+            return certified_model(study, folder)
+    return build_model(loaded)
 
 
 def _refuse_what_cannot_run(asked: MarketFile, file: str, compare: bool) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import TypeAlias
 
 from tdverify.feeder import Der
 from tdverify.files.bus_names import as_bus
@@ -24,12 +25,20 @@ from tdverify.views.ders import tie_variables
 
 FEEDER_NAME = re.compile(r"\w[\w.\-]{0,59}")
 
+ModelLoader: TypeAlias = Callable[[Path, Path | None], Model]
+"""From a study's file, and the file of any region that comes with it, to the feeder's model."""
+
+
+def remade_model(study: Path, submitted: Path | None) -> Model:
+    """The model as it is made from the study now."""
+    return build_model(load_study(study))
+
 
 def read_attachments(
-    top: TomlTable, network: TransmissionNetwork | None, hours: Collection[int]
+    top: TomlTable, network: TransmissionNetwork | None, hours: Collection[int], load_model: ModelLoader
 ) -> tuple[Attachment, ...]:
     """Every feeder that has no problem. Feeders that name the same file share one reading of it."""
-    studies: Callable[[Path], Model] = cache(lambda path: build_model(load_study(path)))
+    models: ModelLoader = cache(load_model)
     regions: Callable[[Path], Region] = cache(read_region)
     attachments, taken = [], set[str]()
     for section in top.sections("feeder"):
@@ -46,7 +55,9 @@ def read_attachments(
             continue
         with top.gather():
             submitted = read_offer(offer, *buses) if offer else regions(region) if region else None
-            attachment = Attachment(name, buses, (), studies(study) if study else None, submitted)
+            attachment = Attachment(
+                name, buses, (), models(study, region or offer) if study else None, submitted
+            )
             attachment = replace(attachment, bids=_bids(section, attachment, bids))
             _check_fit(section, attachment, hours, "offer" if offer else "region")
             attachments.append(attachment)

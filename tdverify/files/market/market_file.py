@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TypeVar
 
-from tdverify.files.market.attachments import read_attachments
+from tdverify.files.market.attachments import ModelLoader, read_attachments, remade_model
 from tdverify.files.market.input_tables import read_demand, read_units, with_hourly_limits
 from tdverify.files.market.networks import TransmissionNetwork, read_network, units_of
 from tdverify.files.market.offers import with_offers
@@ -32,7 +32,7 @@ class MarketFile:
     settings: SolverSettings
 
 
-def load_market(path: str | os.PathLike[str]) -> MarketFile:
+def load_market(path: str | os.PathLike[str], load_model: ModelLoader = remade_model) -> MarketFile:
     """Read a market file, or the `market.toml` in a folder. An InputError lists every problem found."""
     file = Path(path) / "market.toml" if os.path.isdir(path) else Path(path)  # noqa: PTH112 (never raises)
     with read_toml(file) as top:
@@ -47,7 +47,7 @@ def load_market(path: str | os.PathLike[str]) -> MarketFile:
             with top.gather():
                 if top.text(key, default="") and units and demand:
                     units = amend(units, top.path(key), tuple(demand))
-        feeders = read_attachments(top, network, demand)
+        feeders = read_attachments(top, network, demand, load_model)
     if network is None:
         raise RuntimeError("a market without problems has a network")
     return MarketFile(Market(name, network.grid, units, demand, feeders), model, form, settings)
