@@ -93,6 +93,7 @@ def region_that_suits(case, proof):
     with suppress(ProofError, LookupError, ValueError):
         for name, *words in map(str.split, proof.splitlines()):
             derivation.step(name, words)
+    derivation.settle()
     rows = [
         Row(
             {name: row.get(number, 0) for name, number in kept.items()},

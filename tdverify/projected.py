@@ -83,7 +83,7 @@ class ProjectedModel:
         low, high = extent(Program(region), exchange)
         figures |= {"exchange_min_mw": low, "exchange_max_mw": high}
         if not exact:
-            full_low, full_high = extent(Program(self.polyhedra[hour]), exchange)
+            full_low, full_high = extent(Program(self.polyhedra[hour], region.variables), exchange)
             kept = (high - low) / (full_high - full_low) if full_high > full_low else 1.0
             figures |= {"export_lost_mw": low - full_low, "range_kept_percent": 100 * kept}
         return figures

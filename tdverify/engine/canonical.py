@@ -11,8 +11,7 @@ from flint import fmpq
 
 from tdverify.engine.system import Inequality
 from tdverify.polyhedra import Row
-from tdverify.polyhedra.gauss import RHS
-from tdverify.polyhedra.integers import largest_coefficient, to_fraction
+from tdverify.polyhedra.integers import RHS, largest_coefficient, to_fraction
 from tdverify.polyhedra.reduction import Reduction
 
 
@@ -23,12 +22,13 @@ def canonical_rows(
     columns = {name: reduction.column_of[name] for name in keep}
     rows: list[tuple[Row, dict[int, Fraction]]] = []
     for column in columns.values():
-        if column in reduction.solved:
-            equality = {column: fmpq(1), **reduction.solved[column]}
-            terms = {name: to_fraction(equality[c]) for name, c in columns.items() if c in equality}
-            rows.append((Row(terms, "=", to_fraction(equality.get(RHS, fmpq(0)))), {}))
+        if equality := reduction.definitions.get(column):
+            terms = {
+                name: Fraction(equality[c], equality[column]) for name, c in columns.items() if c in equality
+            }
+            rows.append((Row(terms, "=", Fraction(equality.get(RHS, 0), equality[column])), {}))
 
-    free = {name: reduction.free.index(c) for name, c in columns.items() if c not in reduction.solved}
+    free = {name: reduction.free.index(c) for name, c in columns.items() if c not in reduction.definitions}
 
     def sort_key(facet: Inequality) -> list[fmpq]:
         scale = largest_coefficient(facet.row)

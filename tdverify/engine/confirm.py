@@ -8,6 +8,7 @@ import numpy as np
 from flint import fmpz_mat
 
 from tdverify.engine.batch import TOLERANCE
+from tdverify.engine.budget import Meter
 from tdverify.engine.kept_rows import NO_ROW, KeptRows
 from tdverify.engine.polar import Exact, Indices, Mask
 from tdverify.engine.system import Certificate
@@ -18,7 +19,7 @@ NEGLIGIBLE_WEIGHT = 1e-11
 
 
 def confirm(
-    kept_rows: KeptRows, targets: Exact, log_slacks: Floats, basis: Indices, weights: Floats
+    kept_rows: KeptRows, targets: Exact, log_slacks: Floats, basis: Indices, weights: Floats, meter: Meter
 ) -> list[Certificate | None]:
     """For each target row, a certificate that the kept rows imply it, or None if these weights give none."""
     weights = np.nan_to_num(weights, posinf=0)
@@ -34,6 +35,7 @@ def confirm(
 
     for index, certificate in enumerate(certificates):
         if certificate is None:
+            meter.check_time()
             certificates[index] = _solved(kept_rows, targets[index], basis[index][used[index]])
     return certificates
 

@@ -6,7 +6,7 @@ from flint import fmpz_mat
 from tdverify.engine.batch import TOLERANCE, Batch, batch_size, box_rows
 from tdverify.engine.budget import Meter
 from tdverify.engine.kept_rows import reach
-from tdverify.engine.polar import Indices, PolarRows
+from tdverify.engine.polar import Indices, Mask, PolarRows
 from tdverify.engine.redundancy import implied
 from tdverify.engine.system import System
 from tdverify.polyhedra.integers import Floats
@@ -20,10 +20,13 @@ def keep_only_facets(system: System, meter: Meter) -> None:
     count, width = scaled.polar.shape
     if not count:
         return
-    wide_box = box_rows(*np.split(2 * reach(scaled, range(count))[0], 2))
+    uppers, lowers = np.split(reach(scaled, range(count))[0], 2)
+    wide_box = box_rows(2 * uppers, 2 * lowers)
     rows = np.vstack([wide_box, scaled.polar])
     staying = np.ones(count, dtype=bool)
-    for chosen in np.array_split(np.arange(count), -(-count // batch_size(width, count))):
+    doubtful = np.flatnonzero(~_seen_from_centre(scaled, uppers, lowers, meter))
+    step = batch_size(width, count)
+    for chosen in (doubtful[start : start + step] for start in range(0, len(doubtful), step)):
         with np.errstate(all="ignore"):
             batch = _search_beyond(rows, chosen + len(wide_box), meter)
             reached = np.einsum("pv,pv->p", batch.final_points, scaled.polar[chosen])
@@ -42,6 +45,26 @@ def keep_only_facets(system: System, meter: Meter) -> None:
                 system.drop({scaled.rows[index]: certificate})
             else:
                 staying[index] = True
+    meter.check_rows(len(system.rows))
+
+
+def _seen_from_centre(scaled: PolarRows, uppers: Floats, lowers: Floats, meter: Meter) -> Mask:
+    """The rows that are met first on the way to their own corner of the box. They need no LP."""
+    count = len(scaled.polar)
+    seen, step = np.zeros(count, dtype=bool), batch_size(1, count)
+    for chosen in (np.arange(start, min(start + step, count)) for start in range(0, count, step)):
+        meter.check_time()
+        with np.errstate(all="ignore"):
+            corners = np.where(scaled.polar[chosen] > 0, uppers, lowers) * np.sign(scaled.polar[chosen])
+            gauges, each = corners @ scaled.polar.T, np.arange(len(chosen))
+            own = gauges[each, chosen]
+            gauges[each, chosen] = 0
+            second = gauges.max(axis=1)
+            offsets = corners * (2 / (own + second))[:, None]
+        first = (own > second * (1 + TOLERANCE)) & np.isfinite(offsets).all(axis=1)
+        if first.any():
+            seen[chosen[first]] = _violate_only(scaled, chosen[first], offsets[first])
+    return seen
 
 
 def _search_beyond(rows: Floats, chosen: Indices, meter: Meter) -> Batch:

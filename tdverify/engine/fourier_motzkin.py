@@ -6,14 +6,13 @@ import numpy as np
 
 from tdverify.engine.box import tightest_bounds
 from tdverify.engine.budget import Meter
-from tdverify.engine.facets import keep_only_facets
 from tdverify.engine.polar import Candidates, Indices, PolarRows
 from tdverify.engine.redundancy import RedundancyFilter
 from tdverify.engine.system import Inequality, System
 
 
 def eliminate_all(system: System, labels: dict[int, int], first: Sequence[int], meter: Meter) -> None:
-    """Leave the facets of a pruned system's projection.
+    """Leave a pruned system's projection, with few redundant rows.
 
     `labels` gives the columns to eliminate, with their numbers in the proof: `first`, then by fewest pairs.
     """
@@ -21,18 +20,19 @@ def eliminate_all(system: System, labels: dict[int, int], first: Sequence[int], 
     pruned = True
     while left:
         meter.check_time()
-        column = left[0] if left[0] in first else _fewest_pairs(system, left)
+        growths = _growths(system, left)
+        meter.begin_step(sum(growth > 0 for growth in growths.values()))
+        column = left[0] if left[0] in first else min(left, key=growths.__getitem__)
         left.remove(column)
-        grows = _growth([inequality.row[column] for inequality in system.rows]) > 0
+        grows = growths[column] > 0
         if grows and not pruned:
             prune(system, meter)
         # A step that adds no rows is not worth its LPs: one later pruning serves many such steps.
         _eliminate(system, column, labels[column], meter, filtered=grows)
         pruned = grows
+    meter.begin_step(0)
     if not pruned:
         prune(system, meter)
-    keep_only_facets(system, meter)
-    meter.check_rows(len(system.rows))
 
 
 def prune(system: System, meter: Meter) -> None:
@@ -55,9 +55,10 @@ def _growth(entries: Sequence[int]) -> int:
     return uppers * lowers - uppers - lowers
 
 
-def _fewest_pairs(system: System, columns: Sequence[int]) -> int:
+def _growths(system: System, columns: Sequence[int]) -> dict[int, int]:
+    """How many rows eliminating each column would add, before any is filtered out."""
     entries = list(zip(*[inequality.row for inequality in system.rows], strict=True))
-    return min(columns, key=lambda column: _growth(entries[column]) if entries else 0)
+    return {column: _growth(entries[column]) if entries else 0 for column in columns}
 
 
 def _eliminate(system: System, column: int, label: int, meter: Meter, *, filtered: bool) -> None:

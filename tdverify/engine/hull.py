@@ -18,9 +18,9 @@ from tdverify.engine.system import terms_text
 from tdverify.engine.triangulation import Triangulation, Whole
 from tdverify.errors import BudgetExceededError
 from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.dual_simplex import Answer, DualSimplex
 from tdverify.polyhedra.integers import RHS, Terms, coprime
 from tdverify.polyhedra.lp import Lazy, multipliers_of
+from tdverify.polyhedra.simplex import Answer, DualSimplex
 from tdverify.polyhedra.sparse import SparseSystem, Vertex
 
 
@@ -47,7 +47,7 @@ class _Search:
 
     def __init__(self, polyhedron: Polyhedron, keep: Sequence[str]) -> None:
         self.keep = keep
-        self.system = system = SparseSystem(polyhedron, keep)
+        self.system = system = SparseSystem.of(polyhedron, keep)
         self.columns = [*system.kept, RHS]
         self.simplex = DualSimplex(system)
         order = "".join(f" {number} {column}" for number, column in system.substitution.order)

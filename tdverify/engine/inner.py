@@ -6,104 +6,166 @@ that it shuts out gives the rule one more parameter.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from operator import add, mul
+from dataclasses import dataclass, replace
 
+import numpy as np
 from flint import fmpq
 
+from tdverify.engine.box import derive_bounds
 from tdverify.engine.budget import Meter
+from tdverify.engine.facets import keep_only_facets
 from tdverify.engine.fourier_motzkin import eliminate_all
 from tdverify.engine.problem import Projection, ReducedPolyhedron, flattening_steps
+from tdverify.engine.rounding import round_inward
 from tdverify.engine.rule import Rule
-from tdverify.engine.system import Certificate, Inequality, System, terms_text
-from tdverify.polyhedra.gauss import Sparse, subtract
-from tdverify.polyhedra.integers import IntRow, largest_coefficient, over_common_denominator
+from tdverify.engine.system import Certificate, Inequality, Sparse, System, subtract, terms_text
+from tdverify.polyhedra.float_lp import FloatLp
+from tdverify.polyhedra.integers import (
+    RHS,
+    IntRow,
+    Terms,
+    largest_coefficient,
+    quotients,
+    sparse,
+    unit_floats,
+)
 from tdverify.polyhedra.interior import flatten
-from tdverify.polyhedra.simplex import Simplex, Solution
+from tdverify.polyhedra.simplex import DualSimplex
+from tdverify.polyhedra.sparse import SparseSystem, Vertex
 
 AIM_RESOLUTION = 10**6
+DIRECTIONS = 8  # of each kind: of mixed signs, positive and negative
 
 
-def inner_regions(problem: ReducedPolyhedron, meter: Meter) -> Iterator[Projection]:
+@dataclass(frozen=True)
+class InnerRegion:
+    """A projection under a rule. A few of its rows may still be redundant."""
+
+    source: ReducedPolyhedron
+    restricted: ReducedPolyhedron  # the source with the rule's equalities
+    system: System
+    weights: dict[Inequality, Sparse] | None = None  # on the source's rows, if the rule lost nothing
+
+    def share_kept(self) -> float:
+        """The least share of the source's reach from its centre that this keeps, over seeded directions."""
+        source, own = self.source, self.restricted.reduction.free
+        kept = [k for k in range(len(source.centre)) if k not in source.hidden]
+        placed = [own.index(source.reduction.free[k]) for k in kept]
+        centre = np.array([quotients([int(source.centre[k].p)], int(source.centre[k].q))[0] for k in kept])
+
+        def reaches(rows: list[IntRow], width: int, positions: list[int]) -> Iterator[float]:
+            lp, objective = FloatLp.over(unit_floats(rows, width)), np.zeros(width)
+            random = np.random.default_rng(0)
+            for low, high in [(-1, 1), (0, 1), (-1, 0)] * DIRECTIONS:
+                objective[positions] = direction = random.uniform(low, high, len(positions))
+                reach = float(direction @ (lp.guess(objective)[positions] - centre))
+                yield reach if lp.is_optimal else np.inf
+
+        inside = reaches([facet.row for facet in self.system.rows], len(own), placed)
+        outside = reaches(list(source.reduction.rows.values()), len(source.centre), kept)
+        return min(
+            [
+                part / whole if 0 < part < whole else float(part > 0)
+                for part, whole in zip(inside, outside, strict=True)
+            ]
+        )
+
+    def as_exact(self, meter: Meter) -> Projection:
+        """The source's projection. There must be `weights`."""
+        assert self.weights is not None
+        keep_only_facets(self.system, meter)
+        notes, facets = [], []
+        for facet in self.system.rows:
+            weights = self.weights[facet]
+            notes.append("note" + terms_text(*Certificate.exact(weights)[1:]))
+            origin: Sparse = {}
+            for number, weight in weights.items():
+                subtract(origin, -weight, self.source.reduction.origins[number])
+            facets.append(replace(facet, origin=origin))
+        steps = [*self.source.steps, *notes, *self.restricted.steps]
+        return replace(self.restricted, steps=steps).conclude(facets, self.system.proof)
+
+    def as_safe(self) -> Projection:
+        """A region inside the source's projection, in short numbers."""
+        derive_bounds(self.system)
+        round_inward(self.system)
+        keep_only_facets(self.system, Meter(None))
+        whole = replace(self.restricted, steps=[*self.source.steps, *self.restricted.steps])
+        return whole.conclude(self.system.rows, self.system.proof, exact=False)
+
+
+def shortened(problem: ReducedPolyhedron) -> ReducedPolyhedron:
+    """The problem with its long rows rounded inward, or the problem itself if it has none."""
+    system = System(problem.reduction, problem.centre)
+    derive_bounds(system)
+    if not round_inward(system):
+        return problem
+    return replace(problem, reduction=system.as_reduction(), steps=[*problem.steps, *system.proof])
+
+
+def inner_regions(problem: ReducedPolyhedron, meter: Meter) -> Iterator[InnerRegion]:
     """Ever larger safe regions, ending with the first that is exact."""
-    model = System(problem.reduction, problem.centre).rows
-    simplex = Simplex([inequality.row for inequality in model], len(problem.centre))
+    simplex = DualSimplex(
+        SparseSystem(len(problem.centre), list(map(sparse, problem.reduction.rows.values()))),
+        meter.check_time,
+    )
     rule = Rule.sliding(problem)
     for _ in problem.hidden:
-        found = _project_under(rule, problem, meter)
-        if found is None:
+        inner = region_under(rule, problem, meter)
+        if inner is None:
             rule = rule.reaching(problem.centre)
             continue
-        facets, steps = found
-        verdict = _derive(facets, model, simplex, meter)
-        if isinstance(verdict, Solution):
-            yield problem.conclude(facets, steps, exact=False)
-            rule = rule.reaching(list(map(add, verdict.point, verdict.ray)) or verdict.point)
-        else:
-            derived = [replace(facet, origin=origin) for facet, origin in zip(facets, verdict, strict=True)]
-            yield problem.conclude(derived, [*(_note(problem, origin) for origin in verdict), *steps])
+        verdict = _derive(inner, simplex)
+        if not isinstance(verdict, Vertex):
+            yield replace(inner, weights=verdict)
             return
+        yield inner
+        point = verdict.coordinates()
+        rule = rule.reaching(
+            point if verdict.unit else [a + b for a, b in zip(problem.centre, point, strict=True)]
+        )
 
 
-def fixed_region(problem: ReducedPolyhedron, meter: Meter) -> Projection | None:
-    """The simplest safe region: no hidden variable moves."""
-    found = _project_under(Rule.fixed(problem), problem, meter)
-    return problem.conclude(*found, exact=False) if found else None
-
-
-def _project_under(
-    rule: Rule, problem: ReducedPolyhedron, meter: Meter
-) -> tuple[list[Inequality], list[str]] | None:
-    """The facets, over the problem's positions, and their proof. None if the rule leaves no interior."""
+def region_under(rule: Rule, problem: ReducedPolyhedron, meter: Meter) -> InnerRegion | None:
+    """None if the rule leaves no interior."""
     equalities = rule.equalities()
-    reduction = problem.reduction.restricted(equalities)
+    reduction = problem.reduction.restricted(equalities, meter.check_time)
     flattening = flatten(reduction)
     if flattening.centre is None or len(flattening.steps) > 1:
         return None
-    restricted = ReducedPolyhedron(reduction, problem.keep, flattening.centre, ())
+    steps = [*("assume" + terms_text(row, row.values()) for row in equalities), *flattening_steps(flattening)]
+    restricted = ReducedPolyhedron(reduction, problem.keep, flattening.centre, steps)
     system = restricted.pruned_system(meter)
     eliminate_all(system, restricted.hidden, (), meter)
+    return InnerRegion(problem, restricted, system)
+
+
+def _derive(inner: InnerRegion, simplex: DualSimplex) -> dict[Inequality, Sparse] | Vertex:
+    """Each facet's weights on the source's rows, or a point or ray of the source beyond a facet."""
+    source = inner.source.reduction
+    numbers, known = list(source.rows), {row: number for number, row in source.rows.items()}
 
     def widened(row: IntRow) -> IntRow:
-        entries = dict(zip(reduction.free, row, strict=False))
-        return (*(entries.get(column, 0) for column in problem.reduction.free), row[-1])
+        terms = inner.restricted.reduction.terms(row)
+        return tuple([terms.get(column, 0) for column in (*source.free, RHS)])
 
-    assumed = ["assume" + terms_text(row, over_common_denominator(row.values())[0]) for row in equalities]
-    facets = [replace(facet, row=widened(facet.row)) for facet in system.rows]
-    return facets, [*assumed, *flattening_steps(flattening), *system.proof]
-
-
-def _derive(
-    facets: Sequence[Inequality], model: Sequence[Inequality], simplex: Simplex, meter: Meter
-) -> list[Sparse] | Solution:
-    """Each facet's multipliers on the input's rows, or a solution of the model beyond a facet."""
-    origins = {inequality.row: inequality.origin for inequality in model}
-    doubtful = [facet.row for facet in facets if facet.row not in origins]
-    if doubtful:
-        # The point that strains all of them at once teaches the rule the most.
-        scaled = [
-            [AIM_RESOLUTION * entry // scale for entry in row[:-1]]
-            for row, scale in zip(doubtful, map(largest_coefficient, doubtful), strict=True)
-        ]
-        solution = simplex.maximize([sum(column) for column in zip(*scaled, strict=True)])
-        if any(_is_beyond(row, solution.point) for row in doubtful):
-            return solution
-    for row in doubtful:
-        meter.check_time()
-        solution = simplex.maximize(row[:-1])
-        if solution.status == "unbounded" or _is_beyond(row, solution.point):
-            return solution
-        origins[row] = {}
-        for index, weight in solution.multipliers.items():
-            subtract(origins[row], -weight, model[index].origin)
-    return [origins[facet.row] for facet in facets]
+    facets = [widened(facet.row) for facet in inner.system.rows]
+    weights = {row: {known[row]: fmpq(1)} for row in facets if row in known}
+    doubtful = {row: sparse(row) for row in facets if row not in known}
+    if doubtful:  # the point that strains all of them at once teaches the rule the most
+        vertex = simplex.maximize(_aim(list(doubtful))).vertex
+        if vertex and any(simplex.system.excess(terms, vertex) > 0 for terms in doubtful.values()):
+            return vertex
+    for row, terms in doubtful.items():
+        answer = simplex.decide(terms)
+        if answer.vertex:
+            return answer.vertex
+        found = simplex.system.all_multipliers(terms, answer.scale, answer.multipliers)
+        weights[row] = {numbers[index]: weight for index, weight in found.items()}
+    return {facet: weights[row] for facet, row in zip(inner.system.rows, facets, strict=True)}
 
 
-def _is_beyond(row: IntRow, point: Sequence[fmpq]) -> bool:
-    return bool(sum(map(mul, point, row)) > row[-1])
-
-
-def _note(problem: ReducedPolyhedron, origin: Sparse) -> str:
-    factors = problem.reduction.factors
-    _, numbers, multipliers = Certificate.exact({n: weight / factors[n] for n, weight in origin.items()})
-    return "note" + terms_text(numbers, multipliers)
+def _aim(rows: Sequence[IntRow]) -> Terms:
+    sizes = map(largest_coefficient, rows)
+    scaled = [[AIM_RESOLUTION * a // size for a in row[:-1]] for row, size in zip(rows, sizes, strict=True)]
+    return sparse([*map(sum, zip(*scaled, strict=True)), 0])

@@ -5,10 +5,12 @@ from contextlib import suppress
 from itertools import islice
 
 from tdverify.engine.budget import Budget, Meter
+from tdverify.engine.facets import keep_only_facets
 from tdverify.engine.fourier_motzkin import eliminate_all
 from tdverify.engine.hull import project_by_hull
-from tdverify.engine.inner import fixed_region, inner_regions
+from tdverify.engine.inner import InnerRegion, inner_regions, region_under, shortened
 from tdverify.engine.problem import Projection, ReducedPolyhedron, flattening_steps, proof_text
+from tdverify.engine.rule import Rule
 from tdverify.errors import BudgetExceededError
 from tdverify.polyhedra import Polyhedron
 from tdverify.polyhedra.interior import flatten
@@ -20,6 +22,7 @@ HULL_HIDDEN_PER_KEPT = 3
 FEW_HIDDEN = 10  # up to here, plain elimination is quicker than trying the shortcut
 SHORTCUT_ROUNDS = 2
 FALLBACK_ROUNDS = 4
+ENOUGH_KEPT = 0.995
 
 
 def project(
@@ -57,16 +60,21 @@ def project_by_elimination(
     fallback: Budget | None = None,
 ) -> Projection:
     """Gaussian elimination, then Fourier-Motzkin. `fallback` is the budget for a safe region."""
-    reduction = Reduction(polyhedron, keep)
+    reduction = Reduction(polyhedron, keep) if fallback else Reduction(polyhedron, keep, meter.check_time)
     flattening = flatten(reduction)
     steps = list(flattening_steps(flattening))
     if flattening.centre is None:
         return Projection(Polyhedron.empty(keep), proof_text(steps), ({},), _clash(polyhedron))
     problem = ReducedPolyhedron(reduction, keep, flattening.centre, steps)
+    trial = None
     try:
-        return _exact(problem, order, meter)
+        if len(problem.hidden) > FEW_HIDDEN and not order:
+            trial = _shortcut(problem, meter)
+            if trial and trial.weights is not None and trial.source is problem:
+                return trial.as_exact(meter)
+        return _fourier_motzkin(problem, order, meter)
     except BudgetExceededError:
-        if fallback and (safe := _safe(problem, fallback)):
+        if fallback and (safe := _safe(problem, trial, fallback)):
             return safe
         raise
 
@@ -77,32 +85,43 @@ def suits_hull(polyhedron: Polyhedron, keep: Sequence[str]) -> bool:
     return len(keep) <= HULL_MOST_KEPT and hidden >= HULL_HIDDEN_PER_KEPT * max(len(keep), 2)
 
 
-def _exact(problem: ReducedPolyhedron, order: Sequence[str], meter: Meter) -> Projection:
-    """The shortcut where many variables are hidden and it works, else elimination."""
-    if len(problem.hidden) > FEW_HIDDEN and not order:
-        inner = _last_inner_region(problem, SHORTCUT_ROUNDS, meter)
-        if inner and inner.exact:
-            return inner
-    return _by_elimination(problem, order, meter)
+def _shortcut(problem: ReducedPolyhedron, meter: Meter) -> InnerRegion | None:
+    """The projection under a rule. Where numbers are long, the rule is first tried on rounded ones."""
+    short = shortened(problem)
+    trial = _last_inner_region(short, SHORTCUT_ROUNDS, meter)
+    if trial and trial.weights is not None and short is not problem:
+        return _last_inner_region(problem, SHORTCUT_ROUNDS, meter) or trial
+    return trial
 
 
-def _by_elimination(problem: ReducedPolyhedron, order: Sequence[str], meter: Meter) -> Projection:
+def _fourier_motzkin(problem: ReducedPolyhedron, order: Sequence[str], meter: Meter) -> Projection:
     system = problem.pruned_system(meter)
     position = {problem.reduction.variables[column]: k for k, column in problem.hidden.items()}
     eliminate_all(system, problem.hidden, [position[name] for name in order if name in position], meter)
+    keep_only_facets(system, meter)
     return problem.conclude(system.rows, system.proof)
 
 
-def _safe(problem: ReducedPolyhedron, budget: Budget) -> Projection | None:
-    inner = _last_inner_region(problem, FALLBACK_ROUNDS, Meter(budget))
-    return inner or fixed_region(problem, Meter(Budget(max_rows=budget.max_rows)))
+def _safe(problem: ReducedPolyhedron, inner: InnerRegion | None, budget: Budget) -> Projection | None:
+    """The shortcut's region if it loses next to nothing, else a richer rule's, else that of the plainest."""
+    if inner is None or inner.share_kept() < ENOUGH_KEPT:
+        short = shortened(problem)
+        inner = _last_inner_region(short, FALLBACK_ROUNDS, Meter(budget), ENOUGH_KEPT) or inner
+        inner = inner or region_under(Rule.fixed(short), short, Meter(Budget(max_rows=budget.max_rows)))
+    if inner and inner.weights is not None and inner.source is problem:
+        return inner.as_exact(Meter(None))
+    return inner.as_safe() if inner else None
 
 
-def _last_inner_region(problem: ReducedPolyhedron, rounds: int, meter: Meter) -> Projection | None:
+def _last_inner_region(
+    problem: ReducedPolyhedron, rounds: int, meter: Meter, enough: float | None = None
+) -> InnerRegion | None:
     last = None
     with suppress(BudgetExceededError):
-        for inner in islice(inner_regions(problem, meter), rounds):
-            last = inner
+        for last in islice(inner_regions(problem, meter), rounds):
+            if enough and last.share_kept() >= enough:
+                break
+    meter.begin_step(0)
     return last
 
 

@@ -17,8 +17,9 @@ from tdverify.engine.confirm import confirm
 from tdverify.engine.kept_rows import NO_ROW, KeptRows
 from tdverify.engine.polar import Candidates, Exact, Indices, Mask
 from tdverify.engine.system import Certificate, Inequality
-from tdverify.polyhedra.integers import Floats
-from tdverify.polyhedra.simplex import Simplex
+from tdverify.polyhedra.integers import Floats, sparse
+from tdverify.polyhedra.simplex import DualSimplex
+from tdverify.polyhedra.sparse import SparseSystem
 
 MARGIN = 1e-4  # a bound this far below a row's side leaves room for rounded multipliers
 RAYS_AT_ONCE = 64
@@ -50,7 +51,9 @@ class RedundancyFilter:
             left = ~self._kept[chosen]
             chosen, basis, weights = chosen[left], batch.final_basis[left], batch.final_weights[left]
             targets = self._candidates.exact(chosen)
-            proposed = confirm(self._kept_rows, targets, self._candidates.log_slacks[chosen], basis, weights)
+            proposed = confirm(
+                self._kept_rows, targets, self._candidates.log_slacks[chosen], basis, weights, self._meter
+            )
         for index, (candidate, certificate) in enumerate(zip(chosen.tolist(), proposed, strict=True)):
             if found := certificate or self._decide_exactly(targets[index], basis[index], weights[index]):
                 yield candidate, found
@@ -108,9 +111,9 @@ class RedundancyFilter:
 
 def implied(rows: Exact, numbers: Indices, target: Exact, guess: list[int] | None) -> Certificate | None:
     """By exact pivoting: a certificate that the rows, which have a point in common, imply the target."""
-    *objective, side = target.tolist()
-    solution = Simplex(rows.tolist(), len(objective)).maximize(objective, guess)
-    bound = sum(weight * rows[index, -1] for index, weight in solution.multipliers.items())
-    if solution.status != "optimal" or bound > side:
+    system, row = SparseSystem(len(target) - 1, list(map(sparse, rows.tolist()))), sparse(target.tolist())
+    answer = DualSimplex(system).decide(row, guess)
+    if answer.vertex:
         return None
-    return Certificate.exact({int(numbers[index]): weight for index, weight in solution.multipliers.items()})
+    weights = system.all_multipliers(row, answer.scale, answer.multipliers)
+    return Certificate.exact({int(numbers[index]): weight for index, weight in weights.items()})

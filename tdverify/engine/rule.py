@@ -13,8 +13,8 @@ from typing import Self
 from flint import fmpq, fmpq_mat
 
 from tdverify.engine.problem import ReducedPolyhedron
-from tdverify.polyhedra.gauss import RHS, Sparse, subtract
-from tdverify.polyhedra.integers import to_flint, to_fraction
+from tdverify.engine.system import Sparse, subtract
+from tdverify.polyhedra.integers import RHS, Terms, over_common_denominator, primitive, to_flint, to_fraction
 
 LARGEST_DENOMINATOR = 10**6  # directions are rounded, since long numbers slow every later step
 
@@ -29,12 +29,12 @@ class Rule:
     def sliding(cls, problem: ReducedPolyhedron) -> Self:
         """From each variable's simplest lower limit to its simplest upper one, or to the centre."""
         fixed = cls.fixed(problem)
-        hidden = list(problem.hidden.values())
+        hidden = dict.fromkeys(problem.hidden.values()).keys()
         limits: dict[tuple[int, bool], Sparse] = {}
         for row in sorted(problem.reduction.inequalities.values(), key=lambda row: len(row.keys() - {RHS})):
             if len(columns := row.keys() & hidden) == 1:
                 size = row[column := columns.pop()]
-                limits.setdefault((column, size > 0), {c: value / size for c, value in row.items()})
+                limits.setdefault((column, size > 0), {c: fmpq(value, size) for c, value in row.items()})
         lower, upper = (
             replace(fixed, bases=[limits.get((c, side), b) for c, b in zip(hidden, fixed.bases, strict=True)])
             for side in (False, True)
@@ -52,7 +52,7 @@ class Rule:
         """This rule with one more parameter, by which it reaches the point up to rounding."""
         return replace(self, directions=(*self.directions, [_short(value) for value in self._offsets(point)]))
 
-    def equalities(self) -> list[Sparse]:
+    def equalities(self) -> list[Terms]:
         """The rule without its parameters: as many hidden variables as there are directions stay free."""
         echelon, rank = fmpq_mat(list(self.directions)).rref()
         rows = [dict(base) for base in self.bases]
@@ -62,7 +62,10 @@ class Rule:
             leading.add(lead)
             for k in others:
                 subtract(rows[k], direction[k], self.bases[lead])
-        return [row for k, row in enumerate(rows) if k not in leading]
+        rows = [row for k, row in enumerate(rows) if k not in leading]
+        return [
+            dict(zip(row, primitive(over_common_denominator(row.values())[0]), strict=True)) for row in rows
+        ]
 
     def _offsets(self, point: Sequence[fmpq]) -> list[fmpq]:
         values = {**dict(zip(self.free, point, strict=True)), RHS: fmpq(-1)}

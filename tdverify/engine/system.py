@@ -4,13 +4,26 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import gcd
 from operator import mul
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from flint import fmpq
 
-from tdverify.polyhedra.gauss import Sparse, subtract
 from tdverify.polyhedra.integers import IntRow, over_common_denominator
 from tdverify.polyhedra.reduction import Reduction
+
+Sparse: TypeAlias = dict[int, fmpq]  # without zeros
+
+
+def subtract(row: Sparse, factor: fmpq, other: Mapping[int, fmpq]) -> None:
+    """`row -= factor * other`, in place."""
+    negated = -factor
+    for column, value in other.items():
+        if column not in row:
+            row[column] = negated * value
+        elif total := row[column] + negated * value:
+            row[column] = total
+        else:
+            del row[column]
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -46,9 +59,10 @@ class System:
 
     def __init__(self, reduction: Reduction, centre: Sequence[fmpq]) -> None:
         self.centre, self.denominator = over_common_denominator(centre)
-        self.rows = [self._inequality(n, row, {n: reduction.factors[n]}) for n, row in reduction.rows.items()]
+        self.rows = [self.inequality(n, row, reduction.origins[n]) for n, row in reduction.rows.items()]
+        self._reduction = reduction
         self.proof: list[str] = []
-        self._next_number = len(reduction.given)
+        self.next_number = reduction.next_number
 
     def add_sum(self, terms: Sequence[tuple[Inequality, int]]) -> Inequality:
         """Add a positive combination of rows."""
@@ -69,15 +83,30 @@ class System:
         self.proof += [f"drop {row.number} {certificate}" for row, certificate in redundant.items()]
         self.rows = [row for row in self.rows if row not in redundant]
 
+    def replace(self, index: int, tighter: Inequality, scale: int, multiplier: int) -> None:
+        """Put a row in the place of one that, times `scale`, less it times `multiplier`, holds on the box."""
+        terms = self._reduction.terms(tighter.row)
+        self.proof.append(
+            f"round {tighter.number} {scale:x} {multiplier:x}{terms_text(terms, terms.values())}"
+        )
+        self.rows[index] = tighter
+
+    def as_reduction(self) -> Reduction:
+        rows, origins = (
+            {each.number: each.row for each in self.rows},
+            {each.number: each.origin for each in self.rows},
+        )
+        return self._reduction.with_rows(rows, origins, self.next_number)
+
     def _append(self, total: list[int], terms: Sequence[tuple[Inequality, int]]) -> Inequality:
         divisor = gcd(*total) or 1
         origin: Sparse = {}
         for row, weight in terms:
             subtract(origin, fmpq(-weight, divisor), row.origin)
-        added = self._inequality(self._next_number, tuple([entry // divisor for entry in total]), origin)
-        self._next_number += 1
+        added = self.inequality(self.next_number, tuple([entry // divisor for entry in total]), origin)
+        self.next_number += 1
         self.rows.append(added)
         return added
 
-    def _inequality(self, number: int, row: IntRow, origin: Sparse) -> Inequality:
+    def inequality(self, number: int, row: IntRow, origin: Sparse) -> Inequality:
         return Inequality(number, row, origin, row[-1] * self.denominator - sum(map(mul, row, self.centre)))

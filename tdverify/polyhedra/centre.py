@@ -13,9 +13,11 @@ from tdverify.polyhedra.integers import (
     IntRow,
     largest_coefficient,
     over_common_denominator,
+    sparse,
     unit_floats,
 )
-from tdverify.polyhedra.simplex import Simplex
+from tdverify.polyhedra.simplex import DualSimplex
+from tdverify.polyhedra.sparse import SparseSystem
 
 NEWTON_STEPS = 25
 CENTRED = 0.3  # the Newton decrement at which a point is central enough
@@ -43,10 +45,15 @@ def find_centre(rows: Sequence[IntRow], width: int) -> list[fmpq] | NoInterior:
         if _is_strictly_inside(rows, point):
             return point
 
-    deepest = Simplex(with_depth, width + 1).maximize(depth)
-    if deepest.point[-1] > 0:
-        return deepest.point[:-1]
-    return NoInterior(deepest.multipliers, empty=deepest.point[-1] < 0)
+    system, objective = SparseSystem(width + 1, list(map(sparse, with_depth))), {width: 1}
+    deepest = DualSimplex(system).maximize(objective)
+    assert deepest.vertex, "any point has some depth"
+    *point, reached = deepest.vertex.coordinates()
+    if reached > 0:
+        return point
+    return NoInterior(
+        system.all_multipliers(objective, deepest.scale, deepest.multipliers), empty=reached < 0
+    )
 
 
 def _is_strictly_inside(rows: Sequence[IntRow], point: Sequence[fmpq]) -> bool:

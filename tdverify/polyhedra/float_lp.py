@@ -110,16 +110,6 @@ class FloatLp:
     def is_optimal(self) -> bool:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
-    def basis(self) -> tuple[list[int], list[int]]:
-        """The rows that are tight, and the columns that no row holds in place."""
-        basis, basic = self._highs.getBasis(), highspy.HighsBasisStatus.kBasic
-        if not basis.valid:
-            return [], list(range(self._highs.getNumCol()))
-        return (
-            [row for row, status in enumerate(basis.row_status) if status != basic],
-            [column for column, status in enumerate(basis.col_status) if status != basic],
-        )
-
     def basic(self) -> tuple[np.ndarray, np.ndarray]:
         """Which rows are slack in the last basis, and which columns are basic. With no basis, every row."""
         highs = self._highs

@@ -1,6 +1,6 @@
 """Rows of whole numbers, dense or sparse, and their conversion to floats and fractions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from math import gcd, lcm
 from typing import TypeAlias
@@ -37,6 +37,25 @@ def coprime(entries: Sequence[fmpz]) -> list[fmpz]:
     return list(entries) if divisor == 1 else [entry // divisor for entry in entries]
 
 
+def whole_row(
+    coefficients: Mapping[str, Fraction], rhs: Fraction, column_of: Mapping[str, int]
+) -> tuple[Terms, Fraction]:
+    """A row in coprime whole numbers, and the positive factor that made it so."""
+    ratios = {column_of[name]: value.as_integer_ratio() for name, value in coefficients.items()}
+    ratios[RHS] = rhs.as_integer_ratio()
+    common = lcm(*{denominator for _, denominator in ratios.values()})
+    row = {column: top * (common // bottom) for column, (top, bottom) in ratios.items() if top}
+    divisor = gcd(*row.values()) or 1
+    return {column: value // divisor for column, value in row.items()}, Fraction(common, divisor)
+
+
+def sparse(row: Sequence[int]) -> Terms:
+    """A dense row's terms, by position."""
+    return {
+        position: entry for position, entry in zip([*range(len(row) - 1), RHS], row, strict=True) if entry
+    }
+
+
 def over_common_denominator(values: Iterable[fmpq]) -> tuple[list[int], int]:
     """Whole numerators, and the one positive denominator that they share."""
     ratios = [(int(value.p), int(value.q)) for value in values]
@@ -60,13 +79,6 @@ def largest_coefficient(row: IntRow) -> int:
 def unit_floats(rows: Sequence[IntRow], width: int) -> Floats:
     """The rows as floats, each scaled to a largest coefficient of 1."""
     return np.array([quotients(row, largest_coefficient(row)) for row in rows]).reshape(len(rows), width + 1)
-
-
-def ratio(numerator: int, denominator: int) -> Fraction:
-    """A fraction, which FLINT reduces first if that is the quicker way."""
-    if denominator.bit_length() < 500:
-        return Fraction(numerator, denominator)
-    return to_fraction(fmpq(numerator, denominator))
 
 
 def to_flint(value: Fraction) -> fmpq:

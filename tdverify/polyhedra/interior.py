@@ -21,7 +21,7 @@ class Flattening:
 def flatten(reduction: Reduction) -> Flattening:
     """Tighten every inequality that holds with equality all over the polyhedron."""
     steps: list[Echelon | NoInterior] = [reduction.echelon]
-    if reduction.echelon.false_row is not None:
+    if reduction.echelon.contradictory:
         return Flattening(steps, None)
     while True:
         found = _opposite_rows(reduction) or _centre(reduction)
@@ -32,7 +32,7 @@ def flatten(reduction: Reduction) -> Flattening:
             return Flattening(steps, None)
         echelon = reduction.tighten(list(found.multipliers))
         steps.append(echelon)
-        if echelon.false_row is not None:
+        if echelon.contradictory:
             return Flattening(steps, None)
 
 

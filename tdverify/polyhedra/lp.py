@@ -1,14 +1,16 @@
 """Exact linear programming. Every answer comes with a witness."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Generic, TypeVar
 
-from tdverify.polyhedra.dual_simplex import Answer, DualSimplex
-from tdverify.polyhedra.integers import RHS, Terms, ratio
+from flint import fmpq
+
+from tdverify.polyhedra.integers import RHS, Terms, to_flint, to_fraction, whole_row
 from tdverify.polyhedra.polyhedron import Point, Polyhedron
+from tdverify.polyhedra.simplex import Answer, DualSimplex
 from tdverify.polyhedra.sparse import SparseSystem, Vertex
 
 Key = TypeVar("Key")
@@ -66,13 +68,16 @@ class Program:
     """
 
     def __init__(self, polyhedron: Polyhedron, keep: Sequence[str] = ()) -> None:
-        self._system = SparseSystem(polyhedron, keep)
+        self._system = SparseSystem.of(polyhedron, keep)
+        self._column_of = {name: column for column, name in enumerate(polyhedron.variables)}
         self._simplex = DualSimplex(self._system)
 
     def maximize(self, objective: Mapping[str, Fraction]) -> Optimal | Unbounded | Infeasible:
         """The largest value of `sum(objective[name] * name)`, with its witness."""
         system = self._system
-        row, factor = system.whole({name: Fraction(value) for name, value in objective.items() if value})
+        row, factor = whole_row(
+            {name: value for name, value in objective.items() if value}, Fraction(0), self._column_of
+        )
         answer = self._simplex.maximize(row)
         if answer.vertex and answer.status == "unbounded":
             ray, answer = self._point(answer.vertex), self._simplex.maximize({})
@@ -80,17 +85,16 @@ class Program:
                 return Unbounded(self._point(answer.vertex), ray)
         if answer.vertex is None:
             return Infeasible(multipliers_of(system, {}, answer))
-        value = ratio(system.excess(row, answer.vertex), -answer.vertex.values[RHS]) / factor
+        value = to_fraction(fmpq(system.excess(row, answer.vertex), -answer.vertex.values[RHS])) / factor
         multipliers = Lazy(partial(multipliers_of, system, row, answer, factor))
         return Optimal(value, self._point(answer.vertex), multipliers)
 
     def _point(self, vertex: Vertex) -> Point:
-        return Lazy(partial(_coordinates, self._system.column_of, vertex))
+        return Lazy(partial(_coordinates, self._column_of, vertex))
 
 
-def _coordinates(column_of: Mapping[str, int], vertex: Vertex) -> Point:
-    size = -vertex.values[RHS] or max(map(abs, vertex.values))
-    return {name: ratio(vertex.values[column], size) for name, column in column_of.items()}
+def _coordinates(names: Iterable[str], vertex: Vertex) -> Point:
+    return dict(zip(names, map(to_fraction, vertex.coordinates()), strict=True))
 
 
 def multipliers_of(
@@ -98,7 +102,7 @@ def multipliers_of(
 ) -> dict[int, Fraction]:
     """The weights by which the polyhedron's own rows add up to the left side of `row / divisor`."""
     weights = system.all_multipliers(row, answer.scale, answer.multipliers)
-    return {number: weight / divisor for number, weight in weights.items()}
+    return {number: to_fraction(weight / to_flint(Fraction(divisor))) for number, weight in weights.items()}
 
 
 def maximize(polyhedron: Polyhedron, objective: Mapping[str, Fraction]) -> Optimal | Unbounded | Infeasible:

@@ -4,14 +4,15 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from math import gcd, lcm
+from math import lcm
 from operator import mul
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from flint import fmpq
 
 from tdverify.polyhedra.float_lp import SparseFloats
-from tdverify.polyhedra.integers import RHS, Terms, quotients
+from tdverify.polyhedra.integers import RHS, Terms, quotients, to_flint, whole_row
 from tdverify.polyhedra.polyhedron import Polyhedron
 from tdverify.polyhedra.substitution import Substitution
 
@@ -25,19 +26,24 @@ class Vertex(NamedTuple):
     values: list[int]  # by column, and then minus the denominator: a row times these is its excess
     unit: int
 
+    def coordinates(self) -> list[fmpq]:
+        """A ray's largest is 1 in size."""
+        size = -self.values[RHS] or max(map(abs, self.values))
+        return [fmpq(value, size) for value in self.values[:RHS]]
+
 
 class SparseSystem:
-    """Rows keep their index as their number, and variables theirs as their column.
+    """Rows go by their index, and those named in `equalities` are such.
 
-    The equalities are solved for unbounded variables, then for those listed first, never for one in `keep`.
+    These are solved for unbounded columns, then for the first ones, and never for one that is `kept`.
     """
 
-    def __init__(self, polyhedron: Polyhedron, keep: Sequence[str] = ()) -> None:
-        self.width = len(polyhedron.variables)
-        self.column_of = {name: column for column, name in enumerate(polyhedron.variables)}
-        wholes = [self.whole(row.coefficients, row.rhs) for row in polyhedron.rows]
-        self.rows, self.factors = [row for row, _ in wholes], [factor for _, factor in wholes]
-        self.equalities = {n: self.rows[n] for n, row in enumerate(polyhedron.rows) if row.sense == "="}
+    def __init__(
+        self, width: int, rows: Sequence[Terms], equalities: Collection[int] = (), kept: Sequence[int] = ()
+    ) -> None:
+        self.width, self.rows, self.kept = width, rows, kept
+        self.equalities = {number: rows[number] for number in equalities}
+        self.factors = [Fraction(1)] * len(rows)  # each row over the one that it was made from
 
         self.general: list[int] = []  # the inequalities that are not bounds on one variable
         self.bound_rows: dict[tuple[int, int], int] = {}  # (column, 1 for upper or -1) -> the tightest row
@@ -58,13 +64,24 @@ class SparseSystem:
             for sign in (1, -1)
         )
 
-        self.kept = [self.column_of[name] for name in keep]
         used = {column for row in self.equalities.values() for column in row} - {RHS}
         ranked = sorted(used - set(self.kept), key=lambda c: (c in self.upper or c in self.lower, c))
         spare = min(SPARE_EQUALITIES, len(used) - len(ranked), len(self.equalities))
         self.substitution = Substitution(self.equalities, ranked[: len(self.equalities) - spare])
         self.inputs = [column for column in range(self.width) if column not in self.substitution.solved]
         self.left_over = sorted(self.equalities.keys() - {number for number, _ in self.substitution.order})
+
+    @classmethod
+    def of(cls, polyhedron: Polyhedron, keep: Sequence[str] = ()) -> Self:
+        """Rows and variables are numbered as the polyhedron lists them."""
+        column_of = {name: column for column, name in enumerate(polyhedron.variables)}
+        wholes = [whole_row(row.coefficients, row.rhs, column_of) for row in polyhedron.rows]
+        equalities = [number for number, row in enumerate(polyhedron.rows) if row.sense == "="]
+        system = cls(
+            len(column_of), [row for row, _ in wholes], equalities, [column_of[name] for name in keep]
+        )
+        system.factors = [factor for _, factor in wholes]
+        return system
 
     @cached_property
     def crossed_bounds(self) -> dict[int, int]:
@@ -79,17 +96,6 @@ class SparseSystem:
     def excess(row: Terms, vertex: Vertex) -> int:
         """The row's left side less its right, times the vertex's denominator."""
         return sum(map(mul, row.values(), map(vertex.values.__getitem__, row)))
-
-    def whole(
-        self, coefficients: Mapping[str, Fraction], rhs: Fraction = Fraction(0)
-    ) -> tuple[Terms, Fraction]:
-        """A row in coprime whole numbers, and the positive factor that made it so."""
-        ratios = {self.column_of[name]: value.as_integer_ratio() for name, value in coefficients.items()}
-        ratios[RHS] = rhs.as_integer_ratio()
-        common = lcm(*{denominator for _, denominator in ratios.values()})
-        row = {column: top * (common // bottom) for column, (top, bottom) in ratios.items() if top}
-        divisor = gcd(*row.values()) or 1
-        return {column: value // divisor for column, value in row.items()}, Fraction(common, divisor)
 
     def floats(self, numbers: Sequence[int]) -> SparseFloats:
         """These rows, each scaled to a largest coefficient of 1."""
@@ -124,8 +130,8 @@ class SparseSystem:
                 broken[number] = abs(excess) // max([abs(a) for c, a in row.items() if c != RHS], default=1)
         return broken
 
-    def all_multipliers(self, target: Terms, scale: int, given: Mapping[int, int]) -> dict[int, Fraction]:
-        """Weights on the polyhedron's own rows that add up to the left side of `target`.
+    def all_multipliers(self, target: Terms, scale: int, given: Mapping[int, int]) -> dict[int, fmpq]:
+        """Weights on the rows, as they were given, that add up to the left side of `target`.
 
         `given` over `scale` are those of the whole rows, less the substituted equalities and inputs' bounds.
         """
@@ -134,14 +140,18 @@ class SparseSystem:
             for column, value in self.rows[number].items():
                 total[column] -= weight * value
         rest, multiples = self.substitution.cancel(total)
-        weights = {number: Fraction(weight, scale) for number, weight in given.items()}
+        weights = {number: fmpq(weight, scale) for number, weight in given.items()}
         scale *= self.substitution.scale
-        weights |= {number: Fraction(multiple, scale) for number, multiple in multiples.items()}
+        weights |= {number: fmpq(multiple, scale) for number, multiple in multiples.items()}
         for column, value in rest.items():
             if value and column != RHS:
                 number = self.bound_rows[column, 1 if value > 0 else -1]
-                weights[number] = weights.get(number, 0) + Fraction(value, scale * self.rows[number][column])
-        return {number: weight * self.factors[number] for number, weight in sorted(weights.items()) if weight}
+                weights[number] = weights.get(number, 0) + fmpq(value, scale * self.rows[number][column])
+        return {
+            number: weight * to_flint(self.factors[number])
+            for number, weight in sorted(weights.items())
+            if weight
+        }
 
     def _in_doubt(self, values: list[int]) -> list[int]:
         """The general rows that floats, with a bound on their error, do not show to hold."""

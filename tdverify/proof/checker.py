@@ -66,11 +66,27 @@ def combine(terms: Iterable[tuple[int, Row]]) -> Row:
     return total
 
 
+def substitute(row: Row, solved: dict[int, Row]) -> Row:
+    """A positive multiple of the row, with each solved variable cancelled by its equality."""
+    variables = row.keys() & solved.keys()
+    if not variables:
+        return row
+    scale = lcm(*[solved[v][v] // gcd(solved[v][v], row[v]) for v in variables])
+    return reduced(
+        combine([(scale, row), *[(-scale * row[v] // solved[v][v], solved[v]) for v in variables]])
+    )
+
+
 def truth(row: Row, equality: bool) -> bool | None:
     """Whether a row without variables is true. None if it has a variable."""
     if row.keys() - {RHS}:
         return None
     return row.get(RHS, 0) == 0 if equality else row.get(RHS, 0) >= 0
+
+
+def stated_row(words: list[str]) -> Row:
+    """Words alternate between a variable and its coefficient."""
+    return reduced({int(v): int(value, 16) for v, value in zip(words[::2], words[1::2], strict=True)})
 
 
 def is_bound(row: Row) -> bool:
@@ -116,6 +132,7 @@ class Derivation:
         self.restricted = False
         self.valid: set[HalfSpace] = set()  # known to hold all over the model
         self.box: Box | None = None  # made when needed, forgotten when a bound may have changed
+        self.pivots: dict[int, tuple[int, int, Row]] = {}  # waiting, by variable: place, number and row
         # The elimination in progress: its variable, the rows that it took away, and the pairs dealt with.
         self.variable = RHS
         self.uppers: dict[int, Row] = {}
@@ -125,15 +142,29 @@ class Derivation:
     def pivot(self, words: list[str]) -> None:
         """Substitute a variable by an equality, which is then needed only if the variable is kept."""
         number, variable = map(int, words)
-        equality = self.equalities.pop(number)
-        require(variable != RHS and variable in equality, "the equality lacks that variable")
-        size, sign = abs(equality[variable]), 1 if equality[variable] > 0 else -1
+        if number not in self.equalities:
+            self.settle()
+        row = self.equalities.pop(number)
+        while earlier := row.keys() & self.pivots.keys():
+            first = min(earlier, key=lambda v: self.pivots[v][0])
+            row = substitute(row, {first: self.pivots[first][2]})
+        require(variable != RHS and variable in row, "the equality lacks that variable")
+        self.pivots[variable] = len(self.pivots), number, row
+
+    def settle(self) -> None:
+        """Carry out the last run of pivots, so that each row changes once."""
+        needed = self.kept.union(*self.equalities.values(), *self.inequalities.values())
+        for variable, (_, _, row) in self.pivots.items():
+            if variable in needed:
+                needed.update(row)
+        solved: dict[int, Row] = {}
+        for variable in reversed(self.pivots):
+            if variable in needed:
+                solved[variable] = substitute(self.pivots[variable][2], solved)
         for rows in (self.equalities, self.inequalities):
-            for other, row in [item for item in rows.items() if variable in item[1]]:
-                rows[other] = reduced(combine([(size, row), (-sign * row[variable], equality)]))
-        if variable in self.kept:
-            self.equalities[number] = equality
-        self.box = None
+            rows.update({number: substitute(row, solved) for number, row in rows.items()})
+        self.equalities |= {self.pivots[v][1]: solved[v] for v in self.kept & solved.keys()}
+        self.pivots, self.box = {}, None
 
     def tight(self, words: list[str]) -> None:
         """Inequalities that add up to 0 <= 0 with positive multipliers are all equalities."""
@@ -180,12 +211,23 @@ class Derivation:
 
     def assume(self, words: list[str]) -> None:
         """Any equality may be added. The set may shrink, so what is derived from here on is only safe."""
+        self.restrict()
+        self.equalities[self.next_number] = stated_row(words)
+        self.next_number += 1
+
+    def round(self, words: list[str]) -> None:
+        """An inequality may give way to one that implies it on the box. From here on it is only safe."""
+        self.restrict()
+        number, row = int(words[0]), stated_row(words[3:])
+        given, self.inequalities[number] = self.inequalities[number], row
+        if is_bound(given) or is_bound(row):
+            self.box = None
+        self.require_implied([(1, given)], [words[1], words[0], words[2]])
+
+    def restrict(self) -> None:
         if not self.restricted:
             self.valid |= half_spaces(self.constraints())
         self.restricted = True
-        terms = zip(words[::2], words[1::2], strict=True)
-        self.equalities[self.next_number] = reduced({int(v): int(value, 16) for v, value in terms})
-        self.next_number += 1
 
     def terms(self, words: list[str]) -> list[tuple[int, Row]]:
         """Words alternate between an inequality's number and its multiplier."""
@@ -223,6 +265,8 @@ class Derivation:
         require(name in STEPS, f"unknown step {name[:20]!r}")
         if name not in ("keep", "cover"):
             self.end_elimination()
+        if self.pivots and name != "pivot":
+            self.settle()
         STEPS[name](self, words)
 
     def constraints(self) -> list[Constraint]:
@@ -232,6 +276,7 @@ class Derivation:
     def conclude(self, region: list[Constraint]) -> bool:
         """The rows must be the region's. Returns whether the region is exact, and not merely safe."""
         self.end_elimination()
+        self.settle()
         require_same(half_spaces(self.constraints()), stated := half_spaces(region))
         return not self.restricted or stated <= self.valid
 
@@ -246,6 +291,7 @@ STEPS = {
     "cover": Derivation.cover,
     "note": Derivation.note,
     "assume": Derivation.assume,
+    "round": Derivation.round,
 }
 
 
@@ -301,7 +347,7 @@ class Hull:
 
     def wall(self, words: list[str]) -> None:
         """Any row in the kept variables may bound the region. Unless it is true, that is only safe."""
-        row = reduced({int(v): int(value, 16) for v, value in zip(words[::2], words[1::2], strict=True)})
+        row = stated_row(words)
         require(row.keys() <= set(self.axes), "a wall has a hidden variable")
         self.exact &= truth(row, False) is True
         self.faces.append(row)

@@ -91,7 +91,7 @@ def _market_hash(options: Options) -> dict[str, str]:
 def assess(study: Study, options: Options, say: Progress = silent) -> Results:
     """Formulate, view and project a study, then `conclude_on` it. Writes nothing."""
     if options.ac_safe:
-        with budget_of(options) as budget:
+        with budget_of(options, per_der=study.view == "ders") as budget:
             tightened = tighten_for_ac(study, jobs=options.jobs, budget=budget, progress=say)
         return conclude_on(tightened.model, tightened.projections, options, say, tightened.result)
     model = apply_view(formulate(study, options.jobs))

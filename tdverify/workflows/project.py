@@ -15,6 +15,7 @@ from tdverify.files.text import ending, read_bytes
 from tdverify.polyhedra import Polyhedron
 from tdverify.projected import ProjectedModel
 from tdverify.report import Report
+from tdverify.variables import Kind, of_kind
 from tdverify.verdict.statement import conclude
 from tdverify.views import build_model
 from tdverify.wording import count
@@ -77,7 +78,7 @@ def project_models(
 ) -> dict[int, Projection]:
     size = len(next(iter(models.values())).variables)
     say(f"projecting {count(len(models), 'hour')} from {count(size, 'variable')} onto {len(keep)}")
-    with budget_of(options) as budget:
+    with budget_of(options, per_der=bool(of_kind(keep, Kind.DER_MW))) as budget:
         projections = project_hours(
             models, keep, jobs=options.jobs, budget=budget, safe_fallback=options.safe_fallback, progress=say
         )
@@ -88,7 +89,7 @@ def project_models(
 
 
 @contextmanager
-def budget_of(options: Options) -> Iterator[Budget]:
+def budget_of(options: Options, *, per_der: bool) -> Iterator[Budget]:
     """The engine's budget. If it runs out in the block, the error says what the user can do."""
     try:
         yield Budget(options.max_rows, options.max_seconds)
@@ -96,6 +97,11 @@ def budget_of(options: Options) -> Iterator[Budget]:
         advice = "Exact regions can grow exponentially. Raise --max-rows or --max-seconds"
         if not options.safe_fallback:
             advice += ", or use --safe-fallback for a smaller region that is proved safe"
+        if per_der:
+            advice += (
+                '. A region over every DER is the largest: the study key view = "offer", "aggregations" or '
+                '"pq" gives a much smaller one that is exact'
+            )
         raise BudgetExceededError(f"{error}. {advice}.") from None
 
 

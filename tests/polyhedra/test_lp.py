@@ -7,9 +7,11 @@ from fractions import Fraction
 import pytest
 
 from tdverify.polyhedra import Polyhedron, Row
+from tdverify.polyhedra.integers import sparse
 from tdverify.polyhedra.interior import interior_point
 from tdverify.polyhedra.lp import Infeasible, Optimal, Program, Unbounded, maximize
-from tdverify.polyhedra.simplex import Simplex
+from tdverify.polyhedra.simplex import DualSimplex
+from tdverify.polyhedra.sparse import SparseSystem
 from tests.polyhedra.compare import dimension, point_outside, same_set
 from tests.polyhedra.samples import random_polyhedron
 
@@ -58,9 +60,11 @@ def test_every_answer_has_a_valid_witness(spread):
 @pytest.mark.parametrize("guess", [[0, 1], [2, 3], [0, 2], [0], []])
 def test_pivoting_recovers_from_any_guess(guess):
     square_cut = [(1, 0, 1), (0, 1, 1), (-1, 0, 0), (0, -1, 0), (2, 2, 3)]
-    solution = Simplex(square_cut, 2).maximize([2, 1], guess)
-    assert solution.status == "optimal"
-    assert [str(value) for value in solution.point] == ["1", "1/2"]
+    simplex = DualSimplex(SparseSystem(2, [sparse(row) for row in square_cut]))
+    assert simplex.decide(sparse((4, 2, 5)), guess).status == "implied"
+    beyond = simplex.decide(sparse((4, 2, 4)), guess)
+    assert beyond.status == "optimal"
+    assert [str(value) for value in beyond.vertex.coordinates()] == ["1", "1/2"]
 
 
 def test_an_interior_point_is_tight_only_where_every_point_is():

@@ -87,3 +87,29 @@ def test_the_checker_imports_only_the_standard_library():
     modules = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     modules += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     assert {module.partition(".")[0] for module in modules} <= sys.stdlib_module_names
+
+
+def test_a_rounded_row_must_imply_the_row_that_it_replaces_and_proves_only_safety():
+    rounded = ["round 3 1 1 0 1 1 -1", *STEPS[:5], "drop 4 1 6 1"]  # x - y <= 0 for x - y <= 1
+    assert run(rounded, ["-1,<=,0", "1,<=,1"]) == "safe"
+    for forged, complaint in [
+        ("round 3 1 1 0 1 1 -1 -1 2", "do not imply"),
+        ("round 1 1 1 1 1 -1 2", "do not imply"),  # the bound that goes is no longer in the box
+        ("round 3 0 1 0 1 1 -1", "scale is not positive"),
+        ("round 3 1 -1 0 -1 1 1", "negative"),
+        ("round 9 1 1 0 1", "no such row"),
+    ]:
+        with pytest.raises(ProofError, match=complaint):
+            run([forged])
+
+
+def test_pivots_may_come_in_any_order_and_a_kept_equality_may_pivot_again():
+    rows = ["1 x 1 y = 3", "1 x -1 y = 1", "1 y <= 5"]
+    for steps in (
+        ["pivot 0 1", "pivot 1 0"],
+        ["pivot 0 0", "pivot 1 1"],
+        ["pivot 0 0", "pivot 0 1", "pivot 1 0"],
+    ):
+        assert run(steps, ["1,=,2"], rows) == "exact"
+    with pytest.raises(ProofError, match="lacks that variable"):
+        run(["pivot 0 1", "pivot 1 1"], [], rows)
