@@ -115,10 +115,7 @@ def proved_cases(draw):
 @given(proved_cases())
 def test_the_engine_s_own_proof_is_accepted_and_true(proved):
     case, projection = proved
-    assert verdict(case, projection.proof, projection.region) in (
-        "exact",
-        "exact" if projection.exact else "safe",
-    )
+    assert verdict(case, projection.proof, projection.region) == ("exact" if projection.exact else "safe")
     assert_rejected_or_true(case, projection.proof, projection.region)
 
 

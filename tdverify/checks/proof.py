@@ -24,7 +24,7 @@ def check_proof(
     except ProofError as error:
         return CheckResult(Status.FAIL, "The checker rejects the proof.", figures, thresholds, (str(error),))
     proved = "exact" if set(answers.values()) == {"exact"} else "safe"
-    if kind not in (proved, "safe"):
+    if proved != kind:
         summary = f"The proof shows that the region is {proved}, but it is labelled {kind}."
         return CheckResult(Status.FAIL, summary, figures, thresholds)
     return CheckResult(Status.PASS, _PROVED[kind], figures, thresholds)

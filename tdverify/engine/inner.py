@@ -86,21 +86,30 @@ class InnerRegion:
         return replace(self.restricted, steps=steps).conclude(facets, self.system.proof)
 
     def as_safe(self) -> Projection:
-        """A region inside the source's projection, in short numbers."""
+        """A region inside the source's projection, in short numbers. Exact if the model had all its rows."""
         derive_bounds(self.system)
         round_inward(self.system)
         keep_only_facets(self.system, Meter(None))
         whole = replace(self.restricted, steps=[*self.source.steps, *self.restricted.steps])
-        return whole.conclude(self.system.rows, self.system.proof, exact=False)
+        valid = set(self.source.unrounded or self.source.reduction.rows.values())
+        return whole.conclude(self.system.rows, self.system.proof, exact=valid.issuperset(self.widened()))
+
+    def widened(self) -> list[IntRow]:
+        """The rows over the source's free columns."""
+        rows = (self.restricted.reduction.terms(each.row) for each in self.system.rows)
+        return [tuple([row.get(column, 0) for column in (*self.source.reduction.free, RHS)]) for row in rows]
 
 
 def shortened(problem: ReducedPolyhedron) -> ReducedPolyhedron:
     """The problem with its long rows rounded inward, or the problem itself if it has none."""
     system = System(problem.reduction, problem.centre)
     derive_bounds(system)
+    unrounded = [each.row for each in system.rows]
     if not round_inward(system):
         return problem
-    return replace(problem, reduction=system.as_reduction(), steps=[*problem.steps, *system.proof])
+    return replace(
+        problem, reduction=system.as_reduction(), steps=[*problem.steps, *system.proof], unrounded=unrounded
+    )
 
 
 def inner_regions(problem: ReducedPolyhedron, meter: Meter) -> Iterator[InnerRegion]:
@@ -144,12 +153,7 @@ def _derive(inner: InnerRegion, simplex: DualSimplex) -> dict[Inequality, Sparse
     """Each facet's weights on the source's rows, or a point or ray of the source beyond a facet."""
     source = inner.source.reduction
     numbers, known = list(source.rows), {row: number for number, row in source.rows.items()}
-
-    def widened(row: IntRow) -> IntRow:
-        terms = inner.restricted.reduction.terms(row)
-        return tuple([terms.get(column, 0) for column in (*source.free, RHS)])
-
-    facets = [widened(facet.row) for facet in inner.system.rows]
+    facets = inner.widened()
     weights = {row: {known[row]: fmpq(1)} for row in facets if row in known}
     doubtful = {row: sparse(row) for row in facets if row not in known}
     if doubtful:  # the point that strains all of them at once teaches the rule the most

@@ -13,6 +13,7 @@ from tdverify.engine.fourier_motzkin import prune
 from tdverify.engine.system import Certificate, Inequality, System, terms_text
 from tdverify.polyhedra import Polyhedron
 from tdverify.polyhedra.gauss import Echelon
+from tdverify.polyhedra.integers import IntRow
 from tdverify.polyhedra.interior import Flattening
 from tdverify.polyhedra.reduction import Reduction
 
@@ -40,6 +41,7 @@ class ReducedPolyhedron:
     keep: Sequence[str]
     centre: Sequence[fmpq]
     steps: Sequence[str]  # the proof so far
+    unrounded: Sequence[IntRow] = ()  # if rows were rounded inward: all of them, as they were
 
     @property
     def hidden(self) -> dict[int, int]:

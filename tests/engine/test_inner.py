@@ -68,7 +68,7 @@ def test_on_any_polyhedron_an_inner_region_is_exact_only_when_it_says_so(monkeyp
             patch.setattr(projection, "FALLBACK_ROUNDS", rng.randint(1, 2))
             inner = project(polyhedron, keep, safe_fallback=True)
         kinds.add(inner.exact)
-        assert proved(polyhedron, inner) == "exact" or not inner.exact
+        assert proved(polyhedron, inner) == ("exact" if inner.exact else "safe")
         assert point_outside(inner.region, exact) is None
         assert inner.region == exact or not inner.exact
     assert kinds == {True, False}
