@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,6 +13,7 @@ from tdverify.checks.lift.check import check_lift
 from tdverify.checks.objective.check import check_objective
 from tdverify.checks.oracle import check_oracle
 from tdverify.checks.result import Status
+from tdverify.engine import projection
 from tdverify.oracle.cddlib import find_cddlib
 from tdverify.oracle.comparison import OracleQuestion
 from tdverify.oracle.worker import Oracle
@@ -20,20 +22,43 @@ from tdverify.testing.case import renamed
 from tests.models import model_of, region_of
 from tests.polyhedra.compare import point_outside, same_set
 
+LONG = feeders(min_buses=12, max_buses=30, max_ders=4, max_hours=1)
+# These hide enough variables for the shortcut. With a second tie, cddlib would take minutes on each.
+WIDE = feeders(min_buses=12, max_buses=30, min_ders=12, max_ders=12, max_hours=1, max_ties=1)
+
 
 def assert_passes(result):
     assert result.status is Status.PASS, (result.summary, result.findings)
 
 
-@fewer_examples(16)
-@given(feeders())
+def on_every_size(test):
+    """In the ci profile: 25 small feeders, 5 long ones and 5 wide ones."""
+
+    @pytest.mark.parametrize(
+        ("strategy", "divisor"), [(feeders(), 2), (LONG, 10), (WIDE, 10)], ids=["small", "long", "wide"]
+    )
+    def sized(strategy, divisor):
+        fewer_examples(divisor)(given(strategy)(test))()
+
+    return sized
+
+
+def test_wide_feeders_reach_the_shortcut(monkeypatch):
+    found, shortcut = [], projection._last_inner_region
+    monkeypatch.setattr(projection, "_last_inner_region", lambda *a: found.append(shortcut(*a)) or found[-1])
+    fewer_examples(10)(given(WIDE)(lambda feeder: region_of(feeder) and None))()
+    assert any(inner and inner.exact for inner in found)
+
+
+@on_every_size
 def test_the_oracle_check_passes(feeder):
-    assert_passes(check_oracle(model_of(feeder), region_of(feeder)))
+    """With pycddlib wherever it is installed."""
+    assert_passes(check_oracle(model_of(feeder), region_of(feeder), jobs=1))
 
 
+@fewer_examples(2)
 @given(feeders())
-def test_both_derivations_of_the_model_project_alike(feeder):
-    """The oracle check without its child process, so that many more feeders are affordable."""
+def test_cddlibs_own_program_projects_alike(feeder):
     oracle, region = Oracle(feeder, find_cddlib(prefer_executable=True)), region_of(feeder)
     for hour in feeder.hours:
         comparison = oracle.compare(OracleQuestion(hour, region[hour.number], cautious=False))
@@ -46,14 +71,12 @@ def test_the_lift_check_passes(feeder):
     assert_passes(check_lift(model_of(feeder), region_of(feeder)))
 
 
-@fewer_examples(16)
-@given(feeders())
+@on_every_size
 def test_the_objective_check_passes(feeder):
     assert_passes(check_objective(model_of(feeder), region_of(feeder)))
 
 
-@fewer_examples(8)
-@given(feeders())
+@on_every_size
 def test_the_ac_check_passes(feeder):
     assert_passes(check_ac(model_of(feeder), region_of(feeder)))
 

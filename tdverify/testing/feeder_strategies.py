@@ -32,15 +32,24 @@ _GRID = 1000  # limits are whole thousandths
 
 
 @st.composite
-def feeders(draw: st.DrawFn, *, max_buses: int = 6, max_ders: int = 3, max_hours: int = 2) -> Feeder:
+def feeders(
+    draw: st.DrawFn,
+    *,
+    max_buses: int = 6,
+    max_ders: int = 3,
+    max_hours: int = 2,
+    min_buses: int = 2,
+    min_ders: int = 1,
+    max_ties: int = 2,
+) -> Feeder:
     """A feeder with one or two ties, radial or looped, whose region is not empty in any hour.
 
     It may have taps, phase shifts, shunts, branches of zero impedance, storage and unit commitment.
     """
-    numbers = range(draw(st.integers(2, max_buses)))
-    tie_buses = [0, *draw(st.lists(st.sampled_from(numbers[1:]), max_size=1))]
+    numbers = range(draw(st.integers(min_buses, max_buses)))
+    tie_buses = [0, *draw(st.lists(st.sampled_from(numbers[1:]), max_size=min(max_ties - 1, 1)))]
     v_pu = draw(_decimals("1", "1.02"))
-    ders = tuple(draw(_ders(f"der{k}", numbers)) for k in range(draw(st.integers(1, max_ders))))
+    ders = tuple(draw(_ders(f"der{k}", numbers)) for k in range(draw(st.integers(min_ders, max_ders))))
     unlimited = Feeder(
         name="synthetic",
         buses=tuple(draw(_buses(number)) for number in numbers),

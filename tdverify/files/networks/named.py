@@ -3,6 +3,7 @@
 from typing import Any
 
 from tdverify.errors import InputError, Problem
+from tdverify.files.networks.elements import element_tables
 from tdverify.files.text import suggest
 
 # Builders of `pandapower.networks` that need no argument and give the same network every time.
@@ -46,4 +47,6 @@ def simbench_network(code: str) -> Any:
     net = simbench.get_simbench_net(code)
     # SimBench's converter leaves the type empty, and pandapower 3 would then ignore the data's tap positions.
     net.trafo["tap_changer_type"] = net.trafo["tap_changer_type"].fillna("Ratio")
+    for name in element_tables(net):  # their order differs from run to run, and the network's hash must not
+        net[name] = net[name].sort_index(axis="columns")
     return net

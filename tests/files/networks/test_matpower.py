@@ -170,3 +170,23 @@ def test_a_statement_that_is_not_understood_is_refused_by_line(tmp_path, stateme
 )
 def test_bad_cases_are_refused_by_row(tmp_path, statement, message):
     assert message in refusal(five_bus, tmp_path, statement)
+
+
+@pytest.mark.parametrize(
+    ("expression", "value"),
+    [
+        ("ones(2, 1) * [2 0 10]", [[2, 0, 10], [2, 0, 10]]),
+        ("[a zeros(size(a, 1), 1); ones(1, 4)]", [[1, 2, 3, 0], [4, 5, 6, 0], [1, 1, 1, 1]]),
+        ("3 * ones(size(a))", [[3, 3, 3], [3, 3, 3]]),
+        ("[zeros(2); zeros(0, 2); length(a) numel(a)]", [[0, 0], [0, 0], [3, 6]]),
+    ],
+)
+def test_ones_zeros_and_size(tmp_path, expression, value):
+    assert fields(tmp_path, f"a = [1 2 3; 4 5 6];\ns.x = {expression};")["x"] == value
+
+
+@pytest.mark.parametrize(
+    "expression", ["zeros(1e6)", "ones(2000, 1) * ones(1, 2000)", "ones(1, 2, 3)", "[ones(2) 1]"]
+)
+def test_a_matrix_that_is_too_large_or_out_of_shape_is_refused(tmp_path, expression):
+    assert "line 2: cannot interpret" in refusal(fields, tmp_path, f"s.x = {expression};")

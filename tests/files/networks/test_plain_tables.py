@@ -77,3 +77,38 @@ def test_a_table_that_would_be_ignored_or_is_missing_is_refused(folder):
     message = refusal(load_study, folder)
     assert "Generators.csv: is not read; list them as loads" in message
     assert "has no table named loads" in message
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("sgens.csv", "bus,p_kw,q_kvar\n3,2000,0\n"),
+        ("solar.tsv", "place\tkW\nMill\t2000\n"),
+        ("more lines.txt", "from_bus;to_bus\nA;B\n"),
+        ("feed-in.csv", "hour,bus,mw\n1,3,2\n"),
+        ("transformers.xls", "\0"),
+    ],
+)
+def test_any_other_table_that_could_matter_is_refused_until_it_is_set_aside(folder, name, text):
+    (folder / name).write_text(text)
+    assert f"{name}: is not read" in refusal(load_study, folder)
+    (folder / name).rename(folder / f"_{name}")
+    (folder / "README.txt").write_text("Surveyed in 2021, 3 times")
+    study = load_study(folder)
+    assert study.feeder == load_study(SAMPLE).feeder
+    assert any(f"_{name}" in note for note in study.notes)
+
+
+@pytest.mark.parametrize("title", ["loads", "Sheet1"])
+def test_so_is_a_further_sheet(folder, title):
+    book = openpyxl.Workbook()
+    book.active.title = title
+    for row in csv.reader((folder / "loads.csv").read_text().splitlines()):
+        book.active.append(row)
+    (folder / "loads.csv").unlink()
+    book.create_sheet("Front").append(["Loads of the north feeder"])
+    book.save(folder / "loads.xlsx")
+    assert load_study(folder).feeder == load_study(SAMPLE).feeder
+    book.create_sheet("PV").append(["bus", "kW"])
+    book.save(folder / "loads.xlsx")
+    assert "loads.xlsx, sheet PV: is not read" in refusal(load_study, folder)
