@@ -140,7 +140,7 @@ def _line(pick, study, start, end, **options):
 
 
 def _branch(pick, study, start, end, *, rated_couplers):
-    """A rated ideal coupler keeps its buses apart, where pandapower's merged ones share a voltage dependence."""
+    """A rated ideal coupler keeps apart buses that in pandapower share one voltage dependence."""
     kind = pick("line", "line", "line", "coupler", "impedance")
     if kind == "line":
         _line(pick, study, start, end)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import pytest
-from hypothesis import given
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from properties.support import fewer_examples
@@ -38,7 +38,10 @@ def on_every_size(test):
         ("strategy", "divisor"), [(feeders(), 2), (LONG, 10), (WIDE, 10)], ids=["small", "long", "wide"]
     )
     def sized(strategy, divisor):
-        fewer_examples(divisor)(given(strategy)(test))()
+        phases = [
+            phase for phase in Phase if divisor == 2 or phase is Phase.generate
+        ]  # shrinking is too slow
+        settings(fewer_examples(divisor), phases=phases)(given(strategy)(test))()
 
     return sized
 

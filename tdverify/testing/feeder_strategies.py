@@ -85,10 +85,15 @@ def _branches(draw: st.DrawFn, numbers: range) -> tuple[Branch, ...]:
         first, second, *_ = draw(st.permutations(numbers))
         ends.append((first, second))
     branches = []
+    length = Fraction(
+        1, math.ceil(len(numbers) / 6)
+    )  # so that the voltage drops no further in a large feeder
     for index, pair in enumerate(ends):
         start, end = draw(st.permutations(pair))
         kind = draw(st.sampled_from(["line", "line", "line", "trafo", "switch"]))
-        branch = Branch(f"{kind}{index}", start, end, draw(_IMPEDANCES_PU), draw(_IMPEDANCES_PU))
+        branch = Branch(
+            f"{kind}{index}", start, end, length * draw(_IMPEDANCES_PU), length * draw(_IMPEDANCES_PU)
+        )
         if kind == "trafo":
             ratio, shift = draw(_decimals("1.005", "0.99")), draw(_decimals("0", "0.002", "-0.005"))
             branch = replace(branch, ratio=ratio, shift_rad=shift)

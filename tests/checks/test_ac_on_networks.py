@@ -17,6 +17,7 @@ from tests.files.samples import DER_HEADER, ac_flow, add_line, add_transformer, 
 from tests.models import model_of, region_of
 
 LIMITS = "[limits]\nv_min_pu = 0.95\nv_max_pu = 1.05\n"
+AT_THE_GRID = LIMITS + boundary(0)
 REGULATOR = """function mpc = regulator
 mpc.version = '2';
 mpc.baseMVA = 10;
@@ -41,7 +42,7 @@ def substation(mw=1.0, mvar=0.2, **line):
     return net
 
 
-def with_der(net, folder, low=0, high=12, *, tables=LIMITS + boundary(0)):
+def with_der(net, folder, low=0, high=12, *, tables=AT_THE_GRID):
     return study_of(net, folder, ders=f"{DER_HEADER}\ng,2,{low},{high},0,0\n", tables=tables)
 
 

@@ -26,7 +26,8 @@ def test_they_last_through_margins_a_market_and_recovery(tmp_path):
     out, study = tmp_path / "out", NAMED / "study.toml"
     assert tdverify.certify(study, out=out, ac_safe=True, jobs=1).verdict == "pass"
     (tmp_path / "market.toml").write_text(
-        f"network = 'pandapower:case5'\n[[feeder]]\nname = 'f'\nstudy = '{study}'\nbuses = {{ Substation = 1 }}\n"
+        "network = 'pandapower:case5'\n"
+        f"[[feeder]]\nname = 'f'\nstudy = '{study}'\nbuses = {{ Substation = 1 }}\n"
     )
     tdverify.clear(tmp_path / "market.toml", out=tmp_path / "cleared")
     dispatch = tmp_path / "cleared" / "feeders" / "f.csv"
