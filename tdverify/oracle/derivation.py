@@ -5,7 +5,6 @@ sympy derives the law of a branch and of a shunt once, in symbols. Each element 
 
 from collections import defaultdict
 from collections.abc import Iterator
-from fractions import Fraction
 from typing import Any, TypeAlias
 
 import sympy
@@ -28,26 +27,29 @@ def line_flows(
     )
 
 
-_R, _X, _B, _V, _ANGLE = sympy.symbols("r x b v angle", real=True)
-_CONDUCTANCE, _SUSCEPTANCE = (1 / (_R + sympy.I * _X)).as_real_imag()
-_SHUNT_MVAR = _B * _V**2
-_series_flows = sympy.lambdify(
-    (_R, _X, _V, _ANGLE), line_flows(_CONDUCTANCE, _SUSCEPTANCE, _V, _ANGLE), "math"
-)
-_shunt_tangent = sympy.lambdify(
-    (_B, _V), _SHUNT_MVAR.subs(_V, 1) + _SHUNT_MVAR.diff(_V).subs(_V, 1) * (_V - 1), "math"
-)
+def _derive_laws() -> tuple[Any, Any]:
+    """As functions: the drops that (13)-(14) need for given flows, and a shunt's Mvar near 1 p.u."""
+    r, x, b, v, angle, p, q = sympy.symbols("r x b v angle p q", real=True)
+    conductance, susceptance = (1 / (r + sympy.I * x)).as_real_imag()
+    law = sympy.Matrix(line_flows(conductance, susceptance, v, angle)).jacobian([v, angle])
+    inverse = (law.adjugate(method="laplace") / law.det(method="laplace")).applyfunc(sympy.cancel)
+    shunt = b * v**2
+    tangent = shunt.subs(v, 1) + shunt.diff(v).subs(v, 1) * (v - 1)
+    drops = list(inverse * sympy.Matrix([p, q]))
+    return sympy.lambdify((r, x, p, q), drops, "math"), sympy.lambdify((b, v), tangent, "math")
+
+
+_drops_for, _shunt_tangent = _derive_laws()
 
 
 class PaperModel:
-    """A feeder's rows. Flows are substituted, so only a branch of zero impedance has flow variables."""
+    """A feeder's rows, hour by hour."""
 
     def __init__(self, feeder: Feeder) -> None:
         self._feeder = feeder
-        flows = [(branch, *_flows(branch)) for branch in feeder.branches]
-        self._arriving = _arriving(feeder, flows)
-        self._network = [zero.row("=") for zero in _fixed_values(feeder)]
-        self._network += _within(_network_ranges(feeder, flows))
+        self._arriving = _arriving(feeder)
+        self._network = [zero.row("=") for zero in _laws(feeder)]
+        self._network += _within(_network_ranges(feeder))
 
     def rows(self, hour: Hour) -> list[Row]:
         balances = [
@@ -58,32 +60,19 @@ class PaperModel:
         return [*balances, *self._network, *_within(_der_ranges(self._feeder, hour))]
 
 
-def _drops(branch: Branch) -> tuple[LinearForm, LinearForm]:
+def _branch_laws(branch: Branch) -> Iterator[LinearForm]:
     """The voltage and the angle across the series impedance, behind the ideal transformer."""
-    return (
-        symbol("v", branch.from_bus) / branch.ratio - symbol("v", branch.to_bus),
-        symbol("theta", branch.from_bus) - branch.shift_rad - symbol("theta", branch.to_bus),
-    )
+    voltage, angle = _drops_for(branch.r_pu, branch.x_pu, symbol("p", branch.name), symbol("q", branch.name))
+    yield symbol("v", branch.from_bus) / branch.ratio - symbol("v", branch.to_bus) - voltage
+    yield symbol("theta", branch.from_bus) - branch.shift_rad - symbol("theta", branch.to_bus) - angle
 
 
-def _has_impedance(branch: Branch) -> bool:
-    return bool(branch.r_pu or branch.x_pu)
-
-
-def _flows(branch: Branch) -> tuple[LinearForm, LinearForm]:
-    if not _has_impedance(branch):
-        return symbol("p", branch.name), symbol("q", branch.name)
-    p, q = _series_flows(Fraction(branch.r_pu), Fraction(branch.x_pu), *_drops(branch))
-    return p, q
-
-
-def _arriving(
-    feeder: Feeder, flows: list[tuple[Branch, LinearForm, LinearForm]]
-) -> dict[Any, tuple[LinearForm, LinearForm]]:
+def _arriving(feeder: Feeder) -> dict[Any, tuple[LinearForm, LinearForm]]:
     """(15)-(18): at each bus, the MW and the Mvar that are left for its load."""
     arrivals = [(tie.bus, symbol("pb", tie.bus), symbol("qb", tie.bus)) for tie in feeder.ties]
     arrivals += [(der.bus, symbol("pg", der.name), symbol("qg", der.name)) for der in feeder.ders]
-    for branch, p, q in flows:
+    for branch in feeder.branches:
+        p, q = symbol("p", branch.name), symbol("q", branch.name)
         arrivals += [(branch.from_bus, -p, -q), (branch.to_bus, p, q)]
     for bus in feeder.buses:
         shunt_mvar = _shunt_tangent(bus.shunt_mvar, symbol("v", bus.number))
@@ -94,18 +83,17 @@ def _arriving(
     return sums
 
 
-def _fixed_values(feeder: Feeder) -> Iterator[LinearForm]:
-    """(19), a lone tie's angle, and no drop across a branch of zero impedance."""
+def _laws(feeder: Feeder) -> Iterator[LinearForm]:
+    """(19), a lone tie's angle, and (13)-(14)."""
     for tie in feeder.ties:
         yield symbol("v", tie.bus) - tie.v_pu
     if len(feeder.ties) == 1:
         yield symbol("theta", feeder.ties[0].bus)
     for branch in feeder.branches:
-        if not _has_impedance(branch):
-            yield from _drops(branch)
+        yield from _branch_laws(branch)
 
 
-def _network_ranges(feeder: Feeder, flows: list[tuple[Branch, LinearForm, LinearForm]]) -> Iterator[Range]:
+def _network_ranges(feeder: Feeder) -> Iterator[Range]:
     """(20)-(23) and the boundary angles, as (low, quantity, high). None is no limit."""
 
     def narrowed(low: Number | None, quantity: str, element: int | str, high: Number | None) -> Range:
@@ -113,10 +101,9 @@ def _network_ranges(feeder: Feeder, flows: list[tuple[Branch, LinearForm, Linear
         variable = symbol(quantity, element)
         return None if low is None else low + below, variable, None if high is None else high - above
 
-    for branch, p, _ in flows:
+    for branch in feeder.branches:
         if branch.limit_mw is not None:
-            low, _, high = narrowed(-branch.limit_mw, "p", branch.name, branch.limit_mw)
-            yield low, p, high
+            yield narrowed(-branch.limit_mw, "p", branch.name, branch.limit_mw)
     for bus in feeder.buses:
         yield narrowed(bus.v_min_pu, "v", bus.number, bus.v_max_pu)
     for tie in feeder.ties:

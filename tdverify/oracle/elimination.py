@@ -14,12 +14,12 @@ Terms: TypeAlias = dict[str, fmpq]
 """The left side of `terms <= 0` or `terms = 0`, with the constant under the empty name."""
 
 
-def terms_of(row: Row) -> Terms:
+def _terms(row: Row) -> Terms:
     terms = {name: exact(value) for name, value in row.coefficients.items()}
     return terms | {"": -exact(row.rhs)} if row.rhs else terms
 
 
-def add_multiple(terms: Terms, factor: fmpq, other: Terms) -> None:
+def _add_multiple(terms: Terms, factor: fmpq, other: Terms) -> None:
     for name, value in other.items():
         if total := terms[name] + factor * value if name in terms else factor * value:
             terms[name] = total
@@ -35,7 +35,7 @@ def substitute_equalities(
     The variables in `last` are solved for only when no other hidden one is left.
     """
     hidden = [name for name in polyhedron.variables if name not in keep]
-    left = [terms_of(row) for row in polyhedron.equalities]
+    left = [_terms(row) for row in polyhedron.equalities]
     steps: list[tuple[str, Terms]] = []
     for unknowns in (set(hidden) - set(last), set(hidden), set(keep)):
         among_kept = [dict(terms) for terms in left]
@@ -43,7 +43,7 @@ def substitute_equalities(
     solved: dict[str, Terms] = {}
     for name, value in reversed(steps):
         solved[name] = _substituted(value, solved)
-    rows = [_substituted(terms_of(row), solved) for row in polyhedron.inequalities]
+    rows = [_substituted(_terms(row), solved) for row in polyhedron.inequalities]
     rows += [side for terms in among_kept for side in (terms, {name: -x for name, x in terms.items()})]
     free, zero = [name for name in hidden if name not in solved], fmpq(0)
     return free, tightest(
@@ -79,7 +79,7 @@ def _eliminate(
             uses[name].discard(number)
         changed = sorted(other for other in uses.pop(pivot) if pivot in rows.get(other, ()))
         for other in changed:
-            add_multiple(rows[other], rows[other].pop(pivot), value)
+            _add_multiple(rows[other], rows[other].pop(pivot), value)
         for entry in queued(changed):
             heappush(waiting, entry)
     return [terms for terms in rows.values() if terms]
@@ -88,5 +88,5 @@ def _eliminate(
 def _substituted(terms: Terms, solved: dict[str, Terms]) -> Terms:
     result = {name: value for name, value in terms.items() if name not in solved}
     for name in terms.keys() & solved.keys():
-        add_multiple(result, terms[name], solved[name])
+        _add_multiple(result, terms[name], solved[name])
     return result

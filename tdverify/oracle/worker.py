@@ -53,9 +53,9 @@ class Oracle:
         pace = Pace(self._seconds)
         model, region = self._model(question), from_polyhedron(question.region, self._variables)
         if self._by_vertices:
-            corners = VertexComparison(model, self._variables, self._cddlib, pace)
-            let_in = corners.let_in(region)
+            corners = VertexComparison(model, len(self._variables), self._cddlib, pace)
             left_out = None if question.cautious else corners.left_out(region)
+            let_in = corners.let_in(region)
             return OracleComparison(0, let_in, left_out, (), self._cddlib.name, corners.vertex_count)
         projection = self._projector.project(model, pace)
         let_in = self._prover.point_outside(region, projection, pace)

@@ -135,23 +135,25 @@ class SparseSystem:
 
         `given` over `scale` are those of the whole rows, less the substituted equalities and inputs' bounds.
         """
+        weights, scale = self.whole_multipliers(target, scale, given)
+        return {n: fmpq(w, scale) * to_flint(self.factors[n]) for n, w in sorted(weights.items()) if w}
+
+    def whole_multipliers(self, target: Terms, scale: int, given: Mapping[int, int]) -> tuple[Terms, int]:
+        """The same on the whole rows, as numerators and their denominator."""
         total = defaultdict(int, {column: scale * value for column, value in target.items()})
         for number, weight in given.items():
             for column, value in self.rows[number].items():
                 total[column] -= weight * value
         rest, multiples = self.substitution.cancel(total)
-        weights = {number: fmpq(weight, scale) for number, weight in given.items()}
-        scale *= self.substitution.scale
-        weights |= {number: fmpq(multiple, scale) for number, multiple in multiples.items()}
-        for column, value in rest.items():
-            if value and column != RHS:
-                number = self.bound_rows[column, 1 if value > 0 else -1]
-                weights[number] = weights.get(number, 0) + fmpq(value, scale * self.rows[number][column])
-        return {
-            number: weight * to_flint(self.factors[number])
-            for number, weight in sorted(weights.items())
-            if weight
+        bounds = {
+            c: self.bound_rows[c, 1 if value > 0 else -1] for c, value in rest.items() if value and c != RHS
         }
+        common = lcm(*{self.rows[number][column] for column, number in bounds.items()})
+        weights = {number: weight * self.substitution.scale * common for number, weight in given.items()}
+        weights |= {number: multiple * common for number, multiple in multiples.items()}
+        for column, number in bounds.items():
+            weights[number] = weights.get(number, 0) + rest[column] * (common // self.rows[number][column])
+        return weights, scale * self.substitution.scale * common
 
     def _in_doubt(self, values: list[int]) -> list[int]:
         """The general rows that floats, with a bound on their error, do not show to hold."""

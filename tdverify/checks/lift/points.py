@@ -151,7 +151,7 @@ class HourLift:
 
     @cached_property
     def _exact_model(self) -> Program:
-        return Program(self._model.polyhedron)
+        return Program(self._model.polyhedron, self._model.kept)
 
     def _set_aside(self, row: int) -> None:
         self._sampler.set_aside(row)
