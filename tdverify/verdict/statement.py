@@ -127,7 +127,8 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
     if passed(checks, "proof") and projected.kind == "exact" and projected.empty_hours:
         yield Promise(Basis.PROVED, f"In {name_hours(projected.empty_hours)}, {model} allows no {point}.")
     if passed(checks, "oracle"):
-        derived = checks["oracle"].figures.get("model_derived_again", True)
+        rounded = "derivation_gap_percent" in checks["oracle"].figures  # derived again, but only in floats
+        derived = checks["oracle"].figures.get("model_derived_again", True) and not rounded
         source = "a separate derivation of the model" if derived else "the model's own rows"
         yield Promise(Basis.PROVED, f"cddlib agrees exactly, from {source}.")
     if _hides_ders(projected):
@@ -138,9 +139,8 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
     sampled |= _SAMPLED_IF_PROVED if "ac_proof" in checks else {}
     yield from (Promise(Basis.SAMPLED, text) for name, text in sampled.items() if passed(checks, name))
     if projected.study and "ac_proof" not in checks:
-        yield Promise(
-            Basis.NOT_PROMISED, "That every dispatch is safe under AC: the model is linear and lossless."
-        )
+        nature = "linear about one solution" if projected.study.three_phase else "linear and lossless"
+        yield Promise(Basis.NOT_PROMISED, f"That every dispatch is safe under AC: the model is {nature}.")
     if projected.study:
         yield Promise(
             Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages."
