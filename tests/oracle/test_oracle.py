@@ -97,7 +97,7 @@ def test_a_ray_outside_the_cone_is_refused():
 
 
 def test_the_oracle_loads_nothing_of_the_model_or_the_engine():
-    script = "import sys, tdverify.oracle.derivation, tdverify.checks.oracle; print(*sys.modules)"
+    script = "import sys, tdverify.oracle.derivation, tdverify.oracle.process; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split()
     assert "tdverify.oracle.derivation" in loaded
     assert not [name for name in loaded if name.startswith(("tdverify.formulations", "tdverify.engine"))]
