@@ -5,10 +5,11 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -19,6 +20,8 @@ Key = TypeVar("Key")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_calls: list[Callable[[], Any]] = []  # in a worker: a fork inherits them, so that no task is pickled
+
 
 def worker_count(jobs: int | None) -> int:
     """`jobs`, or by default the cores that this process may use."""
@@ -27,11 +30,11 @@ def worker_count(jobs: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def process_pool(workers: int) -> ProcessPoolExecutor:
+def process_pool(workers: int, calls: Sequence[Callable[[], Any]] = ()) -> ProcessPoolExecutor:
     """On Linux the workers are forked, so they start at once and a caller's script needs no main guard."""
     prepare_to_fork()
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    return ProcessPoolExecutor(workers, context, initializer=_start_worker)
+    return ProcessPoolExecutor(workers, context, initializer=_start_worker, initargs=(calls,))
 
 
 def run_each(
@@ -42,9 +45,9 @@ def run_each(
     if workers <= 1 or multiprocessing.current_process().daemon:
         yield from ((key, function(task)) for key, task in tasks.items())
         return
-    pool = process_pool(workers)
+    pool = process_pool(workers, [partial(function, task) for task in tasks.values()])
     try:
-        keys = {pool.submit(function, task): key for key, task in tasks.items()}
+        keys = {pool.submit(_call, index): key for index, key in enumerate(tasks)}
         yield from ((keys[future], future.result()) for future in as_completed(keys))
     except BrokenProcessPool:
         raise UndecidedError(
@@ -54,8 +57,13 @@ def run_each(
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker() -> None:
+def _call(index: int) -> Any:
+    return _calls[index]()
+
+
+def _start_worker(calls: Sequence[Callable[[], Any]]) -> None:
     """One BLAS thread each; a quiet end on Ctrl-C, or when the parent is gone."""
+    _calls[:] = calls
     threadpool_limits(1)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=_exit_with_parent, daemon=True).start()

@@ -4,15 +4,18 @@ import logging
 import time
 import traceback
 from collections.abc import Callable
+from typing import TypeVar
 
 from tdverify.checks.result import CheckResult, Status
 from tdverify.errors import InputError
 
+Outcome = TypeVar("Outcome")
+
 log = logging.getLogger(__name__)
 
 
-def run_guarded(check: Callable[[], CheckResult]) -> CheckResult:
-    """The result of `check`. Bad input is still raised: it is the user's to mend."""
+def run_guarded(check: Callable[[], Outcome]) -> Outcome | CheckResult:
+    """The result of `check`, or of a part of one. Bad input is still raised: it is the user's to mend."""
     name, start = getattr(getattr(check, "func", check), "__name__", "a check"), time.monotonic()
     try:
         return check()
@@ -23,6 +26,10 @@ def run_guarded(check: Callable[[], CheckResult]) -> CheckResult:
         return crashed(error)
     finally:
         log.debug("%s took %.2f s", name, time.monotonic() - start)
+
+
+def is_crash(outcome: object) -> bool:
+    return isinstance(outcome, CheckResult) and "traceback" in outcome.details
 
 
 def crashed(error: Exception) -> CheckResult:

@@ -1,12 +1,12 @@
 """The report of a certification or a projection."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from tdverify.projected import ProjectedModel
 from tdverify.report import private_sections, public_sections
 from tdverify.report.capacity_section import capacity_section
-from tdverify.report.content import Report
+from tdverify.report.content import Report, Section
 from tdverify.verdict.decision import Checks
 from tdverify.verdict.statement import Statement
 
@@ -19,8 +19,9 @@ def region_report(
     *,
     hashes: Mapping[str, str],
     lp_move: float | None,
+    drawn: Sequence[Section] = (),
 ) -> Report:
-    """Only a certification has plots, so that a projection stays quick."""
+    """`drawn` are the sections with plots, which only a certification has: a projection stays quick."""
     study = projected.study if kind == "certification" else None
     row_limits = private_sections.row_limits(projected)
     return Report(
@@ -42,8 +43,7 @@ def region_report(
         },
         sections=(
             *map(capacity_section, projected.capacity),
-            *(public_sections.region_sections(projected, study.feeder) if study else ()),
-            public_sections.range_section(projected, plotted=study is not None),
+            *(drawn or [public_sections.range_section(projected, plotted=False)]),
             public_sections.files_section(projected, lp_move),
             *private_sections.voltage_section(checks),
             *private_sections.margins_section(checks),

@@ -29,7 +29,13 @@ _COLUMNS = {
 }
 
 
-def region_sections(projected: ProjectedModel, feeder: Feeder) -> Iterator[Section]:
+def drawn_sections(projected: ProjectedModel) -> list[Section]:
+    """The sections with plots. They need no check's result, so they can be drawn while the checks run."""
+    plots = _region_sections(projected, projected.study.feeder) if projected.study else ()
+    return [*plots, range_section(projected, plotted=True)]
+
+
+def _region_sections(projected: ProjectedModel, feeder: Feeder) -> Iterator[Section]:
     """The drawings that suit the region's variables, in the hour that has the most rows."""
     hour, variables = projected.shown_hour, projected.variables
     if projected.region[hour].is_plainly_empty:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from tdverify.capacity.comparison import compare
@@ -17,6 +18,7 @@ from tdverify.files.text import read_bytes
 from tdverify.formulations import Model, formulate
 from tdverify.projected import ProjectedModel
 from tdverify.report.content import Report
+from tdverify.report.public_sections import drawn_sections
 from tdverify.verdict.statement import conclude
 from tdverify.views import apply_view
 from tdverify.workflows.certify_checks import run_checks
@@ -108,10 +110,11 @@ def conclude_on(
     """Check, decide and render."""
     projected = ProjectedModel.of(model, projections)
     files = proof_files(projected)
-    checks = run_checks(model, projected, files, options, say)
+    beside = partial(compare, projected, with_ac=True), partial(drawn_sections, projected)
+    checks, (capacity, drawn) = run_checks(model, projected, files, options, say, beside)
     if ac_safe:
         files["margins"], checks["ac_safe"] = format_margins(model.feeder.margins).encode(), ac_safe
-    projected = replace(projected, capacity=compare(projected, with_ac=True))
+    projected = replace(projected, capacity=capacity)
     statement = conclude(projected, checks)
     say("drawing the report")
-    return render("certification", projected, files, checks, statement)
+    return render("certification", projected, files, checks, statement, drawn=drawn)

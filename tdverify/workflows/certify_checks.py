@@ -1,13 +1,17 @@
 """Running the checks of a certification, side by side where there are cores."""
 
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from operator import call
+from typing import Any
 
-from tdverify.checks.ac.check import check_ac
-from tdverify.checks.guard import crashed, run_guarded
-from tdverify.checks.lift.check import check_lift
-from tdverify.checks.objective.check import check_objective
+from tdverify.checks.ac.check import ac_parts
+from tdverify.checks.guard import crashed, is_crash, run_guarded
+from tdverify.checks.lift.check import lift_parts
+from tdverify.checks.objective.check import conclude_objective, objective_parts
 from tdverify.checks.oracle import check_oracle
+from tdverify.checks.parts import CheckParts
 from tdverify.checks.result import CheckResult, Status
 from tdverify.errors import UndecidedError
 from tdverify.formulations import Model
@@ -18,36 +22,63 @@ from tdverify.workflows.results import ac_proof_call, check_proof_files
 
 
 def run_checks(
-    model: Model, projected: ProjectedModel, files: Mapping[str, bytes], options: Options, say: Progress
-) -> dict[str, CheckResult]:
-    """A result for every check. One that is skipped or that crashes says so."""
+    model: Model,
+    projected: ProjectedModel,
+    files: Mapping[str, bytes],
+    options: Options,
+    say: Progress,
+    beside: Sequence[Callable[[], Any]] = (),
+) -> tuple[dict[str, CheckResult], list[Any]]:
+    """A result for every check, and what the work `beside` them returns. A skip or a crash says so."""
     results = {name: CheckResult(Status.SKIPPED, "Skipped on request.") for name in options.skip}
     if projected.empty_hours:
         nothing = CheckResult(Status.SKIPPED, "Not run, because the region is empty.")
         results |= {name: nothing for name in CHECKS if name != "proof"}
-    calls = {
-        name: call for name, call in _calls(model, projected, files, options).items() if name not in results
+    checks = {
+        name: make()
+        for name, make in _checks(model, projected, files, options).items()
+        if name not in results
     }
-    say(f"checking {', '.join(calls) or 'nothing'}")
+    say(f"checking {', '.join(checks) or 'nothing'}")
+    tasks: dict[tuple[str, int], Callable[[], Any]] = {
+        (name, index): partial(run_guarded, part)
+        for name, check in checks.items()
+        for index, part in enumerate(check.parts)
+    }
+    tasks |= {("", index): work for index, work in enumerate(beside)}
+    done: defaultdict[str, dict[int, Any]] = defaultdict(dict)
     try:
-        for name, result in run_each(run_guarded, calls, options.jobs):
-            say(f"{name}: {result.status}")
-            results[name] = result
+        for (name, index), outcome in run_each(call, tasks, options.jobs):
+            done[name][index] = outcome
+            if name and len(done[name]) == len(checks[name].parts):
+                results[name] = _concluded(checks[name], [done[name][k] for k in sorted(done[name])])
+                say(f"{name}: {results[name].status}")
     except UndecidedError as error:
-        results = dict.fromkeys(calls, crashed(error)) | results
-    return {name: results[name] for name in (CHECKS[0], "ac_proof", *CHECKS[1:]) if name in results}
+        results = dict.fromkeys(checks, crashed(error)) | results
+    ordered = {name: results[name] for name in (CHECKS[0], "ac_proof", *CHECKS[1:]) if name in results}
+    return ordered, [done[""][index] if index in done[""] else work() for index, work in enumerate(beside)]
 
 
-def _calls(
+def _concluded(check: CheckParts, outcomes: list[Any]) -> CheckResult:
+    crash: CheckResult | None = next(filter(is_crash, outcomes), None)
+    return crash or run_guarded(partial(check.conclude, outcomes))
+
+
+def _checks(
     model: Model, projected: ProjectedModel, files: Mapping[str, bytes], options: Options
-) -> dict[str, Callable[[], CheckResult]]:
-    """The slowest first."""
+) -> dict[str, Callable[[], CheckParts]]:
+    """Those that come in one piece first, so that the small parts fill the gaps."""
     region, cautious = projected.region, projected.kind == "safe"
-    return {
+    whole: dict[str, Callable[[], CheckResult]] = {
         "oracle": partial(check_oracle, model, region, jobs=options.jobs, cautious=cautious),
         **ac_proof_call(files, len(region), options.jobs),
-        "objective": partial(check_objective, model, region, market=options.market, cautious=cautious),
-        "ac": partial(check_ac, model, region),
-        "lift": partial(check_lift, model, region, cautious=cautious),
         "proof": partial(check_proof_files, files, projected, options.jobs),
+    }
+    return {
+        **{name: partial(CheckParts, [check]) for name, check in whole.items()},
+        "ac": partial(ac_parts, model, region),
+        "lift": partial(lift_parts, model, region, cautious=cautious),
+        "objective": lambda: CheckParts(
+            objective_parts(model, region, market=options.market, cautious=cautious), conclude_objective
+        ),
     }

@@ -23,6 +23,7 @@ from tdverify.proof.ac_store import ac_proof_file, circuit_file
 from tdverify.proof.store import model_file, proof_file
 from tdverify.report import Report, remove_reports, write_report
 from tdverify.report.certificate import region_report
+from tdverify.report.content import Section
 from tdverify.report.store import remove_files
 from tdverify.verdict.statement import Statement
 from tdverify.workflows.layout import ALL_PATHS, EXPORTS, PATHS, earlier_exports
@@ -100,13 +101,16 @@ def render(
     checks: Mapping[str, CheckResult],
     statement: Statement,
     exports: Sequence[str] = (),
+    drawn: Sequence[Section] = (),
 ) -> Results:
     """Add region.lp, any offer.csv, the other `exports`, and the report that names each file by its hash."""
     roles = ["region_lp", *exports, *(["offer"] if is_curve(projected.variables) else [])]
     files = {**files, **{role: EXPORTS[role](projected.region).encode() for role in roles}}
     hashes = {role: sha256(content) for role, content in files.items()}
     move = largest_move_mw(projected.region)
-    return Results(files, region_report(kind, projected, checks, statement, hashes=hashes, lp_move=move))
+    return Results(
+        files, region_report(kind, projected, checks, statement, hashes=hashes, lp_move=move, drawn=drawn)
+    )
 
 
 def sha256(content: bytes) -> str:

@@ -102,7 +102,7 @@ def test_a_crashed_check_is_undecided_and_its_error_stays_private(study, out, mo
     def crash(*arguments, **keywords):
         raise RuntimeError(f"bus 70702 of {study}")
 
-    monkeypatch.setattr(certify_checks, "check_lift", crash)
+    monkeypatch.setattr("tdverify.checks.lift.check.HourLift", crash)
     assert run(study, out, only=["proof", "lift"]) == 3
     assert statuses(out)["lift"] == "undecided"
     assert "70702" in read_report(out / "private")["checks"]["lift"]["findings"][0]
@@ -122,7 +122,7 @@ def die(*arguments, **keywords):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the fault reaches the worker by a fork")
 def test_a_check_that_kills_its_process_is_undecided(study, out, monkeypatch):
-    monkeypatch.setattr(certify_checks, "check_lift", die)
+    monkeypatch.setattr("tdverify.checks.lift.check.HourLift", die)
     assert run(study, out, only=["proof", "lift"], jobs=2) == 3
     assert statuses(out)["lift"] == "undecided"
 

@@ -1,6 +1,7 @@
 """The `ac` check: how far the linear model is from AC power flow, and which limits break under AC."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from tdverify.checks.ac import witness
 from tdverify.checks.ac.phases import by_phase
 from tdverify.checks.ac.samples import AcSamples
 from tdverify.checks.ac.statistics import PAIRS_AN_HOUR, AcStatistics
+from tdverify.checks.parts import CheckParts, by_hours
 from tdverify.checks.result import CheckResult, Status
 from tdverify.feeder import CheckSettings
 from tdverify.formulations import Model
@@ -27,7 +29,18 @@ def check_ac(model: Model, region: Region) -> CheckResult:
 
     Breaches are of the study's own limits, whatever margins the model has.
     """
+    return ac_parts(model, region).run()
+
+
+def ac_parts(model: Model, region: Region) -> CheckParts:
+    """`check_ac` in parts. Raises InputError if the region is not over the model's hours and variables."""
     require_match(model, region)
+    return CheckParts(
+        [partial(_sample_hours, some, region) for some in by_hours(model)], partial(_conclude, model)
+    )
+
+
+def _sample_hours(model: Model, region: Region) -> AcStatistics:
     study = model.study
     flow, stats = power_flow(study), AcStatistics()
     for number, hour in model.hours.items():
@@ -38,6 +51,12 @@ def check_ac(model: Model, region: Region) -> CheckResult:
             samples.confirm_records()
             stats.add(samples)
             stats.counts["outside_band"] += witness.outside_band(samples, hour)
+    return stats
+
+
+def _conclude(model: Model, parts: Sequence[AcStatistics]) -> CheckResult:
+    study = model.study
+    flow, stats = power_flow(study), AcStatistics.together(parts)
     thresholds = dict(witness.THRESHOLDS) if model.certificates else _thresholds(study.settings)
     if not stats.counts["points"]:
         summary = "The region is empty, so there is no dispatch to run."

@@ -1,6 +1,7 @@
 """What the samples of all hours add up to: errors, extremes and breaches."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,6 +28,9 @@ class Errors:
         sizes = np.abs(errors[np.isfinite(errors)])
         self.total, self.count = self.total + float(sizes.sum()), self.count + sizes.size
         self.worst = float(sizes.max(initial=self.worst))
+
+    def __add__(self, other: "Errors") -> "Errors":
+        return Errors(self.total + other.total, self.count + other.count, max(self.worst, other.worst))
 
     @property
     def mean(self) -> float:
@@ -67,6 +71,16 @@ class AcStatistics:
     voltage_pairs: list[Vector] = field(default_factory=list)  # rows of (linear, AC)
     voltage_ranges: list[Vector] = field(default_factory=list)  # linear min and max, then AC's, by bus
     voltage_errors: list[Vector] = field(default_factory=list)  # in %: their sum, count and worst, by bus
+
+    @classmethod
+    def together(cls, parts: Iterable["AcStatistics"]) -> "AcStatistics":
+        """The statistics of all these hours."""
+        whole = cls()
+        for part in parts:
+            for name, value in vars(part).items():
+                held = getattr(whole, name)
+                setattr(whole, name, held | value if isinstance(value, set) else held + value)
+        return whole
 
     def add(self, samples: AcSamples) -> None:
         lost = samples.diverged()

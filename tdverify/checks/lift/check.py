@@ -3,8 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 from tdverify.checks.lift.points import STEP_MW, HourLift, LiftFault
+from tdverify.checks.parts import CheckParts, by_hours
 from tdverify.checks.result import CheckResult, Status
 from tdverify.formulations import Model
 from tdverify.polyhedra import Region
@@ -24,23 +27,48 @@ def check_lift(
     A `cautious` region leaves feasible dispatches out on purpose, so nothing outside it is tried.
     A rounded claim needs `tolerance_mw`: the largest change of one variable that is no fault.
     """
+    return lift_parts(model, region, cautious=cautious, tolerance_mw=tolerance_mw).run()
+
+
+def lift_parts(
+    model: Model, region: Region, *, cautious: bool = False, tolerance_mw: float = 0.0
+) -> CheckParts:
+    """`check_lift` in parts. Raises InputError if the region is not over the model's hours and variables."""
     require_match(model, region)
-    counts: Counter[str] = Counter()
-    faults: list[LiftFault] = []
-    shown: list[tuple[LiftFault, str]] = []
-    worst = 0.0
+    return CheckParts(
+        [partial(_lift_hours, some, region, cautious, tolerance_mw) for some in by_hours(model)],
+        partial(_conclude, cautious=cautious, tolerance_mw=tolerance_mw),
+    )
+
+
+class _Lifted(NamedTuple):
+    counts: Counter[str]
+    faults: list[str]  # by kind
+    shown: list[tuple[LiftFault, str]]
+    worst_distance_mw: float
+
+
+def _lift_hours(model: Model, region: Region, cautious: bool, tolerance_mw: float) -> list[_Lifted]:
+    lifted, seed = [], model.study.settings.seed
     for number, hour in model.hours.items():
-        seed = model.study.settings.seed
         lift = HourLift(hour, number, region[number], seed, tolerance_mw=tolerance_mw, cautious=cautious)
         lift.run()
-        counts += lift.counts
-        faults += lift.faults
-        worst = max(worst, lift.worst_distance_mw)
-        shown += [(fault, _describe(fault, lift)) for fault in _worst(lift.faults)]
-    failed = Counter(fault.kind for fault in faults)
+        shown = [(fault, _describe(fault, lift)) for fault in _worst(lift.faults)]
+        lifted.append(
+            _Lifted(lift.counts, [fault.kind for fault in lift.faults], shown, lift.worst_distance_mw)
+        )
+    return lifted
+
+
+def _conclude(parts: Sequence[list[_Lifted]], *, cautious: bool, tolerance_mw: float) -> CheckResult:
+    hours = [hour for part in parts for hour in part]
+    counts = sum((hour.counts for hour in hours), Counter[str]())
+    shown = [each for hour in hours for each in hour.shown]
+    worst = max(hour.worst_distance_mw for hour in hours)
+    failed = Counter(kind for hour in hours for kind in hour.faults)
     return CheckResult(
-        Status.FAIL if faults else Status.PASS,
-        _failure(counts, failed) if faults else _success(counts, cautious),
+        Status.FAIL if failed else Status.PASS,
+        _failure(counts, failed) if failed else _success(counts, cautious),
         figures={
             "vertices": counts["vertex"],
             "facets": counts["facet"],
