@@ -75,7 +75,7 @@ def ieee123(folder: Path, out: Path) -> None:
     rated = sorted({conductor.element for conductor in study.feeder.conductors})
     sampler, points = Sampler(region, model, (FRESH_SEED,)), {}
     while len(points) < FRESH_POINTS:
-        for point in (sampler.vertex(sampler.random_direction()), sampler.face_point()):
+        for point in (sampler.vertex(sampler.random_direction()), sampler.face_points(1)[0]):
             points[identity(point)] = point
     breaches, errors = 0, []
     for point in list(points.values())[:FRESH_POINTS]:

@@ -40,7 +40,7 @@ def test_the_power_flow_and_the_circuit_are_the_files_own(tmp_path_factory, draw
         net = solved_by_pandapower(folder / "net.json", drawn, values)
     flow = power_flow(study)
     found = flow.run(1, values).values
-    assert flow.screen(1, values) == pytest.approx(flow.solve(1, values), abs=2e-5, nan_ok=True)
+    assert flow.screen(1, [values])[0] == pytest.approx(flow.solve(1, values), abs=2e-5, nan_ok=True)
     for bus in study.feeder.buses:
         assert found[f"v_{bus.number}"] == pytest.approx(net.res_bus.vm_pu[bus.number], abs=1e-5)
     for grid in net.ext_grid.itertuples():

@@ -31,10 +31,11 @@ class Layout(NamedTuple):
 
 
 class Flows(NamedTuple):
-    """A solved power flow, in the order of a `Layout`."""
+    """A solved power flow, in the order of a `Layout`. Several stand as the rows of each array."""
 
     voltages: Phasors
-    inflows_mw: Vector  # into the branches' from ends, and into their to ends
+    sent_mw: Vector  # into the branches' from ends
+    returned_mw: Vector  # into their to ends
     ties: Phasors  # MW + j Mvar into the feeder
     loadings: Vector
 
@@ -71,7 +72,9 @@ class Admittance:
         self._factors = splu(admittance[self._inner][:, self._inner].tocsc())
         self._from_ties = self._factors.solve(-admittance[self._inner][:, self._ties].toarray())
         self._size = admittance.shape[0]
-        self._demand = case["bus"][:, 2] + 1j * case["bus"][:, 3] + self._by_bus(written)  # PD and QD
+        self._demand = (
+            case["bus"][:, 2] + 1j * case["bus"][:, 3] + self._by_bus(written[None])[0]
+        )  # PD and QD
         self._dependence = VoltageDependence(case, self._inner)
         self._currents = vstack([case["Yf"], case["Yt"], admittance[self._ties]], format="csr")
         self._ends = case["branch"][:, :2].real.astype(int).T
@@ -81,31 +84,39 @@ class Admittance:
         )
         self._percent_per_pu = layout.percent_per_pu
 
-    def solve(self, ders: Phasors, ties: Phasors) -> Flows | None:
-        """None if the iteration does not settle."""
-        injected = self._by_bus(ders)
-        supply, demand = injected[self._inner], self._demand[self._inner]
-        inner = no_load = self._from_ties @ ties
+    def voltages(self, ders: Phasors, ties: Phasors) -> Phasors:
+        """By row of pandapower's matrices, for each row of `ders` and `ties`; NaN if it does not settle."""
+        supply, demand = self._by_bus(ders)[:, self._inner], self._demand[self._inner]
+        inner = no_load = ties @ self._from_ties.T
         with np.errstate(all="ignore"):
             for _ in range(_MAX_ITERATIONS):
                 power = supply - self._dependence.scale(demand, inner)
-                previous, inner = inner, no_load + self._factors.solve(np.conj(power / inner))
-                if np.abs(inner - previous).max() < _TOLERANCE_PU:
-                    voltages = np.empty_like(injected)
-                    voltages[self._inner], voltages[self._ties] = inner, ties
-                    return self._flows(voltages, (injected - self._demand)[self._ties])
-        return None
+                previous, inner = inner, no_load + self._factors.solve(np.conj(power / inner).T).T
+                settled = np.abs(inner - previous).max(axis=1, initial=0) < _TOLERANCE_PU
+                if settled.all():
+                    break
+        voltages = np.empty((len(ders), self._size), dtype=complex)
+        voltages[:, self._inner], voltages[:, self._ties] = inner, ties
+        voltages[~settled] = np.nan
+        return voltages
+
+    def flows(self, voltages: Phasors, ders: Phasors) -> Flows:
+        """All that follows from each row of `voltages`."""
+        count = self._ends.size
+        currents = (self._currents @ voltages.T).T
+        ends = currents[:, :count].reshape(len(ders), 2, -1)
+        inflows, sizes = np.full((2, len(ders), 2, count // 2 + 1), np.nan)  # row -1: not in the matrices
+        inflows[..., :-1], sizes[..., :-1] = (voltages[:, self._ends] * np.conj(ends)).real, np.abs(ends)
+        own = (self._by_bus(ders) - self._demand)[:, self._ties]
+        return Flows(
+            voltages[:, self._buses],
+            inflows[:, 0, self._branches],
+            inflows[:, 1, self._branches],
+            voltages[:, self._ties] * np.conj(currents[:, count:]) - own,
+            (sizes[..., self._rated] * self._percent_per_pu).max(axis=1),
+        )
 
     def _by_bus(self, ders: Phasors) -> Phasors:
-        power = np.zeros(self._size, dtype=complex)
-        np.add.at(power, self._ders, ders)
+        power = np.zeros((len(ders), self._size), dtype=complex)
+        np.add.at(power.T, self._ders, ders.T)
         return power
-
-    def _flows(self, voltages: Phasors, at_ties: Phasors) -> Flows:
-        currents, count = self._currents @ voltages, self._ends.size
-        ends = currents[:count].reshape(2, -1)
-        inflows, sizes = np.full((2, 2, count // 2 + 1), np.nan)  # row -1: not in the matrices
-        inflows[:, :-1], sizes[:, :-1] = (voltages[self._ends] * np.conj(ends)).real, np.abs(ends)
-        ties = voltages[self._ties] * np.conj(currents[count:]) - at_ties
-        loadings = (sizes[:, self._rated] * self._percent_per_pu).max(axis=0)
-        return Flows(voltages[self._buses], inflows[:, self._branches], ties, loadings)

@@ -1,6 +1,6 @@
 """What every power flow offers, and all that the checks know of one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -33,9 +33,9 @@ class PowerFlow(Protocol):
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
         """The quantities, with NaN for any that is unknown, or None without convergence."""
 
-    def screen(self, hour: int, values: Mapping[str, float]) -> Vector | None:
-        """As `solve`, by a faster method if there is one. The checks confirm its extremes by `solve`."""
-        return self.solve(hour, values)
+    def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
+        """`solve` of each, by a faster method if there is one. The checks confirm its extremes by `solve`."""
+        return [self.solve(hour, values) for values in dispatches]
 
     def flow_through(self, loading: Variable) -> Variable | None:
         """The MW flow whose limit stands for this loading's, in a model that has no currents."""

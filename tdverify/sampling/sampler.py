@@ -98,12 +98,12 @@ class Sampler:
         weights = self.random.dirichlet(np.full(len(self._corners), 0.1))
         return (weights @ self._corners + self.centre) / 2
 
-    def face_point(self) -> Vector:
-        """A random point of the boundary: where the ray from the centre between two vertices leaves."""
-        first, second = (self.vertex(self.random_direction()) for _ in range(2))
-        step = first + self.random.random() * (second - first) - self.centre
-        length = self._longest(step)
-        return self.centre + length * step if np.isfinite(length).all() else first
+    def face_points(self, count: int) -> Vector:
+        """Random points of the boundary: where a ray from the centre between two vertices leaves."""
+        first, second = np.split(self.vertices(self.random_directions(2 * count)), 2)
+        steps = first + self.random.random((count, 1)) * (second - first) - self.centre
+        lengths = self._longest(steps)
+        return np.where(np.isfinite(lengths), self.centre + np.nan_to_num(lengths, posinf=0) * steps, first)
 
     def contains(self, point: Vector) -> bool:
         return bool(np.all(self.normals @ point <= self.bounds + RESOLUTION))

@@ -87,14 +87,9 @@ def test_an_unbounded_region_with_commitment_is_sampled_at_whole_statuses():
 
 
 def test_pandapower_solves_every_point_if_the_screening_disagrees(monkeypatch):
-    feeder, solve = one_line(load_mw="3"), Admittance.solve
+    feeder, voltages = one_line(load_mw="3"), Admittance.voltages
     honest = checked(feeder).figures
-
-    def biased(self, ders, ties):
-        flows = solve(self, ders, ties)
-        return flows._replace(voltages=flows.voltages * 1.001)
-
-    monkeypatch.setattr(Admittance, "solve", biased)
+    monkeypatch.setattr(Admittance, "voltages", lambda *arguments: voltages(*arguments) * [1, 1.001])
     figures = checked(feeder).figures
     assert figures == pytest.approx({**honest, "pandapower_points": honest["points"]}, abs=1e-6)
 

@@ -126,7 +126,7 @@ def test_a_voltage_dependent_load_does_not_scale_the_der_at_its_bus(tmp_path):
     result = flow.run(1, values)
     assert result.values["v_2"] == pytest.approx(0.9464, abs=1e-4)
     assert result.breaches
-    assert flow.screen(1, values) == pytest.approx(flow.solve(1, values), abs=1e-6)
+    assert flow.screen(1, [values])[0] == pytest.approx(flow.solve(1, values), abs=1e-6)
 
 
 @pytest.mark.parametrize("addition", ["column", "fuse"])

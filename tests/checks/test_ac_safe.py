@@ -38,7 +38,7 @@ def test_no_breach_is_left_for_under_five_percent_of_the_export(name, tmp_path):
     json.dumps([result.figures, result.details], allow_nan=False)
 
     sampler = Sampler(region[1], first_hour(feeder), (5,))
-    dispatch = sampler.dispatch(sampler.face_point())
+    dispatch = sampler.dispatch(sampler.face_points(1)[0])
     (tmp_path / "margins.csv").write_text(format_margins(safe.model.feeder.margins))
     (tmp_path / "dispatch.csv").write_text(format_dispatch({1: dispatch}))
     replayed = recover(

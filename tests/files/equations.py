@@ -13,7 +13,7 @@ def assert_circuit_fits(study, values, hour=1):
     flow = power_flow(study)
     state = flow.run(hour, values).values
     assert state
-    found = flow._net.res_bus
+    found = flow._newton._net.res_bus
 
     def voltage(bus):
         row = found.loc[study.network.index(bus)]

@@ -9,6 +9,7 @@ import pytest
 
 from tdverify.feeder import Branch, Bus, Hour, Study
 from tdverify.powerflow import power_flow
+from tdverify.powerflow.admittance import Admittance
 from tdverify.recovery.recoverer import Recoverer
 from tdverify.sampling.sampler import Sampler
 from tests.files.samples import ac_flow, add_line, linear_flow, small_net, study_of
@@ -32,8 +33,8 @@ def vertices(feeder, region, count):
 
 def assert_screening_agrees(study, states):
     flow = power_flow(study)
-    for values in states:
-        np.testing.assert_allclose(flow.solve(1, values), flow.screen(1, values), rtol=0, atol=1e-6)
+    solved = [power_flow(study).solve(1, values) for values in states]  # each from a cold start
+    np.testing.assert_allclose(solved, flow.screen(1, states), rtol=0, atol=1e-6)
 
 
 def test_one_line_matches_the_closed_form_and_breaks_the_limit_that_the_linear_model_keeps():
@@ -114,6 +115,15 @@ def test_rated_switches_and_a_line_after_an_idle_one_are_measured(const_z_percen
     labels = [breach.limit.label for breach in result.breaches]
     assert labels == ["switch0 (3-4) upper loading limit", "switch1 (4-5) upper loading limit"]
     assert_screening_agrees(study, [values, values])
+
+
+def test_matrices_that_do_not_give_pandapowers_own_tables_are_not_used(monkeypatch):
+    study, values = Study(one_line()), {"pg_g": 2, "qg_g": 0}
+    honest, flows = power_flow(study).solve(1, values), Admittance.flows
+    monkeypatch.setattr(
+        Admittance, "flows", lambda *given: flows(*given)._replace(sent_mw=np.zeros((1, 1)) + 9)
+    )
+    assert power_flow(study).screen(1, [values])[0] == pytest.approx(honest)
 
 
 def test_each_hour_has_its_own_load_and_one_that_diverges_spoils_no_other():

@@ -91,7 +91,11 @@ def test_set_points_solve_the_model_and_do_not_depend_on_earlier_dispatches(name
         Recoverer(model_of(feeder).hours[hour.number]),
     )
     for _ in range(8):
-        for point in (sampler.vertex(sampler.random_direction()), sampler.face_point(), sampler.interior()):
+        for point in (
+            sampler.vertex(sampler.random_direction()),
+            sampler.face_points(1)[0],
+            sampler.interior(),
+        ):
             dispatch = sampler.dispatch(point)
             values = warm.recover(dispatch).values
             assert values == pytest.approx(recover(feeder, **dispatch).values, abs=1e-6)

@@ -1,6 +1,6 @@
 """The linear and AC states at many dispatches of one hour's region."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from tdverify.sampling.sampler import Sampler, identity
 from tdverify.units import unit
 from tdverify.variables import Kind, Variable, of_kind
 
-RANDOM_VERTICES = 200
+RANDOM_VERTICES = 240
 INTERIOR_POINTS = 30
+SCREENED_AT_ONCE = 128
 AGREEMENT = 1e-6  # between `solve` and `screen`, in p.u., rad and MW
 LOADING_UNIT = 20.0  # the points of loading that weigh as much as 1 MW
 
@@ -56,19 +57,33 @@ class AcSamples:
     def cover(self) -> None:
         """Visit interior points, each voltage's and flow's extremes, every facet, and random vertices."""
         sampler = self.sampler
-        for point in (sampler.centre, *(sampler.interior() for _ in range(INTERIOR_POINTS - 1))):
-            self.visit(point)
-        for direction in pushing_directions(self._recoverer.model, sampler.variables):
-            self.visit_vertex(direction)
-        for row, normal in enumerate(sampler.normals):
-            self.visit(sampler.pull_in(sampler.crossing(row).beyond), direction=normal)
-        for _ in range(RANDOM_VERTICES):
-            self.visit_vertex(sampler.random_direction())
+        inside = np.array([sampler.centre, *(sampler.interior() for _ in range(INTERIOR_POINTS - 1))])
+        self.visit(inside)
+        self.visit_vertices(np.array(pushing_directions(self._recoverer.model, sampler.variables)))
+        beyond = [sampler.crossing(row).beyond for row in range(len(sampler.normals))]
+        self.visit(sampler.pull_in(np.reshape(beyond, sampler.normals.shape)), sampler.normals)
+        self.visit_vertices(sampler.random_directions(RANDOM_VERTICES))
 
-    def visit(self, point: Vector, *, direction: Vector | None = None) -> int:
-        """Solve a dispatch, found by going in `direction`, and return the index of its entry."""
-        direction = point - self.sampler.centre if direction is None else direction
-        point = self._with_whole_statuses(point, direction)
+    def visit(self, points: Vector, directions: Vector | None = None, *, most: float = np.inf) -> list[int]:
+        """Solve dispatches, each found by going in its direction, until there are `most` entries.
+
+        Returns the index of each one's entry.
+        """
+        directions = points - self.sampler.centre if directions is None else directions
+        indices = []
+        for point, direction in zip(points, directions, strict=True):
+            if len(self.points) < most:
+                indices.append(self._recover(self._with_whole_statuses(point, direction), direction))
+        while fresh := self._values[len(self.ac) : len(self.ac) + SCREENED_AT_ONCE]:
+            states = iter(self.flow.screen(self.hour, [values for values in fresh if values]))
+            self.ac += [self._or_unknown(next(states) if values else None) for values in fresh]
+        return indices
+
+    def visit_vertices(self, directions: Vector) -> None:
+        if len(directions):
+            self.visit(self.sampler.vertices(directions), directions)
+
+    def _recover(self, point: Vector, direction: Vector) -> int:
         index = self._seen.setdefault(identity(point), len(self.points))
         if index == len(self.points):
             recovery = self._recoverer.recover(self.sampler.dispatch(point))
@@ -79,11 +94,7 @@ class AcSamples:
             self.directions.append(direction)
             self._values.append({name: values[name] for name in self._variables if values})
             self.linear.append(np.array([values.get(name, np.nan) for name in self.flow.quantities]))
-            self.ac.append(self._state(index, self.flow.screen))
         return index
-
-    def visit_vertex(self, direction: Vector) -> int:
-        return self.visit(self.sampler.vertex(direction), direction=direction)
 
     def excess(self, states: Vector) -> Vector:
         """How far states go beyond each of `flow.limits`, with 0.01 p.u. as 1; minus infinity if unknown."""
@@ -110,7 +121,8 @@ class AcSamples:
         """Replace these entries by those of `flow.solve`, and say whether they all agreed."""
         agreed = True
         for index in sorted(indices):
-            state = self._state(index, self.flow.solve)
+            values = self._values[index]
+            state = self._or_unknown(self.flow.solve(self.hour, values) if values else None)
             agreed &= bool(
                 np.isclose(state, self.ac[index], rtol=0, atol=self._agreement, equal_nan=True).all()
             )
@@ -134,8 +146,7 @@ class AcSamples:
 
     def _is_fractional(self, point: Vector) -> bool:
         statuses = point[self._statuses]
-        return bool(np.any(np.abs(statuses - np.round(statuses)) > RESOLUTION))
+        return bool(self._statuses and np.any(np.abs(statuses - np.round(statuses)) > RESOLUTION))
 
-    def _state(self, index: int, solve: Callable[[int, Mapping[str, float]], Vector | None]) -> Vector:
-        state = solve(self.hour, self._values[index]) if self._values[index] else None
+    def _or_unknown(self, state: Vector | None) -> Vector:
         return np.full(len(self.flow.quantities), np.nan) if state is None else state

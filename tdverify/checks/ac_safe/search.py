@@ -19,6 +19,8 @@ from tdverify.variables import Kind, Variable
 
 CONFIRMING_POINTS = 1000
 CLIMBING_STEPS = 1000
+CLIMBERS = 25  # steps taken at once
+BATCH = 250  # vertices, and as many points on faces, drawn at once
 WITHIN_REACH = 0.3  # a limit is climbed towards when a dispatch comes this close: MW, Mvar or 0.01 p.u.
 CUSHION = 1.1  # on the largest error seen, for the larger ones that were not
 CURRENT_CUSHION = 1.02  # less, since that estimate is on the safe side already
@@ -46,11 +48,13 @@ class Search:
     def confirm(self, *, points: int = CONFIRMING_POINTS) -> AcStatistics:
         """Distinct boundary points from a random stream that the search never used: vertices and faces."""
         samples = self._samples(stream=1)
-        for _ in range(3 * points):  # a region may have fewer
+        for _ in range(0, 3 * points, BATCH):  # a region may have fewer
             if len(samples.points) < points:
-                samples.visit_vertex(samples.sampler.random_direction())
-            if len(samples.points) < points:
-                samples.visit(samples.sampler.face_point())
+                sampler = samples.sampler
+                directions = sampler.random_directions(BATCH)
+                faces = sampler.face_points(BATCH)
+                samples.visit(sampler.vertices(directions), directions, most=points)
+                samples.visit(faces, most=points)
         return _statistics(samples)
 
     def _samples(self, stream: int) -> AcSamples:
@@ -96,27 +100,26 @@ def _climb(samples: AcSamples) -> None:
     """Random local search. Each step starts from the best dispatch of one limit, and scores on all."""
     excess = samples.excess(np.array(samples.ac))
     best, holders = excess.max(axis=0), excess.argmax(axis=0)
-    for _ in range(CLIMBING_STEPS):
+    for _ in range(CLIMBING_STEPS // CLIMBERS):
         starts = np.unique(holders[best > -WITHIN_REACH])
         if not starts.size:
             return
-        index = _step(samples, int(samples.sampler.random.choice(starts)))
-        reached = samples.excess(samples.ac[index])
-        holders[reached > best] = index
-        best = np.maximum(best, reached)
+        indices = np.array(_step(samples, samples.sampler.random.choice(starts, CLIMBERS).tolist()))
+        reached = samples.excess(np.array([samples.ac[index] for index in indices]))
+        holders = np.where(reached.max(axis=0) > best, indices[reached.argmax(axis=0)], holders)
+        best = np.maximum(best, reached.max(axis=0))
 
 
-def _step(samples: AcSamples, start: int) -> int:
+def _step(samples: AcSamples, starts: list[int]) -> list[int]:
     """Go to a vertex nearby, or part of the way: the Mvar rule has kinks, so a peak may lie on an edge."""
-    sampler, random = samples.sampler, samples.sampler.random
-    turn = 10 ** random.uniform(-2, 0.5) * _unit(sampler.random_direction())
-    direction = _unit(samples.directions[start]) + turn
-    vertex = sampler.vertex(direction)
-    if random.random() < 0.6:
-        return samples.visit(vertex, direction=direction)
-    point = samples.points[start] + 10 ** random.uniform(-1.5, 0) * (vertex - samples.points[start])
-    return samples.visit(point, direction=direction)
+    sampler, random, each = samples.sampler, samples.sampler.random, (len(starts), 1)
+    turns = 10 ** random.uniform(-2, 0.5, each) * _unit(sampler.random_directions(len(starts)))
+    directions = _unit(np.array([samples.directions[start] for start in starts])) + turns
+    vertices, points = sampler.vertices(directions), np.array([samples.points[start] for start in starts])
+    partway = points + 10 ** random.uniform(-1.5, 0, each) * (vertices - points)
+    return samples.visit(np.where(random.random(each) < 0.6, vertices, partway), directions)
 
 
-def _unit(vector: Vector) -> Vector:
-    return vector / (np.linalg.norm(vector) or 1.0)
+def _unit(rows: Vector) -> Vector:
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.asarray(rows / np.where(lengths > 0, lengths, 1.0))

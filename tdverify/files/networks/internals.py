@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
+RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}  # what a repeated power flow reads again
+
 
 def bus_rows(net: Any) -> Any:
     """By bus index, its row in the matrices of the last conversion or power flow."""
@@ -23,6 +27,24 @@ def solved_case(net: Any) -> dict[str, Any] | None:
     """The last power flow's matrices, under MATPOWER's names. It makes none when every bus is a slack."""
     case: dict[str, Any] = net._ppc["internal"]
     return case if "pq" in case else None
+
+
+def voltages_from(net: Any, start: Any) -> Any:
+    """Solve a solved network again by Newton's method, for new injections and without its result tables.
+
+    `start` and the result have a phasor for each row of its matrices. None without convergence.
+    """
+    import pandapower
+    from pandapower.pypower.idx_bus import VA, VM
+
+    bus = net._ppc["bus"]  # its isolated buses come last
+    bus[: len(start), VM], bus[: len(start), VA] = np.abs(start), np.angle(start, deg=True)
+    net._options["only_v_results"] = True
+    try:
+        pandapower.runpp(net, recycle=RECYCLE)
+    finally:
+        net._options["only_v_results"] = False
+    return net._ppc["internal"]["V"] if net._ppc["success"] else None
 
 
 def load_shares(case: dict[str, Any]) -> tuple[Any, Any]:

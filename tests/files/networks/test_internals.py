@@ -6,6 +6,7 @@ import pandapower as pp
 
 import tdverify
 from tdverify.files.networks import internals
+from tdverify.logs import quietly
 from tests.files.samples import ac_flow, add_line, small_net
 
 CHANGED = f"pandapower {pp.__version__} changed its private attributes: mend {internals.__name__}"
@@ -31,6 +32,18 @@ def test_pandapowers_private_attributes_mean_what_they_did():
     assert branches == [("line", 0), ("line", 1), ("trafo", 0), ("switch", 1)], CHANGED
     assert np.allclose(abs(voltages[buses[net.bus.index]]), net.res_bus.vm_pu), CHANGED
     assert np.allclose(sent.real[:2] * case["baseMVA"], net.res_line.p_from_mw[:2]), CHANGED
+
+
+def test_a_recycled_power_flow_starts_where_it_is_told_and_knows_each_buss_shares():
+    net = small_net()
+    net.load = net.load.assign(const_z_p_percent=[0, 40], const_i_q_percent=[20, 0])
+    ac_flow(net)
+    current, impedance = internals.load_shares(internals.solved_case(net))
+    assert np.allclose([current, impedance], [[0, 0, 0.2j, 0], [0, 0, 0, 0.4]]), CHANGED
+    solved = internals.solved_case(net)["V"].copy()
+    assert np.allclose(internals.voltages_from(net, solved * [1, 1.01, 1.01, 1.01]), solved), CHANGED
+    with quietly():
+        assert internals.voltages_from(net, np.full(4, np.nan)) is None, CHANGED
 
 
 def test_no_other_module_uses_them():
