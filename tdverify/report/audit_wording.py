@@ -25,6 +25,7 @@ from tdverify.verdict.statement import unsafe_under_ac
 from tdverify.wording import format_value, name_hours
 
 _MOST_NAMED = 6
+_NOTABLE_MW = Fraction(1, 10**5)  # an excess that is more than rounding
 _AS_ONE_MW = {Kind.ANGLE: "0.01 rad", Kind.TIE_MVAR: "1 Mvar", Kind.COST: "$100 an hour"}
 _HEADLINES = {  # by whether the claim is safe, and whether it is complete
     (True, True): "The claim is safe and complete.",
@@ -115,8 +116,8 @@ class Wording:
         audit, tolerance = self.audit, self.findings.tolerance
         if self.proved_under_ac:
             yield (
-                "Under the AC model, the true region is a proved part of what AC allows. So `safe` passes "
-                "only inside that part, though a dispatch beyond it may meet every limit too. And `complete` "
+                "Under the AC model, the true region is a proved part of what AC allows. So a claim passes "
+                "only inside that part, though a dispatch beyond it may meet every limit too. And complete "
                 "means that the claim holds that part, not all that AC allows."
             )
         if audit.hint:
@@ -137,6 +138,9 @@ class Wording:
             )
         if COST in self.projected.variables and any(each.faults for each in audit.judgements.values()):
             yield f"An offer is also unsafe where it asks less than the DERs cost. {self.measure}"
+        excused = (each.distance for each in self.findings.outcomes["safe"].values() if each.holds)
+        if self.projected.study and min(tolerance, max(excused, default=0)) > _NOTABLE_MW:
+            yield "The check ac leaves out what lies outside the true region but within the tolerance."
         yield from audit.notes
         yield from self.projected.study.notices if self.projected.study else ()
         if self.projected.empty_hours:
@@ -179,10 +183,12 @@ class Wording:
 
     def _promises_under_ac(self, checks: Mapping[str, CheckResult]) -> Iterator[Promise]:
         """They are about the true region. A claim shares them only as far as it lies inside."""
-        for promise in under_ac.promises(checks):
+        beyond = bool(self.audit.faults("safe"))  # then a breach says nothing of the true region
+        own = {name: check for name, check in checks.items() if name != "ac" or not beyond}
+        for promise in under_ac.promises(own):
             yield Promise(promise.basis, promise.text.replace("in the region", "in the true region"))
-        if self.audit.faults("safe"):
-            yield Promise(Basis.NOT_PROMISED, "That the claim is safe under AC, or that it is not.")
+        if beyond:
+            yield Promise(Basis.NOT_PROMISED, "That the claim is safe under AC.")
         elif self._bound("safe"):
             yield Promise(Basis.NOT_PROMISED, "Safety under AC of what lies outside, within the tolerance.")
 
@@ -258,7 +264,7 @@ class Wording:
         elif not found.linear:
             yield f"hour {hour}: the network's equations have no solution there, so AC was not run"
         else:
-            bounds = "by the proof's cautious bounds, " * (self.proved_under_ac and bool(found.breaches))
+            bounds = "in the AC-proved model, " * (self.proved_under_ac and bool(found.breaches))
             yield f"hour {hour}: {bounds}{_some(found.breaches) or 'the breach is too small for floats'}"
             broken = _some(found.ac_breaches) or "no voltage or flow limit breaks"
             yield f"hour {hour}: under AC, {broken if found.ac else 'the power flow does not converge'}"

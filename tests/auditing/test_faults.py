@@ -44,6 +44,7 @@ def test_the_tolerance_reaches_the_ac_check(tmp_path):
     for tolerance, status in ((0.4, "pass"), (0.2, "fail")):
         report = tdverify.audit(study, claim, tmp_path / "out", tolerance_mw=tolerance, jobs=1)
         assert (report.checks["ac"].status, report.verdict) == (status, status)
+        assert any("ac leaves out" in notice for notice in report.notices) == (status == "pass")
 
 
 @pytest.mark.parametrize("file", sorted((CLAIMS / "one-tie").iterdir()), ids=lambda path: path.name)

@@ -75,4 +75,6 @@ def test_under_the_ac_model_a_larger_claim_is_unproved_and_not_called_unsafe(tmp
     report = audit(study, with_rows(true, looser))
     assert report.verdict == "fail" and report.summary.startswith("The claim is NOT proved safe")
     assert "a proved part of what AC allows" in report.notices[0]
-    assert "That the claim is safe under AC, or that it is not." in [each.text for each in report.promises]
+    promised = {each.text: each.basis for each in report.promises}
+    assert promised["That the claim is safe under AC."] == "not promised"
+    assert any(text.startswith("For every dispatch in the true region") for text in promised)

@@ -18,7 +18,6 @@ from tdverify.files.claims.mps import read_mps
 from tdverify.files.claims.raw import MAX_CLAIM_ROWS, MOST_PROBLEMS, Entry, RawClaim, too_many_rows
 from tdverify.files.ine import parse_ine
 from tdverify.files.lp_export import lp_stem
-from tdverify.files.market.offers import read_offer
 from tdverify.files.offer import is_curve
 from tdverify.files.region import read_region
 from tdverify.files.tables import read_table
@@ -86,6 +85,8 @@ def _read_table(path: Path, ours: Sequence[str], theirs: Iterable[str]) -> RawCl
     """Rows as region.csv has them or, for an offer with one tie, steps as offer.csv has them."""
     region: Region
     if is_curve(ours) and "from_mw" in read_table(path, (), optional=("from_mw", "rhs"), others=True).columns:
+        from tdverify.files.market.offers import read_offer  # which loads pandapower
+
         region = read_offer(path, of_kind(ours, Kind.TIE_MW)[0].element)
     else:
         region = read_region(path, spelling=tuple(dict.fromkeys([*ours, *theirs])), default_hour=_NO_HOUR)
