@@ -50,7 +50,7 @@ def check_oracle(
     cddlib = next((answer.cddlib for answer in compared.values() if answer.cddlib), "none ran")
     progress = f"{len(compared)} of {len(questions)} hours were compared"
     if differing:
-        status, summary = Status.FAIL, f"The region differs from cddlib's in {name_hours(differing)}."
+        status, summary = Status.FAIL, f"The region differs from the oracle's in {name_hours(differing)}."
     elif early:
         status = Status.UNDECIDED
         summary = (
@@ -92,11 +92,12 @@ def _own_rows(model: "Model", hour: int) -> tuple[Row, ...]:
 
 
 def _agreement(cddlib: str, vertices: int, *, cautious: bool, derived: bool) -> str:
-    summary = f"The region {'lies inside' if cautious else 'equals'} cddlib's exact projection in every hour"
+    relation = "lies inside" if cautious else "equals"
+    summary = f"The region {relation} cddlib's exact projection in every hour, by {cddlib}."
     if vertices:
-        summary = f"All {vertices:,} vertices that cddlib finds in the region lift exactly to the model"
-        summary += "" if cautious else ", and every row follows from it"
-    return f"{summary}, by {cddlib}." + ("" if derived else " The model's rows were taken as they are.")
+        rows = "" if cautious else ", and every row follows from it"
+        summary = f"All {vertices:,} vertices of the region lift exactly to the oracle's model{rows}."
+    return summary + ("" if derived else " The model's rows were taken as they are.")
 
 
 def _describe(findings: OracleAnswers) -> Iterator[str]:

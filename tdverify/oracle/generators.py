@@ -1,14 +1,15 @@
-"""A region's vertices and rays, found by walking its edges. cddlib gives the edges at each.
+"""A region's vertices and rays, found by walking its edges.
 
-Its double description of the whole region takes minutes where this takes seconds. The walk is on the cone
-of all `(t, t x)`, cut across the region's lines so that it is pointed: its extreme rays are connected.
+The walk is on the cone of all `(t, t x)`, cut across the region's lines so that it is pointed: its extreme
+rays are connected. cddlib gives the edges where more rows meet than the dimension needs. Its double
+description of a whole region takes several times as long, and cannot be paced.
 """
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpq, fmpz, fmpz_mat
+from flint import fmpq, fmpq_mat, fmpz, fmpz_mat
 
 from tdverify.oracle.cddlib import Cddlib
 from tdverify.oracle.halfspaces import HalfSpaces, Normal, exact, opposite, primitive
@@ -21,14 +22,23 @@ class EdgeWalk:
     def __init__(self, region: HalfSpaces, width: int, cddlib: Cddlib) -> None:
         self._cddlib = cddlib
         self.lines = [(0, *line) for line in _kernel(list(region), width)]
-        cone = (primitive([bound, *opposite(normal)])[0] for normal, bound in region.items())
-        self._rows = [(1, *[0] * width), *cone]  # each times a generator is at least 0
+        cone = dict.fromkeys(primitive([bound, *opposite(normal)])[0] for normal, bound in region.items())
+        self._equalities = [
+            *self.lines,
+            *(row for row in cone if row > opposite(row) and opposite(row) in cone),
+        ]
+        sides = (row for row in cone if opposite(row) not in cone)
+        self._rows = [(1, *[0] * width), *sides]  # each times a generator is at least 0
         self._matrix = fmpz_mat(self._rows)
         self._floats = np.array([_unit(row) for row in self._rows])
 
     def from_point(self, point: Sequence[Fraction], pace: Pace) -> Iterator[tuple[Normal, np.ndarray]]:
         """Every generator, starting from any point of the region, with a direction that leads to it."""
-        found = [self._extreme(primitive([1, *map(exact, point)])[0])]
+        start = fmpq_mat(len(point) + 1, 1, [1, *map(exact, point)])
+        if self.lines:
+            lines = fmpq_mat(self.lines)
+            start -= lines.transpose() * (lines * lines.transpose()).solve(lines * start)
+        found = [self._extreme(primitive(start.entries())[0])]
         tight = {found[0]: self._tight(self._slacks(found[0]))}
         for here in pace.through(found, "vertices or more"):
             normals = -self._floats[tight[here], 1:]
@@ -49,14 +59,21 @@ class EdgeWalk:
         return here
 
     def _edges(self, here: Normal, tight: list[int]) -> list[Normal]:
-        rows = [[0, *row] for row in self._fixing(here, tight)]
-        rays = self._cddlib.generators(rows, len(rows) - len(tight))
+        rows = self._fixing(here, tight)
+        fixed = len(rows) - len(tight)
+        if len(rows) == len(here):  # each edge leaves one row, and keeps the others
+            return [primitive(edge)[0] for edge in fmpz_mat(rows).inv().transpose().tolist()[fixed:]]
+        rays = self._cddlib.generators([[0, *row] for row in rows], fixed)
         return [primitive([*map(exact, ray[1:])])[0] for ray in rays if any(ray[1:])]
 
     def _fixing(self, here: Normal, tight: list[int]) -> list[Normal]:
-        """Rows that a move keeps at 0, so that it is along neither `here` nor a line; then the tight rows."""
+        """Rows that a move keeps at 0, the first so that it is not along `here`; then the tight rows."""
         lead = next(k for k, entry in enumerate(here) if entry)
-        return [tuple(int(k == lead) for k in range(len(here))), *self.lines, *(self._rows[k] for k in tight)]
+        return [
+            tuple(int(k == lead) for k in range(len(here))),
+            *self._equalities,
+            *(self._rows[k] for k in tight),
+        ]
 
     def _first_met(self, here: Normal, move: Normal, tight: list[int]) -> int:
         with np.errstate(all="ignore"):

@@ -6,6 +6,7 @@ from typing import Any
 
 from tdverify.checks.result import Status
 from tdverify.projected import ProjectedModel
+from tdverify.variables import COST, Kind, of_kind
 from tdverify.verdict import under_ac
 from tdverify.verdict.decision import Checks, counted, decide, oracle_excused, passed
 from tdverify.verdict.promise import Basis, Promise
@@ -84,11 +85,7 @@ def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
         early = checks["oracle"].figures.get("stopped_early")
         why = "it stopped on seeing that its time would not do" if early else "it ran out of time"
         yield f"The oracle did not finish: {why}. The verdict rests on the proof without it."
-    if _hides_ders(projected):
-        yield (
-            "The region does not show each DER. It carries no commitment: every DER counts as on, with no "
-            "start-up or no-load cost. Each hour stands alone: storage's energy is not carried across hours."
-        )
+    yield from _view_notices(projected)
     if projected.safe_hours:
         yield (
             f"Safe region, not the exact one: the budget ran out in {name_hours(projected.safe_hours)}, so "
@@ -129,8 +126,9 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
     if passed(checks, "oracle"):
         rounded = "derivation_gap_percent" in checks["oracle"].figures  # derived again, but only in floats
         derived = checks["oracle"].figures.get("model_derived_again", True) and not rounded
+        who = "A second method" if "lifted_vertices" in checks["oracle"].figures else "cddlib"
         source = "a separate derivation of the model" if derived else "the model's own rows"
-        yield Promise(Basis.PROVED, f"cddlib agrees exactly, from {source}.")
+        yield Promise(Basis.PROVED, f"{who} agrees exactly, from {source}.")
     if _hides_ders(projected):
         yield Promise(
             Basis.NOT_PROMISED, "That every split among the DERs is safe: use the one that recover gives."
@@ -153,6 +151,21 @@ def _kept(comparison: Mapping[str, Any]) -> str:
     shares = (f"{each['kept_percent']:.1f}% of the {each['measure']}" for each in comparison["measures"])
     where = f"In hour {comparison['hour']}, against {comparison['reference']}"
     return f"{where}, the region keeps {', '.join(shares)}."
+
+
+def _view_notices(projected: ProjectedModel) -> Iterator[str]:
+    ders = projected.study.feeder.ders if projected.study else ()
+    if _hides_ders(projected):
+        yield (
+            "The region does not show each DER. It carries no commitment: every DER counts as on, with no "
+            "start-up or no-load cost. Each hour stands alone: storage's energy is not carried across hours."
+        )
+    elif any(der.storage for der in ders):
+        yield "Each hour stands alone: the market must carry storage's energy across hours."
+    if ders and COST in projected.variables and not any(der.price_per_mwh for der in ders):
+        yield "No DER has a price, so every exchange is offered at no cost."
+    if any(der.share is not None for der in ders) and not of_kind(projected.variables, Kind.AGGREGATION_MW):
+        yield 'The DERs do not keep to fixed shares here: those bind only with view = "aggregations".'
 
 
 def _hides_ders(projected: ProjectedModel) -> bool:

@@ -169,6 +169,15 @@ def test_wrong_hours_and_variables_are_bad_input():
     ]
 
 
+@pytest.mark.parametrize("name", ["two-ties", "two-ties-commitment"])
+def test_a_batch_of_vertices_goes_as_far_as_highs_does(name):
+    study, region = case(name)
+    sampler = Sampler(region[1], first_hour(study), (0,))
+    directions = sampler.random_directions(60)
+    reached = [direction @ sampler.vertex(direction) for direction in directions]
+    assert (directions * sampler.vertices(directions)).sum(axis=1) == pytest.approx(reached, abs=1e-6)
+
+
 def test_float_noise_far_out_in_an_unbounded_region_is_no_fault(monkeypatch):
     feeder = replace(two_ended(), angle_limit_rad=None)
     vertices = Sampler.vertices

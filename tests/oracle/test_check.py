@@ -1,15 +1,19 @@
 """The check as `certify` calls it, child process included."""
 
+import contextlib
+import itertools
 from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
 
+from benchmarks.synthetic import synthetic_feeder
 from tdverify.checks.oracle import check_oracle
 from tdverify.checks.result import Status
 from tdverify.feeder import Branch, Bus, CheckSettings, Der, Feeder, Hour, Study, Tie
 from tdverify.files.region import read_region
 from tdverify.files.study import load_study
-from tdverify.oracle import process
+from tdverify.oracle import pace, process
 from tdverify.oracle.comparison import NoAnswer, OracleComparison
 from tdverify.polyhedra import Polyhedron
 from tests.models import model_of
@@ -78,6 +82,25 @@ def test_a_large_feeder_times_out_once_and_not_in_every_hour():
     assert result.status is Status.UNDECIDED
     assert result.figures["timed_out"] is True
     assert result.findings == ("Hour 1: the oracle gave no answer: it did not finish in 1.5 s.",)
+
+
+def test_a_hopeless_cone_is_given_up_early_and_says_so():
+    feeder = synthetic_feeder(60, 40, 1)
+    model = model_of(Study(feeder, CheckSettings(oracle_seconds=120)))
+    result = check_oracle(model, {1: Polyhedron(model.kept, ())})
+    assert (result.status, result.figures["timed_out"]) == (Status.UNDECIDED, True)
+    assert "did not run to the end" in result.summary
+    assert "too many for cddlib" in result.findings[0]
+
+
+@pytest.mark.parametrize(("count", "given_up"), [(100, False), (1000, True)])
+def test_slow_work_is_given_up_only_if_it_is_far_too_long(monkeypatch, count, given_up):
+    monkeypatch.setattr(pace, "time", SimpleNamespace(monotonic=itertools.count().__next__))  # a second each
+    done = []
+    with pytest.raises(pace.OutOfReachError) if given_up else contextlib.nullcontext():
+        for item in pace.Pace(120).through(range(count), "rows"):
+            done.append(item)
+    assert len(done) < 10 if given_up else len(done) == count
 
 
 def test_an_abort_is_undecided_and_no_time_out(monkeypatch, tmp_path):
