@@ -138,10 +138,8 @@ def measure(name: str, polyhedron: Polyhedron, keep: Sequence[str]) -> str:
     checked = time.process_time()
     facets = float_hull(polyhedron, keep)
     in_floats = time.process_time() - checked
-    return (
-        f"| {name} | {len(projection.region.inequalities):,} | {projected - start:.2f} | {checked - projected:.2f} "
-        f"| {facets:,} | {in_floats:.2f} | {(checked - start) / in_floats:.1f} |"
-    )
+    exact = f"{len(projection.region.inequalities):,} | {projected - start:.2f} | {checked - projected:.2f}"
+    return f"| {name} | {exact} | {facets:,} | {in_floats:.2f} | {(checked - start) / in_floats:.1f} |"
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
+from operator import mul
 
 from flint import fmpq, fmpz, fmpz_mat
 
@@ -23,11 +24,16 @@ from tdverify.polyhedra.lp import Lazy, multipliers_of
 from tdverify.polyhedra.simplex import Answer, DualSimplex
 from tdverify.polyhedra.sparse import SparseSystem, Vertex
 
+NEGLIGIBLE = fmpq(1, 100)
+
 
 def project_by_hull(
     polyhedron: Polyhedron, keep: Sequence[str], meter: Meter, *, inner: bool = False
 ) -> Projection:
-    """The exact projection. Past the budget it raises or, if `inner`, gives the hull so far as safe."""
+    """The exact projection. Raises BudgetExceededError past the budget.
+
+    With `inner` it gives a rougher hull, proved safe, and at the end of the budget the hull so far.
+    """
     search = _Search(polyhedron, keep)
     first = search.simplex.maximize({})
     if first.vertex is None:
@@ -38,7 +44,7 @@ def project_by_hull(
         return Projection(Polyhedron.empty(keep), proof_text(proof), ({},), tuple(clash))
     search.span(first.vertex)
     with suppress(*[BudgetExceededError] * inner):
-        search.grow(meter, evenly=inner)
+        search.grow(meter, roughly=inner)
     return search.conclude()
 
 
@@ -76,20 +82,23 @@ class _Search:
         self.columns = [column for column in self.columns if column not in pivots]
         self.hull = Triangulation([self._record(vertex) for vertex in vertices])
 
-    def grow(self, meter: Meter, *, evenly: bool) -> None:
-        """Newest facet first keeps each LP near the last; oldest first refines the hull `evenly`."""
-        waiting = deque(self.hull.cells)
+    def grow(self, meter: Meter, *, roughly: bool) -> None:
+        """Confirm every facet, newest first, so that each LP is near the last.
+
+        To grow `roughly` is to refine evenly, oldest first, and to leave the facets that lose little.
+        """
+        waiting, centre = deque(self.hull.cells), tuple(map(sum, zip(*self.hull.generators, strict=True)))
         while waiting:
-            cell = waiting.popleft() if evenly else waiting.pop()
+            cell = waiting.popleft() if roughly else waiting.pop()
             if cell not in self.hull.cells or cell.normal in self.faces or not any(cell.normal[:-1]):
                 continue
             meter.check_time()
-            meter.check_rows(len(self.hull.cells) if evenly else len(self.faces) + 1)
+            meter.check_rows(len(self.hull.cells) if roughly else len(self.faces) + 1)
             answer = self.simplex.decide(self._row(cell.normal))
-            if answer.vertex:
-                waiting += self.hull.add(self._record(answer.vertex), cell)
-            else:
+            if not answer.vertex:
                 self.faces[cell.normal] = answer
+            elif not (roughly and _is_close(cell.normal, self._generator(answer.vertex), centre)):
+                waiting += self.hull.add(self._record(answer.vertex), cell)
 
     def conclude(self) -> Projection:
         names = dict(zip(self.system.kept, self.keep, strict=True))
@@ -143,6 +152,12 @@ class _Search:
         ]
         self.steps.append(" ".join([f"point {unit // scale:x}", *words]))
         return self._generator(vertex)
+
+
+def _is_close(normal: Whole, beyond: Whole, centre: Whole) -> bool:
+    """Whether a point is beyond a facet by a negligible share of the centre's distance. A ray never is."""
+    height, depth = sum(map(mul, normal, beyond)), -sum(map(mul, normal, centre))
+    return bool(height * -centre[-1] < NEGLIGIBLE * depth * -beyond[-1])
 
 
 def _face_step(answer: Answer) -> str:

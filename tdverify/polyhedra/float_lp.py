@@ -24,7 +24,6 @@ _OPTIONS = {
     "small_matrix_value": 1e-12,
 }
 _GUESSING = {
-    "simplex_strategy": 4,  # primal: between solves only the objective changes
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
     "simplex_iteration_limit": 20_000,
@@ -76,6 +75,9 @@ class FloatLp:
     def add_row(self, terms: Mapping[int, float], low: float, high: float) -> None:
         self._highs.addRow(low, high, len(terms), list(terms), list(terms.values()))
 
+    def delete_rows(self, rows: np.ndarray) -> None:
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+
     def bound_columns(self, columns: Sequence[int], low: ArrayLike, high: ArrayLike) -> None:
         self._highs.changeColsBounds(len(columns), np.asarray(columns, dtype=np.int32), low, high)
 
@@ -98,8 +100,12 @@ class FloatLp:
             self._highs.clearSolver()
         raise UndecidedError(f"HiGHS could not solve a linear program: {status.name}")
 
-    def guess(self, objective: ArrayLike) -> Vector:
-        """Where HiGHS stops when it maximises the objective, for whatever reason. Not to be trusted."""
+    def guess(self, objective: ArrayLike, *, dual: bool = False) -> Vector:
+        """Where HiGHS stops when it maximises the objective, for whatever reason. Not to be trusted.
+
+        The primal simplex method suits a new objective, and the `dual` one new rows.
+        """
+        self._highs.setOptionValue("simplex_strategy", 1 if dual else 4)
         costs = -np.asarray(objective, dtype=float)
         self.set_costs(costs)
         self._highs.run()

@@ -15,12 +15,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from flint import fmpq, fmpz, fmpz_mat, nmod_mat
 
-from tdverify.polyhedra.float_lp import FloatLp
-from tdverify.polyhedra.integers import RHS, Terms, common_divisor, coprime, quotients
+from tdverify.polyhedra.integers import RHS, Terms, common_divisor, coprime
+from tdverify.polyhedra.proposal import Proposer
 from tdverify.polyhedra.sparse import SparseSystem, Vertex
 
 GREEDY_PIVOTS = 500  # then Bland's rule, which cannot cycle
-CLEARLY = 1e-9  # a relative excess that floats are unlikely to get wrong
 PRIME = 2**61 - 1
 
 
@@ -137,34 +136,19 @@ class DualSimplex:
     # ---- The start
 
     @cached_property
-    def _floats(self) -> tuple[FloatLp, np.ndarray, np.ndarray]:
-        """HiGHS's model, and its columns' bounds."""
-        system = self.system
-        low, high = np.full(system.width, -np.inf), np.full(system.width, np.inf)
-        for floats, bounds in ((low, system.lower), (high, system.upper)):
-            floats[list(bounds)] = quotients(list(bounds.values()), system.denominator)
-        rows = system.floats([*system.general, *system.equalities])
-        return FloatLp.bounded(rows, len(system.equalities), low, high), low, high
+    def _proposer(self) -> Proposer:
+        return Proposer(self.system)
 
     def _ask_highs(self, row: Terms) -> bool:
         """Take HiGHS's basis. Returns whether its point is clearly beyond the row."""
-        system, (lp, low, high) = self.system, self._floats
-        terms = {column: value for column, value in row.items() if column != RHS}
-        objective = np.zeros(system.width)
-        *objective[list(terms)], rhs = quotients(
-            [*terms.values(), row.get(RHS, 0)], max(map(abs, terms.values()), default=1)
-        )
-        point = lp.guess(objective)
-        slack, basic = lp.basic()
-        sides = np.where(high - point < point - low, 1, np.where(np.isfinite(low), -1, 0))
+        tight, basic, sides, beyond = self._proposer.propose(row)
         self._sides, self._basic = sides[self._inputs], np.flatnonzero(basic[self._inputs]).tolist()
         basic[self._inputs] = True
-        self._tight = [
-            *system.left_over,
-            *[system.general[k] for k in np.flatnonzero(~slack[: len(system.general)]).tolist()],
-            *[system.bound_rows[c, sides[c]] for c in np.flatnonzero(~basic & (sides != 0)).tolist()],
+        at_bounds = [
+            self.system.bound_rows[c, sides[c]] for c in np.flatnonzero(~basic & (sides != 0)).tolist()
         ]
-        return lp.is_optimal and bool(objective @ point - rhs > CLEARLY * (np.abs(objective) @ np.abs(point)))
+        self._tight = [*self.system.left_over, *tight, *at_bounds]
+        return beyond
 
     # ---- One basis
 

@@ -1,6 +1,6 @@
 """Holds a polyhedron as sparse whole-number rows, and tests exact points against them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -64,10 +64,7 @@ class SparseSystem:
             for sign in (1, -1)
         )
 
-        used = {column for row in self.equalities.values() for column in row} - {RHS}
-        ranked = sorted(used - set(self.kept), key=lambda c: (c in self.upper or c in self.lower, c))
-        spare = min(SPARE_EQUALITIES, len(used) - len(ranked), len(self.equalities))
-        self.substitution = Substitution(self.equalities, ranked[: len(self.equalities) - spare])
+        self.substitution = Substitution(self.equalities, self._columns_to_solve())
         self.inputs = [column for column in range(self.width) if column not in self.substitution.solved]
         self.left_over = sorted(self.equalities.keys() - {number for number, _ in self.substitution.order})
 
@@ -154,6 +151,16 @@ class SparseSystem:
         for column, number in bounds.items():
             weights[number] = weights.get(number, 0) + rest[column] * (common // self.rows[number][column])
         return weights, scale * self.substitution.scale * common
+
+    def _columns_to_solve(self) -> set[int]:
+        """About one for each equality, and at least one in each that has a hidden column."""
+        uses = Counter(column for row in self.equalities.values() for column in row if column != RHS)
+        hidden = uses.keys() - self.kept
+        spare = min(SPARE_EQUALITIES, len(uses) - len(hidden), len(self.equalities))
+        ranked = sorted(hidden, key=lambda c: (c in self.upper or c in self.lower, c))
+        wanted = set(ranked[: len(self.equalities) - spare])
+        bare = [row.keys() & hidden for row in self.equalities.values() if wanted.isdisjoint(row)]
+        return wanted | {min(columns, key=lambda c: (uses[c], c)) for columns in bare if columns}
 
     def _in_doubt(self, values: list[int]) -> list[int]:
         """The general rows that floats, with a bound on their error, do not show to hold."""
