@@ -21,7 +21,7 @@ class SeriesElement(NamedTuple):
     terminals: tuple[Terminal, ...]
     phases: int  # the conductors that the rating is for
     conductors: int  # at each terminal
-    closed: bool
+    closed: bool  # in any phase
     length_km: float
 
     @property
@@ -101,7 +101,7 @@ def _series_elements(circuit: Any) -> Iterator[SeriesElement]:
     for kind in ("Line", "Reactor", "Capacitor", "Transformer", "AutoTrans"):
         for _ in _each(circuit, kind):
             buses, size = list(map(_bus, element.BusNames)), element.NumConductors
-            if not element.Enabled or len(set(buses)) == 1:
+            if not element.Enabled or (kind in ("Reactor", "Capacitor") and buses[0] == buses[1]):
                 continue
             nodes = element.NodeOrder.reshape(-1, size).tolist()
             if kind in ("Transformer", "AutoTrans"):
@@ -112,7 +112,10 @@ def _series_elements(circuit: Any) -> Iterator[SeriesElement]:
                     tuple(Terminal(b, tuple(n), amps) for b, n in zip(buses, nodes, strict=True)),
                     size,
                 )
-            closed = not any(element.IsOpen(number + 1, 0) for number in range(len(buses)))
+            opened = (
+                [element.IsOpen(at + 1, k + 1) for k in range(element.NumPhases)] for at in range(len(buses))
+            )
+            closed = not any(map(all, opened))
             name = element.Name.lower()
             length = lengths[name.partition(".")[2]] if kind == "Line" else 0.0
             yield SeriesElement(name, terminals, phases, size, closed, length)

@@ -269,6 +269,8 @@ class _Reader:
 
     def _emit(self, *words: str) -> None:
         text = " ".join(words)
+        if "\ufffd" in text:  # two names could become one
+            raise ValueError("has a letter that cannot be read; save the file as UTF-8")
         self._spend("MB of statements", len(text), MAX_BYTES, MEGABYTE)
         self.statements.append(Statement(text, *self._place))
 

@@ -47,7 +47,7 @@ class Topology:
         for bus, nodes in self.phases.items():
             distance = round(float(distances[self._numbers[bus]]), 6)
             distance = distance if math.isfinite(distance) else 0.0
-            for phase, leg in self._legs(bus, nodes).items():
+            for phase, leg in (self._legs(bus, nodes) or self._to_neutral(bus, nodes)).items():
                 group = "split-phase" if bus in self._split_phase else phase
                 yield PhaseVoltage(f"{bus}.{phase}", bus, group, *leg, distance)
 
@@ -79,11 +79,14 @@ class Topology:
         volts = 1000 * float(unit.connection["kV"]) / (1 if delta or phases == 1 else math.sqrt(3))
         return tuple(Leg(pair if pair[0][-2:] != ".0" else (pair[1], pair[0]), volts) for pair in pairs)
 
+    def _to_neutral(self, bus: str, nodes: list[int]) -> dict[str, Leg]:
+        neutral, base = f"{bus}.{self._neutrals[bus]}", self._inventory.base_v[bus]
+        return {_LETTERS.get(n, str(n)): Leg((f"{bus}.{n}", neutral), base) for n in nodes}
+
     def _legs(self, bus: str, nodes: list[int]) -> dict[str, Leg]:
-        base = self._inventory.base_v[bus]
         if bus not in self.three_wire:
-            neutral = f"{bus}.{self._neutrals[bus]}"
-            return {_LETTERS.get(n, str(n)): Leg((f"{bus}.{n}", neutral), base) for n in nodes}
+            return self._to_neutral(bus, nodes)
+        base = self._inventory.base_v[bus]
         pairs = [pair for pair in _LINE_TO_LINE if set(pair) <= set(nodes)]
         pairs += [pair for pair in combinations(nodes, 2) if pair[1] > 3]
         return {

@@ -35,10 +35,10 @@ def read_three_phase(spec: Spec, top: TomlTable) -> Study | None:
     _refuse_balanced_keys(spec, top)
     base = Path(top.file).parent
     try:
-        path = locate(spec.network, base)[0] or relative_path(spec.network, base)
+        path, moved = locate(spec.network, base)
     except ValueError as error:
         raise InputError(Problem(top.file, "network", str(error))) from None
-    reader = _StudyReader(spec, top, path)
+    reader = _StudyReader(spec, top, path if path and not moved else relative_path(spec.network, base))
     with closing(reader.session):
         return reader.read()
 
@@ -69,8 +69,7 @@ class _StudyReader:
         self.replaced: set[str] = set()
 
     def read(self) -> Study | None:
-        self.session.load((), Wiring())
-        inventory = self.session.inventory()
+        inventory = self._inventory(settled=not (self.spec.close_lines.items or self.spec.open_lines.items))
         tie = self._tie(inventory)
         inventory = self._switched(inventory)
         topology = self._topology(inventory)
@@ -104,6 +103,12 @@ class _StudyReader:
             notices=(FROZEN,) if inventory.controlled else (),
         )
 
+    def _inventory(self, *, settled: bool) -> Inventory:
+        if not self.session.load(self._statements(self.edits), Wiring()) and settled:
+            cause = "OpenDSS finds no solution of this circuit, or its controls never settle"
+            raise InputError(Problem(self.session.file, "", cause))
+        return self.session.inventory()
+
     def _tie(self, inventory: Inventory) -> Tie | None:
         if len(inventory.sources) != 1:
             cause = f"has the sources {listing(inventory.sources) or 'none'}; just one can be modelled"
@@ -123,8 +128,7 @@ class _StudyReader:
         if not switched:
             return inventory
         self.edits += switching_edits(switched)
-        self.session.load(self._statements(self.edits), Wiring())
-        inventory = self.session.inventory()
+        inventory = self._inventory(settled=True)
         for selection, closed in ((self.spec.close_lines, True), (self.spec.open_lines, False)):
             lines = [each for each in inventory.series if switched.get(each.name) is closed]
             selection.reject(

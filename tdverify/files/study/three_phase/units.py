@@ -66,4 +66,4 @@ def named(element: str) -> str:
 
 
 def _power(injection: Injection, scale: float) -> str:
-    return f"kW={scale * injection.mw:.12g} kvar={scale * injection.mvar:.12g}"
+    return f"kW={scale * float(injection.mw):.12g} kvar={scale * float(injection.mvar):.12g}"
