@@ -16,13 +16,11 @@ from tdverify.files.networks.opendss.script import read_script
 from tdverify.files.networks.opendss.session import Session
 from tdverify.files.networks.opendss.tokens import parameters
 from tdverify.files.networks.opendss.vocabulary import look_up, word_lists
-from tests.paths import FIXTURES
-
-MAPLE = FIXTURES / "networks" / "maple-street"
+from tests.three_phase import MAPLE
 
 
 def read(folder, text):
-    (folder / "a.dss").write_text(f"New Circuit.a\n{text}\n")
+    (folder / "a.dss").write_text(f"New Circuit.a\n{text}\n", encoding="utf-8")
     return read_script(folder / "a.dss")
 
 
@@ -104,6 +102,7 @@ def test_a_whole_word_wins_over_a_longer_one_before_it():
         ('New Load.a yearly="" kw=900', "OpenDSS would ignore the line"),
         ("New Load.a kw=@unset", "the variable '@unset' has no value"),
         ("New Load.a kw=(x=1)", "kW has a value that cannot be read"),
+        ("New Load.\ufffd", "save the file as UTF-8"),
         ("Frobnicate", "'Frobnicate' is not a command"),
         ("Redirect missing.dss", "there is no file 'missing.dss'"),
         ("Redirect A.DSS", "leads back to itself"),
