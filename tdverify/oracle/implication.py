@@ -4,17 +4,19 @@ So a fault in the LP code, which the engine uses too, cannot make the oracle agr
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Iterator, Sequence
+from operator import mul
 from typing import TypeAlias
 
-from flint import fmpq, fmpq_mat, fmpz_mat
+from flint import fmpq, fmpz_mat
 
 from tdverify.errors import UndecidedError
-from tdverify.oracle.halfspaces import HalfSpaces, Normal, exact, fraction, opposite, to_polyhedron
+from tdverify.oracle.halfspaces import HalfSpaces, Normal, fraction
 from tdverify.oracle.pace import Pace
 from tdverify.polyhedra import Point
-from tdverify.polyhedra.lp import Infeasible, Optimal, Program
+from tdverify.polyhedra.integers import RHS
+from tdverify.polyhedra.simplex import Answer, DualSimplex
+from tdverify.polyhedra.sparse import SparseSystem
 
 Combination: TypeAlias = dict[Normal, fmpq]
 """A positive weight for each of some rows."""
@@ -52,6 +54,9 @@ class Prover:
             yield from clash
             return
         for normal, bound in pace.through(list(left.items()), "limits"):
+            if normal.count(0) == len(normal) - 1:  # a variable's own bound is seldom implied
+                yield normal
+                continue
             del left[normal]
             if any(self._recall(normal, bound, left)):
                 continue
@@ -72,51 +77,56 @@ class _Solver:
     """LPs over one set of rows, with every answer confirmed."""
 
     def __init__(self, rows: HalfSpaces, variables: tuple[str, ...]) -> None:
-        self._rows = rows
-        self._variables = variables
-        self._polyhedron = to_polyhedron(rows, variables)
-        self._normals = [
-            tuple(int(row.coefficients.get(name, 0)) for name in variables) for row in self._polyhedron.rows
-        ]
-        self._program = Program(self._polyhedron)
+        self._rows, self._variables, self._normals = rows, variables, list(rows)
+        self._sizes = [int(bound.q) for bound in rows.values()]  # what makes each row whole
+        wholes = [_whole(normal, bound) for normal, bound in rows.items()]
+        self._system = SparseSystem(len(variables), wholes)
+        self._simplex = DualSimplex(self._system)
 
     def clash(self) -> Combination | None:
         """Rows that add up to `0 <= -1`, if no point satisfies them all."""
-        answer = self._program.maximize({})
-        if not isinstance(answer, Infeasible):
+        answer = self._simplex.maximize({})
+        if answer.vertex:
             return None
-        combination = self._combination(answer.multipliers, (0,) * len(self._variables))
+        combination = self._combination({}, answer, (0,) * len(self._variables))
         confirm(bound_of(combination, self._rows) < 0)
         return combination
 
     def decide(self, normal: Normal, bound: fmpq) -> tuple[Combination, Point | None]:
         """Rows that add up to `normal . x <= bound`, or else a point that breaks it. There is no clash."""
-        objective = {name: Fraction(entry) for name, entry in zip(self._variables, normal, strict=True)}
-        answer = self._program.maximize(objective)
-        if isinstance(answer, Infeasible):
+        objective = {k: entry for k, entry in enumerate(normal) if entry}
+        answer = self._simplex.maximize(objective)
+        if answer.vertex is None:
             raise UndecidedError("the LP solver contradicted itself")
-        if isinstance(answer, Optimal) and answer.value <= fraction(bound):
-            combination = self._combination(answer.multipliers, normal)
+        *found, denominator = answer.vertex.values
+        if denominator and _dot(normal, found) <= -denominator * bound:
+            combination = self._combination(objective, answer, normal)
             confirm(bound_of(combination, self._rows) <= bound)
             return combination, None
-        point = answer.point
-        if not isinstance(answer, Optimal):
-            step = (abs(fraction(bound) - _dot(objective, point)) + 1) / _dot(objective, answer.ray)
-            point = {name: point[name] + step * answer.ray.get(name, 0) for name in self._variables}
-        confirm(self._polyhedron.contains(point) and _dot(objective, point) > fraction(bound))
-        return {}, point
+        start = answer.vertex if denominator else self._simplex.maximize({}).vertex
+        point = (start or answer.vertex).coordinates()
+        if not denominator and _dot(normal, found):
+            step = (abs(bound - _dot(normal, point)) + 1) / _dot(normal, found)
+            point = [value + step * along for value, along in zip(point, found, strict=True)]
+        confirm(
+            all(_dot(row, point) <= most for row, most in self._rows.items()) and _dot(normal, point) > bound
+        )
+        return {}, dict(zip(self._variables, map(fraction, point), strict=True))
 
-    def _combination(self, multipliers: Mapping[int, Fraction], target: Normal) -> Combination:
-        """The multipliers as positive weights on half-spaces whose normals add up to `target`."""
-        combination = {
-            self._normals[index] if weight > 0 else opposite(self._normals[index]): abs(exact(weight))
-            for index, weight in multipliers.items()
-            if weight
-        }
-        confirm(combination.keys() <= self._rows.keys())
-        weights, _ = fmpq_mat([[*combination.values(), -1]]).numer_denom()
-        confirm(not any((weights * fmpz_mat([*combination, target])).entries()))
-        return combination
+    def _combination(self, objective: dict[int, int], answer: Answer, target: Normal) -> Combination:
+        """The answer's multipliers as positive weights on rows whose normals add up to `target`."""
+        multipliers, scale = self._system.whole_multipliers(objective, answer.scale, answer.multipliers)
+        weights = {self._normals[k]: weight * self._sizes[k] for k, weight in multipliers.items() if weight}
+        total = fmpz_mat([[*weights.values(), -scale]]) * fmpz_mat([*weights, target])
+        confirm(min(scale, *weights.values(), 1) > 0 and not any(total.entries()))
+        return {normal: fmpq(weight, scale) for normal, weight in weights.items()}
+
+
+def _whole(normal: Normal, bound: fmpq) -> dict[int, int]:
+    size = int(bound.q)
+    return {k: entry * size for k, entry in enumerate(normal) if entry} | (
+        {RHS: int(bound.p)} if bound else {}
+    )
 
 
 def _not_implied_by_bounds(rows: HalfSpaces) -> HalfSpaces:
@@ -139,8 +149,8 @@ def bound_of(combination: Combination, rows: HalfSpaces) -> fmpq:
     return sum([weight * rows[normal] for normal, weight in combination.items()], fmpq(0))
 
 
-def _dot(objective: Point, point: Point) -> Fraction:
-    return sum((weight * point.get(name, 0) for name, weight in objective.items()), Fraction(0))
+def _dot(normal: Normal, vector: Sequence[fmpq | int]) -> fmpq:
+    return sum(map(mul, normal, vector), fmpq(0))
 
 
 def confirm(holds: bool) -> None:

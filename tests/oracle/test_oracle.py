@@ -15,7 +15,8 @@ from tdverify.oracle.cddlib import Cddlib, find_cddlib
 from tdverify.oracle.comparison import OracleQuestion
 from tdverify.oracle.worker import Oracle
 from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.lp import Infeasible, Optimal
+from tdverify.polyhedra.simplex import Answer
+from tdverify.polyhedra.sparse import Vertex
 from tests.oracle.small import ROWS, region_of, two_buses
 from tests.paths import CASES
 
@@ -83,9 +84,14 @@ def test_what_is_remembered_from_one_claim_does_not_excuse_the_next():
         assert oracle.compare(OracleQuestion(feeder.hours[0], claim, False)).let_in is not None
 
 
-@pytest.mark.parametrize("lie", [Infeasible({0: Fraction(1)}), Optimal(Fraction(-99), {}, {0: Fraction(1)})])
-def test_a_lying_lp_solver_cannot_make_it_agree(monkeypatch, lie):
-    monkeypatch.setattr(implication.Program, "maximize", lambda *_: lie)
+@pytest.mark.parametrize("feasible", [False, True])
+def test_a_lying_lp_solver_cannot_make_it_agree(monkeypatch, feasible):
+    def lie(simplex, row):
+        far_inside = [*(-99 * row.get(k, 0) for k in range(simplex.system.width)), -1]
+        return Answer("optimal", Vertex(far_inside, 1)) if feasible else Answer("infeasible", None, 1, {0: 1})
+
+    monkeypatch.setattr(implication.DualSimplex, "maximize", lie)
+    monkeypatch.setattr(implication.SparseSystem, "whole_multipliers", lambda *_: ({0: 1}, 1))
     with pytest.raises(UndecidedError, match="confirmation"):
         compare(region_of((*ROWS[:-1], Row({"pg_pv": 1}, "<=", 1))))
 
