@@ -1,6 +1,5 @@
 """From a study that names an OpenDSS script to its feeder, its notes and its operating points."""
 
-import re
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -8,21 +7,20 @@ from pathlib import Path
 
 from tdverify.errors import InputError, Problem
 from tdverify.feeder import Bus, Der, Feeder, Study, Tie
-from tdverify.feeder.three_phase import Conductor, Leg, Statement, ThreePhaseNetwork, Wiring
-from tdverify.files.bus_names import MAX_NAME_LENGTH, as_bus, plain_name
-from tdverify.files.networks.opendss.inventory import Inventory, Unit
+from tdverify.feeder.three_phase import Conductor, Statement, ThreePhaseNetwork, Wiring
+from tdverify.files.bus_names import MAX_NAME_LENGTH, as_bus
+from tdverify.files.networks.opendss.inventory import Inventory
 from tdverify.files.networks.opendss.paths import locate
 from tdverify.files.networks.opendss.script import read_script
 from tdverify.files.networks.opendss.session import Session
 from tdverify.files.networks.opendss.wiring import Topology
 from tdverify.files.networks.rounding import shorten
-from tdverify.files.study.ders import read_der_table
 from tdverify.files.study.profile import Period, read_profile
 from tdverify.files.study.spec import Spec
+from tdverify.files.study.three_phase.ders import DerPlacement
 from tdverify.files.study.three_phase.operating_points import choose_operating_point
 from tdverify.files.study.three_phase.selections import BusFinder, switch_lines, switching_edits
-from tdverify.files.study.three_phase.units import hourly_edits, in_mw, injection_of, named
-from tdverify.files.tables import Record
+from tdverify.files.study.three_phase.units import hourly_edits, injection_of, named
 from tdverify.files.text import listing, quote
 from tdverify.files.toml import TomlTable, relative_path
 from tdverify.wording import name_hours
@@ -65,8 +63,6 @@ class _StudyReader:
         self.session = Session(self.script)
         self.notes = list(self.script.notes)
         self.edits: list[str] = []  # the study's changes to the script, for every hour
-        self.legs: dict[str, tuple[Leg, ...]] = {}  # by DER
-        self.replaced: set[str] = set()
 
     def read(self) -> Study | None:
         inventory = self._inventory(settled=not (self.spec.close_lines.items or self.spec.open_lines.items))
@@ -75,10 +71,11 @@ class _StudyReader:
         topology = self._topology(inventory)
         buses, conductors = self._monitored(inventory, topology)
         live = [unit for unit in inventory.units if unit.bus in topology.phases]
+        placing = DerPlacement(self.spec, self.top, self.edits, self.notes)
         ders, periods = list[Der](), list[Period]()
         with self.top.gather():
-            ders = self._ders(inventory, topology, live)
-            live = self._fixed(live)
+            ders = placing.ders(inventory, topology, live)
+            live = placing.fixed(live, self.session.file)
             injections, profile = list(map(injection_of, live)), self.spec.profile
             periods = (
                 read_profile(profile, ders, injections, complete=True) if profile else [Period(1, injections)]
@@ -89,7 +86,7 @@ class _StudyReader:
         feeder = Feeder(
             self.spec.name, buses, (), tuple(ders), (tie,), hours, self.spec.commitment, conductors=conductors
         )
-        wiring = Wiring(tuple(topology.voltages), conductors, tuple(self.legs[der.name] for der in ders))
+        wiring = Wiring(tuple(topology.voltages), conductors, tuple(placing.legs[der.name] for der in ders))
         edits = {
             p.number: self._statements([*self.edits, *hourly_edits(live, p.injections)]) for p in periods
         }
@@ -178,59 +175,6 @@ class _StudyReader:
         self._note("No stated rating, so no limit on current", unrated)
         return buses, tuple(c for each in rated if each.name in names for c in topology.conductors(each))
 
-    def _ders(self, inventory: Inventory, topology: Topology, units: list[Unit]) -> list[Der]:
-        finder, by_name = BusFinder(inventory), {unit.name: unit for unit in units}
-
-        def place(record: Record, der: Der) -> Der:
-            column = "bus"
-            try:
-                der = replace(der, bus=(bus := finder.find(der.bus)))
-                if bus not in topology.phases:
-                    raise ValueError(f"bus {bus} is not connected to the source")
-                column = "phases"
-                self.legs[der.name] = topology.der_legs(bus, _phases(record))
-                if record.has(column := "replaces"):
-                    self._replace(der, _unit_at(record.text(column), bus, by_name))
-            except ValueError as error:
-                record.reject(column, str(error))
-            return der
-
-        ders = read_der_table(self.spec.ders, place, self.notes) if self.spec.ders else []
-        for unit in units if self.spec.generators == "ders" else ():
-            if not unit.name.startswith("load.") and unit.name not in self.replaced:
-                ders.append(self._own_der(unit, topology, ders))
-        return ders
-
-    def _own_der(self, unit: Unit, topology: Topology, others: list[Der]) -> Der:
-        name = plain_name(unit.name.replace(".", "_"))[:MAX_NAME_LENGTH]
-        if name in (der.name.casefold() for der in others):
-            self.top.reject("generators", f"makes a DER {name}, which is the name of another DER too")
-        p_min, p_max, q_min, q_max = in_mw([*unit.kw_range, *(unit.kvar_range or (unit.kvar, unit.kvar))])
-        der = Der(name, unit.bus, p_min, p_max, q_min, q_max)
-        self.legs[name] = topology.own_legs(unit)
-        self._replace(der, unit)
-        return der
-
-    def _replace(self, der: Der, unit: Unit) -> None:
-        self.replaced.add(unit.name)
-        self.edits.append(f"Disable {named(unit.name)}")
-        self.notes.append(f"DER {der.name} replaces {unit.name}.")
-
-    def _fixed(self, units: list[Unit]) -> list[Unit]:
-        """The units that no DER replaces, none of which may hold a voltage."""
-        fixed = [unit for unit in units if unit.name not in self.replaced]
-        holding = [unit.name for unit in fixed if unit.kvar_range]
-        if holding and self.spec.generators != "fixed":
-            cause = (
-                'holds its bus\'s voltage, which cannot be modelled; set generators = "fixed" or "ders" in '
-                "the study, or name it in the DER table's replaces column"
-            )
-            raise InputError(*(Problem(self.session.file, name, cause) for name in holding))
-        for unit in (unit for unit in fixed if unit.kvar_range):
-            self.edits.append(f"Edit {named(unit.name)} Model=1 kvar={unit.kvar:.6g}")
-        self._note("Fixed at the Mvar of the script's own solution, without voltage control", holding)
-        return fixed
-
     def _solved(self, feeder: Feeder, network: ThreePhaseNetwork) -> ThreePhaseNetwork:
         points, settings = {}, dict[str, list[int]]()
         for hour in feeder.hours:
@@ -250,21 +194,3 @@ class _StudyReader:
     def _note(self, heading: str, names: Iterable[str]) -> None:
         if listed := listing(names):
             self.notes.append(f"{heading}: {listed}.")
-
-
-def _phases(record: Record) -> str:
-    typed = record.text("phases") if record.has("phases") else "abc"
-    letters = re.sub(r"[\s,;.+/-]", "", typed.lower())
-    if not letters or set(letters) - set("abc") or len(set(letters)) < len(letters):
-        raise ValueError(f"{quote(typed)} is not a, b and c, each at most once, such as abc, a or bc")
-    return letters
-
-
-def _unit_at(typed: str, bus: str, units: Mapping[str, Unit]) -> Unit:
-    unit = units.get(re.sub(r"^(\w+)\s+", r"\1.", typed.lower()))
-    if unit is None:
-        cause = "is no load, generator, PV system or storage unit in service; write it as PVSystem.roof"
-        raise ValueError(f"{quote(typed)} {cause}")
-    if unit.bus != bus:
-        raise ValueError(f"{unit.name} is at bus {unit.bus}, not at bus {bus}")
-    return unit
