@@ -47,7 +47,11 @@ def test_only_a_stated_rating_is_a_limit(tmp_path):
     assert ratings["transformer.sub.a"] == pytest.approx([8800 / 3**0.5 / kv for kv in (69, 12.47)])
     assert not [name for name in ratings if name.startswith(("line.hill", "line.farm"))]
     study = load_study(
-        changed(tmp_path, script="Line.Farm.normamps=400", tables="[monitor]\ntransformers = []")
+        changed(
+            tmp_path,
+            script="Line.Farm.normamps=400\n~ linecode=single",
+            tables="[monitor]\ntransformers = []",
+        )
     )
     assert {each.element for each in study.feeder.conductors} == {
         *("line.head", "line.main", "line.farm", "line.drop")

@@ -24,6 +24,8 @@ MAX_PROBLEMS = 50
 
 _SKIPPED_CLASSES = ("monitor",)
 _DEFAULT_RATED = ("line", "linecode", "reactor")  # OpenDSS gives these a rating that nobody stated
+_UNRATED = "NormAmps=0"
+_BRING_RATINGS = ("LineCode", "Geometry", "Spacing", "Wires", "CNCables", "TSCables", "Like")
 _FILE_PROPERTIES = ("CSVFile", "PQCSVFile", "SngFile", "DblFile")
 _FILE_KEYS = ("file", "sngfile", "dblfile")
 _ONLY_VALUES = {
@@ -65,6 +67,7 @@ class _Reader:
         self._place = ("", 0)
         self._class = self._name = ""  # of the object that `~` continues
         self._defined: set[str] = set()
+        self._ratings: dict[str, str] = {}
         self._variables: dict[str, Parameter] = {}
         self._used: Counter[str] = Counter()
 
@@ -159,13 +162,23 @@ class _Reader:
             self._class, self._name, self.has_circuit = "vsource", "source", True
         if command == "New" and self._class in _DEFAULT_RATED and target.lower() not in self._defined:
             self._defined.add(target.lower())
-            settings.append("NormAmps=0")
+            settings.append(_UNRATED)
         for word, given in self._named(self._class, line):
             if (self._class, word.name) == ("loadshape", "Action") and given.value[:1].lower() != "n":
                 self.skipped.add("Action")  # all but Normalize write a file
             else:
                 settings.append(f"{word.name}={self._value(word, given)}")
-        self._emit(command, target, *settings)
+        self._emit(command, target, *settings, *self._lost_rating(target.lower(), settings))
+
+    def _lost_rating(self, target: str, settings: Sequence[str]) -> list[str]:
+        """A line's own stated rating, again, where OpenDSS would let a later line code wipe it out."""
+        lost = False
+        for setting in settings if self._class == "line" else ():
+            name = setting.partition("=")[0]
+            if name == "NormAmps":
+                self._ratings[target] = setting
+            lost = name != "NormAmps" and (lost or name in _BRING_RATINGS)
+        return [self._ratings[target]] if lost and self._ratings.get(target, _UNRATED) != _UNRATED else []
 
     def _named(self, listed: str, line: Sequence[Parameter]) -> Iterator[tuple[Word, Parameter]]:
         position = -1
