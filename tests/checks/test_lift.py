@@ -5,6 +5,7 @@ from fractions import Fraction as F
 import pytest
 
 from tdverify.checks.lift.check import check_lift
+from tdverify.checks.lift.together import lift_together
 from tdverify.checks.result import Status
 from tdverify.errors import InputError
 from tdverify.feeder import Der, Study
@@ -184,3 +185,12 @@ def test_float_noise_far_out_in_an_unbounded_region_is_no_fault(monkeypatch):
     monkeypatch.setattr(Sampler, "vertices", lambda sampler, directions: vertices(sampler, directions) + 2e-8)
     result = check_lift(model_of(feeder), region_of(feeder))
     assert result.status is Status.PASS and result.figures["decided_exactly_points"] > 0
+
+
+def test_points_lifted_together_are_most_of_those_inside_and_none_outside():
+    study, region = case("two-ties")
+    model = first_hour(study)
+    sampler = Sampler(region[1], model, (0,))
+    vertices = sampler.vertices(sampler.random_directions(200))
+    assert lift_together(model, vertices).mean() > 0.8
+    assert not lift_together(model, vertices + 1e-4 * (vertices - sampler.centre)).any()

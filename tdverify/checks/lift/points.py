@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tdverify.checks.lift.exact import ExactPoints, feasible_beyond, lifts, touches
+from tdverify.checks.lift.together import lift_together
 from tdverify.errors import UndecidedError
 from tdverify.formulations import HourModel
 from tdverify.polyhedra import Point, Polyhedron
@@ -71,18 +72,20 @@ class HourLift:
             return
         if self._sampler.is_empty:
             raise UndecidedError(f"hour {self._hour}: HiGHS finds no point in a region that has one")
-        self._try_vertices()
-        for point in (self._sampler.centre, *(self._sampler.interior() for _ in range(INTERIOR_POINTS - 1))):
-            self._try_inside("interior", point)
-        for row in range(len(self._sampler.rows)):
-            self._try_row(row)
-
-    def _try_vertices(self) -> None:
         sampler = self._sampler
-        directions = pushing_directions(self.recoverer.model, sampler.variables)
+        directions = pushing_directions(self._model, sampler.variables)
         vertices = sampler.vertices(np.vstack([*directions, sampler.random_directions(RANDOM_DIRECTIONS)]))
-        for point in {identity(vertex): vertex for vertex in vertices}.values():
-            self._try_inside("vertex", point)
+        points = [("vertex", point) for point in {identity(vertex): vertex for vertex in vertices}.values()]
+        points.append(("interior", sampler.centre))
+        points += [("interior", sampler.interior()) for _ in range(INTERIOR_POINTS - 1)]
+        lifted = lift_together(self._model, np.array([point[self._order] for _, point in points]))
+        for (kind, point), done in zip(points, lifted.tolist(), strict=True):
+            if done:
+                self.counts[kind] += 1
+            else:
+                self._try_inside(kind, point)
+        for row in range(len(sampler.rows)):
+            self._try_row(row)
 
     def _try_inside(self, kind: str, point: Vector, row: int | None = None) -> None:
         distance = self._distance(point)
