@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from benchmarks.synthetic import synthetic_feeder
+from tdverify.capacity.comparison import against_ac
 from tdverify.checks.ac.check import check_ac
 from tdverify.checks.ac_safe.search import Search
 from tdverify.checks.ac_safe.tightening import MAX_ROUNDS, tighten_for_ac
@@ -25,23 +26,22 @@ FURTHER_POINTS = 20_000  # over all hours
 
 
 def measure_checks(study: Study) -> None:
-    projections = project_hours(build_model(study).polyhedra, build_model(study).kept, jobs=1)
+    model = build_model(study)
+    projections = project_hours(model.polyhedra, model.kept, jobs=1)
     region = {hour: projection.region for hour, projection in projections.items()}
     for name, check in (("lift", check_lift), ("ac", check_ac)):
         start = time.process_time()
-        _show(name, check(study, region), start)
+        _show(name, check(model, region), start)
 
 
 def measure_search(study: Study) -> None:
     start = time.process_time()
     safe = tighten_for_ac(study, jobs=1)
     _show("ac-safe", safe.result, start)
-    costs = safe.result.details.get("cost", [])
-    for ties in dict.fromkeys(cost["ties"] for cost in costs):
-        exports = [cost for cost in costs if cost["ties"] == ties and cost["export_mw"] > 0]
-        lost = max((cost["export_lost_mw"] / cost["export_mw"] for cost in exports), default=0.0)
-        print(f"    export lost over ties {ties}, worst hour: {lost:.2%}")
-    if costs:
+    if "cost" in safe.result.details:
+        hour = study.feeder.hours[0]
+        for each in against_ac(study, hour, safe.model.hours[hour.number])["measures"]:
+            print(f"    {each['measure']}: {each['kept_percent']}% of the AC optimum in the first hour")
         hours, unseen = study.feeder.hours, MAX_ROUNDS + 1
         searches = (
             Search(study, safe.model.hours[h.number], h.number, safe.projections[h.number].region, unseen)

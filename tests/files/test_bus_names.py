@@ -51,3 +51,8 @@ def test_a_name_that_is_doubled_or_unknown_is_refused(tmp_path, file, row, messa
     folder = shutil.copytree(NAMED, tmp_path / "copy")
     (folder / file).write_text(f"{(NAMED / file).read_text('utf-8')}{row}\n", "utf-8")
     assert message in refusal(load_study, folder)
+
+
+def test_a_markets_own_network_must_number_its_buses(tmp_path):
+    (tmp_path / "market.toml").write_text(f"network = '{NAMED}'")
+    assert "names buses in text" in refusal(tdverify.clear, tmp_path / "market.toml", out=tmp_path / "out")

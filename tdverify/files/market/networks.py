@@ -15,6 +15,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from tdverify.errors import InputError, Problem
+from tdverify.files.networks.elements import BUS_NAMES
 from tdverify.files.networks.internals import branch_rows, bus_rows
 from tdverify.logs import quietly
 from tdverify.market.dc_flow import DcFlow
@@ -141,6 +142,8 @@ def _number(row: Any, column: str, default: float) -> float:
 
 
 def _refuse_unsupported(net: Any, file: str) -> None:
+    if net.get(BUS_NAMES):
+        raise InputError(Problem(file, "", "names buses in text; a market's own network must number them"))
     found = [
         table for table in _UNSUPPORTED if table in net and len(net[table]) and net[table].in_service.any()
     ]

@@ -22,6 +22,7 @@ _ADVICE = {
 }
 _OTHERWISE = "the tables are buses, lines, loads and transformers, as .csv or .xlsx"
 _PROSE = ("readme", "license", "licence", "note", "notes", "comments", "info", "cover", "about", "changelog")
+_OF_A_STUDY = ("ders", "profile")
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,/eE+-]*")
 _OF_DERS = {"name", "pminmw", "pmaxmw", "qminmvar", "qmaxmvar"}
 
@@ -40,7 +41,11 @@ def other_tables(
         for name, place, rows in _tables(file, read):
             key = column_key(name)
             advice = next((text for text, names in _ADVICE.items() if key in names.split()), None)
-            if is_set_aside(name) or key in _PROSE or (rows is not None and not _could_be_network(rows)):
+            if (
+                is_set_aside(name)
+                or key in _PROSE + _OF_A_STUDY
+                or (rows is not None and not _could_be_network(rows))
+            ):
                 harmless.append(place)
             else:
                 cause = f"is not read; {advice or _OTHERWISE}. If it does not belong, start its name with _"

@@ -177,6 +177,7 @@ def test_bad_cases_are_refused_by_row(tmp_path, statement, message):
     [
         ("ones(2, 1) * [2 0 10]", [[2, 0, 10], [2, 0, 10]]),
         ("[a zeros(size(a, 1), 1); ones(1, 4)]", [[1, 2, 3, 0], [4, 5, 6, 0], [1, 1, 1, 1]]),
+        ("0; [m, n] = size(a); s.x = [n m]", [[3, 2]]),
         ("3 * ones(size(a))", [[3, 3, 3], [3, 3, 3]]),
         ("[zeros(2); zeros(0, 2); length(a) numel(a)]", [[0, 0], [0, 0], [3, 6]]),
     ],

@@ -71,16 +71,20 @@ class _Interpreter(Expressions):
             for columns in INDEX_FUNCTIONS.values():
                 self.variables |= {name: [[Fraction(number)]] for name, number in columns.items()}
         elif self.tokens.next.text == "[":
-            self._name_columns()
+            self._assign_several()
         elif self.tokens.next.kind == "name" and self.tokens.after.text in ("=", "("):
             self._assign(self._name())
         else:
             self.tokens.take()
             raise ValueError("only tables and assignments of plain arithmetic are understood")
 
-    def _name_columns(self) -> None:
+    def _assign_several(self) -> None:
         outputs = self._outputs()
         self.tokens.expect("=")
+        if self.tokens.next.text == "size" and len(outputs) == 2:
+            sizes = arithmetic.spread(self.expression(), (1, 2))[0]
+            self.variables |= {name: [[size]] for name, size in zip(outputs, sizes, strict=True)}
+            return
         function = self._name()
         numbers = INDEX_FUNCTIONS.get(function, {}).values()
         if len(outputs) > len(numbers):
