@@ -4,6 +4,8 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
+from math import inf
 from typing import Any
 
 from tdverify.capacity.measure import (
@@ -66,13 +68,17 @@ def against_ac(study: Study, hour: Hour, model: HourModel) -> dict[str, Any]:
     flow, linear = OptimalFlow(study, hour), LinearOptimiser(_without_view(model))
     measures = directions(of_kind(model.variables, Kind.DER_MW, Kind.TIE_MW), study.settings.seed)
 
+    optimum = cache(lambda weights: linear(dict(weights)))
+
     def own(weights: Values) -> Values:
-        values = linear(weights)
+        values = optimum(tuple(weights.items()))
         return flow.at(values) or values
 
     def best(weights: Values) -> Values:
-        start = linear(weights)
-        return flow.maximise(weights, [start]) or start
+        """Mvar can raise a tie's MW through the losses at either end of its range, so both are tried."""
+        start, mvar = optimum(tuple(weights.items())), of_kind(model.variables, Kind.DER_MVAR)
+        ends = (-inf, inf) if of_kind(weights, Kind.TIE_MW) else ()
+        return flow.maximise(weights, [start, *({**start, **{str(q): end for q in mvar}} for end in ends)]) or start
 
     columns = {"region": spans(own, measures), "reference": spans(best, measures)}
     with suppress(UndecidedError):  # the paper's region may be empty

@@ -11,6 +11,7 @@ import numpy as np
 from tdverify.polyhedra.integers import Floats
 
 TOLERANCE = 1e-9
+SMALLEST_PIVOT = 1e-8
 MOST_PIVOTS = 150
 BATCH_ENTRIES = 300_000  # programs times variables
 
@@ -65,6 +66,8 @@ def maximise(objectives: Floats, rows: Floats, box: Box, digits: int = 9) -> Opt
     for part in (slice(start, start + step) for start in range(0, len(costs), step)):
         points[part], found = _Tableaus(costs[part] / sizes[part], *scaled).solve()
         multipliers[part] = found[:, :-1] * sizes[part] / norms
+    lost = ~(np.isfinite(multipliers).all(axis=1) & np.isfinite(points).all(axis=1))
+    multipliers[lost], points[lost] = 0, costs[lost] > 0
     used = np.nonzero(multipliers)
     multipliers[used] = significant(multipliers[used], digits)
     rest = objectives - multipliers @ rows
@@ -123,7 +126,7 @@ class _Tableaus:
         moves = np.where(self.values > 0.5, -1.0, 1.0)
         moves[each[:, None], self.basic] = 0
         gains = -row * moves * np.sign(lack)[:, None]
-        usable = gains > TOLERANCE
+        usable = gains > SMALLEST_PIVOT
         ratios = np.divide(np.abs(self.costs), gains, out=np.full(gains.shape, np.inf), where=usable)
         spans = np.where(usable, gains, 0)
         spans[:, self.width :][usable[:, self.width :]] = np.inf
