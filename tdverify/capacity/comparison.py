@@ -78,7 +78,10 @@ def against_ac(study: Study, hour: Hour, model: HourModel) -> dict[str, Any]:
         """Mvar can raise a tie's MW through the losses at either end of its range, so both are tried."""
         start, mvar = optimum(tuple(weights.items())), of_kind(model.variables, Kind.DER_MVAR)
         ends = (-inf, inf) if of_kind(weights, Kind.TIE_MW) else ()
-        return flow.maximise(weights, [start, *({**start, **{str(q): end for q in mvar}} for end in ends)]) or start
+        return (
+            flow.maximise(weights, [start, *({**start, **{str(q): end for q in mvar}} for end in ends)])
+            or start
+        )
 
     columns = {"region": spans(own, measures), "reference": spans(best, measures)}
     with suppress(UndecidedError):  # the paper's region may be empty

@@ -53,7 +53,9 @@ def significant(values: Floats, digits: int) -> Floats:
     return np.asarray(np.round(values * scales) / scales)
 
 
-def maximise(objectives: Floats, rows: Floats, box: Box, digits: int = 9) -> Optima:
+def maximise(
+    objectives: Floats, rows: Floats, box: Box, digits: int = 9, pivots: int = MOST_PIVOTS
+) -> Optima:
     """Each affine objective, where no affine row is positive. The last column of both is the constant."""
     width = box.high - box.low
     normals, slacks = rows[:, :-1] * width, -rows[:, :-1] @ box.low - rows[:, -1]
@@ -64,7 +66,7 @@ def maximise(objectives: Floats, rows: Floats, box: Box, digits: int = 9) -> Opt
     scaled = np.vstack([normals / norms[:, None], np.zeros(len(width))]), np.append(slacks / norms, 1.0)
     step = max(1, BATCH_ENTRIES // max(len(width), len(rows), 1))
     for part in (slice(start, start + step) for start in range(0, len(costs), step)):
-        points[part], found = _Tableaus(costs[part] / sizes[part], *scaled).solve()
+        points[part], found = _Tableaus(costs[part] / sizes[part], *scaled).solve(pivots)
         multipliers[part] = found[:, :-1] * sizes[part] / norms
     lost = ~(np.isfinite(multipliers).all(axis=1) & np.isfinite(points).all(axis=1))
     multipliers[lost], points[lost] = 0, costs[lost] > 0
@@ -85,14 +87,14 @@ class _Tableaus:
         self.table = np.zeros((count, 0, self.width))
         self.basic, self.added = np.zeros((2, count, 0), dtype=int)
 
-    def solve(self) -> tuple[Floats, Floats]:
+    def solve(self, most_pivots: int) -> tuple[Floats, Floats]:
         points, multipliers = self.values.copy(), np.zeros((len(self.values), len(self.slacks)))
         active, infeasible = np.arange(len(points)), np.zeros(len(points), dtype=bool)
-        for pivots in range(MOST_PIVOTS + 1):
+        for pivots in range(most_pivots + 1):
             point = self.values[:, : self.width]
             excess = point @ self.normals.T - self.slacks
             worst = np.maximum(excess.max(axis=1), (np.abs(point - 0.5) - 0.5).max(axis=1, initial=0))
-            done = (worst <= TOLERANCE) | infeasible | (pivots == MOST_PIVOTS)
+            done = (worst <= TOLERANCE) | infeasible | (pivots == most_pivots)
             points[active[done]] = point[done]
             weights = -self.costs[done, self.width :].clip(max=0)
             np.add.at(multipliers, (active[done, None], self.added[done]), weights)

@@ -13,6 +13,7 @@ from tdverify.formulations.ac.remainders import KINDS
 from tdverify.polyhedra.integers import Floats
 
 PLANE_ROUNDS = 6
+BOUND_PIVOTS = 12
 LEAST_SHARE = 1e-6
 
 
@@ -33,7 +34,7 @@ class StateBounds:
     ) -> None:
         self.states, forms = states, system.forms[states]
         outer, self._inner = forms[:, np.r_[: system.width, -1]], forms[:, system.width : -1]
-        found = maximise(np.vstack([-outer, outer]), rows, dispatch, digits=4)
+        found = maximise(np.vstack([-outer, outer]), rows, dispatch, digits=4, pivots=BOUND_PIVOTS)
         self._box = Box(-found.bounds[: len(outer)], found.bounds[len(outer) :])
         sides: list[list[dict[str, float]]] = [[{}, {}] for _ in states]
         programs, used = np.nonzero(found.multipliers)

@@ -32,7 +32,7 @@ def choose_domain(rows: Rows, limits: Conditions, anchors: Anchors) -> None:
         rows.require_a_point()
         found = rows.maximise(tangents[left])
         beyond = found.bounds > 2.5 * DOMAIN_SLACK
-        left, wanted = left[beyond], left[beyond][worst_apart(found.bounds[beyond], found.points[beyond])]
+        left, wanted = left[beyond], left[beyond][worst_apart(found.bounds[beyond], found.points[beyond], 2)]
     for column in rows.angles:
         below, above = rows.maximise(np.outer([-1, 1], np.eye(1, tangents.shape[1], column))).bounds
         step = max(below + above, 1e-6) / 1e3

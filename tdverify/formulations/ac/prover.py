@@ -23,6 +23,8 @@ from tdverify.formulations.ac.sharpening import Corners, Sharpener, Steps
 from tdverify.polyhedra.integers import Floats
 from tdverify.proof.ac_checker import Equations
 
+FACT_PIVOTS = 6
+
 
 def prove(equations: Equations, ranges: Ranges) -> dict[str, Any]:
     """The certificate, for DERs whose MW and Mvar have these ranges. Raises NoProofError."""
@@ -94,17 +96,18 @@ class _LimitProver:
         limits = self.doubtful(limits.chosen(np.flatnonzero(anchors.weights == 0)))
         forms, left = system.forms_of(limits.matrix) / limits.sizes[:, None], np.arange(len(limits.names))
         box = self.enclosure.columns.part(slice(system.states, -1))
+        batch = 2
         while left.size:
             names = [*rows.names, *self._facts]
-            found = maximise(
-                forms[left], np.vstack([system.as_forms(rows.matrix), *self._facts.values()]), box
-            )
+            known = np.vstack([system.as_forms(rows.matrix), *self._facts.values()])
+            found = maximise(forms[left], known, box, pivots=FACT_PIVOTS)
             beyond = found.bounds > -MARGIN
             for index, multipliers in zip(left[~beyond], found.multipliers[~beyond], strict=True):
                 clash = named(names, multipliers * limits.sizes[index]) | {"broken": 1}
                 self.steps.append((limits.names[index], [("sum", clash)]))
             left, points = left[beyond], found.points[beyond, : system.width]
-            worst = worst_apart(found.bounds[beyond], points)
+            batch *= 2 if beyond.mean() > 0.9 else 1  # a pass that settles few is not worth repeating soon
+            worst = worst_apart(found.bounds[beyond], points, batch)
             for place in worst.tolist():
                 self._prove(limits, int(left[place]), points[place])
             left = np.delete(left, worst)

@@ -89,10 +89,11 @@ class Rows:
         return {name: decimal_text(value) for name, value in terms.items() if value}
 
 
-def worst_apart(bounds: Floats, points: Floats) -> np.ndarray:
-    """The programs with the highest bounds, but only one of those whose optima lie close together."""
+def worst_apart(bounds: Floats, points: Floats, count: int) -> np.ndarray:
+    """So many programs with the highest bounds, but first one of each cluster of optima."""
     order = np.argsort(-bounds, kind="stable")
     if not order.size:
         return order
     cells = np.floor((points[order] - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-9) * 2)
-    return np.asarray(order[np.sort(np.unique(cells, axis=0, return_index=True)[1])][:4])
+    leading = np.isin(np.arange(len(order)), np.unique(cells, axis=0, return_index=True)[1])
+    return np.r_[order[leading], order[~leading]][:count]

@@ -16,7 +16,7 @@ from tdverify.proof.ac_checker import ONE
 SHARPENINGS = 3
 SPLITS = 3
 CLOSE_ENOUGH = 3e-4  # of a limit's size: a row this close at its anchor is not sharpened
-GAP_LEFT = 0.03  # the share of a row's gap whose remainders are not worth sharpening
+GAP_LEFT = 0.08  # the share of a row's gap whose remainders are not worth sharpening
 WORTH_MOVING, WORTH_A_SPLIT = 3e-4, 2e-3  # the mean share of a range that a row cuts off needlessly
 
 Steps = list[tuple[str, Any]]
@@ -57,7 +57,7 @@ class Sharpener:
         """The steps to a contradiction, with a new row if the others give none. `cases` are further rows."""
         system, rows, steps, gap = enclosure.system, self.rows, Steps(), np.inf
         anchor = solve_near(system, dispatch[None], rows.box.middle)[0, : system.states]
-        for sharpenings_left in reversed(range(SHARPENINGS + 1)):
+        for sharpenings_left in reversed(range(1 + (1 if cases else SHARPENINGS))):
             bound = enclosure.under_planes(self.form, anchor, self.size)
             found = rows.maximise(bound.row[None], *cases.values())
             if found.bounds[0] < -MARGIN * self.size:
