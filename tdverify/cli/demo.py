@@ -1,8 +1,10 @@
 """`tdverify demo [--out DIR]`"""
 
 import argparse
+from pathlib import Path
 
-from tdverify.cli.terminal import print_summary, show_progress
+from tdverify.checks.result import overall
+from tdverify.cli.terminal import exit_status, print_summary, say, show_progress
 from tdverify.workflows.options import DEMO_FOLDER
 
 
@@ -13,6 +15,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tdverify.workflows.demo import demo
+    from tdverify.workflows.demo import AC_FOLDER, certify_both, comparison
 
-    return print_summary(demo(arguments.out, progress=show_progress), arguments.out)
+    paper, proved = certify_both(arguments.out, show_progress)
+    print_summary(paper, arguments.out)
+    say('\nWith model = "ac":\n')
+    print_summary(proved, Path(arguments.out, AC_FOLDER))
+    say("")
+    for measure, first, second in comparison(paper, proved):
+        say(f"{measure:<44}{first:>18}{second:>22}")
+    return exit_status(overall([paper.verdict, proved.verdict]))

@@ -45,7 +45,10 @@ def test_the_demo_passes_with_the_known_region(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["demo"]) == 0
     out = tmp_path / "tdverify-demo"
-    assert str(out.relative_to(tmp_path) / "report.html") in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert str(out.relative_to(tmp_path) / "report.html") in printed
+    assert statuses(out / "ac") == dict.fromkeys([*CHECKS, "ac_proof"], "pass")
+    assert re.search(r"break a limit +[1-9][\d,]* of [\d,]+ +0 of", printed)
     assert statuses(out) == dict.fromkeys(CHECKS, "pass")
     assert same_set(read_region(out / "region.csv")[1], read_region(CASES / "two-ties" / "expected.csv")[1])
 

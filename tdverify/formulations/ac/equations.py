@@ -18,7 +18,7 @@ from tdverify.proof.ac_checker import ONE, Equations, Linear
 from tdverify.variables import Kind, typed
 
 MOST_ITERATIONS = 200
-TANGENT_ITERATIONS = 25
+TANGENT_ITERATIONS = 60
 
 
 class FloatEquations:
@@ -99,6 +99,9 @@ class FloatEquations:
             given[self.width : -1] = np.einsum("ar,arc->rc", slopes, rows[arguments])
             given[self.width : -1, -1] += offsets
             previous, rows = rows, self._factors.solve(self._given @ given)
-            if (np.abs(rows - previous).max(axis=0) <= tolerance * np.abs(rows).max(axis=0)).all():
+            if (np.abs(rows - previous).max(axis=0) <= tolerance * np.abs(rows).max(axis=0) + 1e-12).all():
                 break
+        else:
+            if state is not self.flat:  # too near to collapse for the iteration
+                return self.tangent(self.flat)
         return np.vstack([rows, given])

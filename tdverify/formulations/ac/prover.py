@@ -24,6 +24,7 @@ from tdverify.polyhedra.integers import Floats
 from tdverify.proof.ac_checker import Equations
 
 FACT_PIVOTS = 6
+SHARPENINGS = 3  # of a limit that binds at a corner; the others get one
 
 
 def prove(equations: Equations, ranges: Ranges) -> dict[str, Any]:
@@ -89,7 +90,7 @@ class _LimitProver:
         for index in np.argsort(-anchors.weights, kind="stable")[
             : np.count_nonzero(anchors.weights)
         ].tolist():
-            self._prove(limits, index, anchors.dispatches[index])
+            self._prove(limits, index, anchors.dispatches[index], SHARPENINGS)
         bounds = StateBounds(system, rows.names, rows.matrix, rows.box, np.arange(system.states))
         self.enclosure = self.enclosure.tightened(bounds)
         self.steps.append(("bounds", bounds.multipliers))
@@ -109,11 +110,13 @@ class _LimitProver:
             batch *= 2 if beyond.mean() > 0.9 else 1  # a pass that settles few is not worth repeating soon
             worst = worst_apart(found.bounds[beyond], points, batch)
             for place in worst.tolist():
-                self._prove(limits, int(left[place]), points[place])
+                self._prove(limits, int(left[place]), points[place], 1)
             left = np.delete(left, worst)
 
-    def _prove(self, limits: Conditions, index: int, anchor: Floats) -> None:
+    def _prove(self, limits: Conditions, index: int, anchor: Floats, sharpenings: int) -> None:
         name, form = limits.names[index], self._system.forms_of(limits.matrix[[index]])[0]
-        sharpener = Sharpener(self._rows, self._corners, name, form, limits.units[index], limits.sizes[index])
+        sharpener = Sharpener(
+            self._rows, self._corners, name, form, limits.units[index], limits.sizes[index], sharpenings
+        )
         self.steps.append((name, sharpener.refute(self.enclosure, anchor, {})))
         self._facts[name] = form

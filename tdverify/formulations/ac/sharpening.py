@@ -13,7 +13,6 @@ from tdverify.formulations.ac.rows import MARGIN, Rows
 from tdverify.polyhedra.integers import Floats
 from tdverify.proof.ac_checker import ONE
 
-SHARPENINGS = 3
 SPLITS = 3
 CLOSE_ENOUGH = 3e-4  # of a limit's size: a row this close at its anchor is not sharpened
 GAP_LEFT = 0.08  # the share of a row's gap whose remainders are not worth sharpening
@@ -52,12 +51,13 @@ class Sharpener:
     form: Floats
     unit: float
     size: float
+    sharpenings: int
 
     def refute(self, enclosure: Enclosure, dispatch: Floats, cases: Mapping[str, Floats]) -> Steps:
         """The steps to a contradiction, with a new row if the others give none. `cases` are further rows."""
         system, rows, steps, gap = enclosure.system, self.rows, Steps(), np.inf
         anchor = solve_near(system, dispatch[None], rows.box.middle)[0, : system.states]
-        for sharpenings_left in reversed(range(1 + (1 if cases else SHARPENINGS))):
+        for sharpenings_left in reversed(range(1 + (1 if cases else self.sharpenings))):
             bound = enclosure.under_planes(self.form, anchor, self.size)
             found = rows.maximise(bound.row[None], *cases.values())
             if found.bounds[0] < -MARGIN * self.size:
