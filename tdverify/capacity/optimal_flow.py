@@ -96,7 +96,7 @@ class OptimalFlow:
             state = solution(steps)[: system.states]
             if held["slopes"] is None:
                 rows = np.zeros((len(system.names), len(start)))
-                rows[:, : system.width] = system.tangent(state, 1e-5)[:, :-1]
+                rows[:, : system.width] = system.tangent(state, 1e-4)[:, :-1]
                 held["slopes"] = rows[:, free] * scales
             return np.asarray(held["slopes"])
 
@@ -119,7 +119,7 @@ class OptimalFlow:
             method="SLSQP",
             bounds=np.column_stack([(end - start)[free] / scales for end in (self._low, self._high)]),
             constraints=[limits] if watched.size or switched.size else [],
-            options={"ftol": 1e-6, "maxiter": 100},
+            options={"ftol": 1e-5, "maxiter": 100},
         )
         return point(found.x), bool(found.success)
 

@@ -19,6 +19,7 @@ from tdverify.variables import Kind, typed
 
 MOST_ITERATIONS = 200
 TANGENT_ITERATIONS = 60
+DENSE_COLUMNS = 600  # up to here a dense product is quicker than the sparse factors
 
 
 class FloatEquations:
@@ -94,11 +95,11 @@ class FloatEquations:
         given = np.zeros((len(self.names) - self.states, self.width + 1))
         given[: self.width, :-1], given[-1, -1] = np.eye(self.width), 1
         rows = np.zeros((self.states, self.width + 1))
-        rows[:, -1] = state
+        rows[:, -1], dense = state, len(given) < DENSE_COLUMNS
         for _ in range(TANGENT_ITERATIONS):
             given[self.width : -1] = np.einsum("ar,arc->rc", slopes, rows[arguments])
             given[self.width : -1, -1] += offsets
-            previous, rows = rows, self._factors.solve(self._given @ given)
+            previous, rows = rows, self.forms @ given if dense else self._factors.solve(self._given @ given)
             if (np.abs(rows - previous).max(axis=0) <= tolerance * np.abs(rows).max(axis=0) + 1e-12).all():
                 break
         else:
