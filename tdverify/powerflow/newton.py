@@ -36,6 +36,11 @@ class Newton:
             pandapower.create_sgens(net, layout.ders, 0.0)
         for bus, tie in zip(layout.ties, feeder.ties, strict=True):
             pandapower.create_ext_grid(net, bus, float(tie.v_pu))
+        ideal = sum(not (branch.r_pu or branch.x_pu) for branch in feeder.branches)
+        if len(feeder.ties) >= max(2, len(feeder.buses) - ideal):
+            # If every bus is a slack, pandapower takes all angles as 0. An idle stub makes it solve.
+            stub = pandapower.create_bus(net, net.bus.vn_kv[layout.ties[0]])
+            pandapower.create_impedance(net, layout.ties[0], stub, 0.01, 0.01, 1.0)
         branches = _series_branches(study)
         stiffest = min(
             (float(abs(b.r_pu) + abs(b.x_pu)) or 10 * LEAST_IMPEDANCE_PU for b in branches), default=1

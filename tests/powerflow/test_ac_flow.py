@@ -7,7 +7,7 @@ import pandapower
 import pandapower.networks
 import pytest
 
-from tdverify.feeder import Branch, Bus, Hour, Study
+from tdverify.feeder import Branch, Bus, Hour, Study, Tie
 from tdverify.powerflow import power_flow
 from tdverify.powerflow.admittance import Admittance
 from tdverify.recovery.recoverer import Recoverer
@@ -133,3 +133,10 @@ def test_each_hour_has_its_own_load_and_one_that_diverges_spoils_no_other():
     results = [flow.run(k + 1, recovered(feeder, k, pb_0=load, pg_g=0)) for k, load in enumerate((1, 30, 2))]
     assert [result.converged for result in results] == [True, False, True]
     assert [round(result.values.get("pb_0", -1)) for result in results] == [1, -1, 2]
+
+
+def test_the_angle_between_two_ties_counts_when_there_is_no_other_bus():
+    feeder = one_line(load_mw="0", ties=(Tie(0, F(9), F(9)), Tie(1, F(9), F(9))))
+    values = power_flow(Study(feeder)).run(1, {"theta_0": 0.02, "theta_1": 0, "pg_g": 0, "qg_g": 0}).values
+    sent = np.exp(0.02j) * np.conj((np.exp(0.02j) - 1) / (0.02 + 0.02j))
+    assert (values["pb_0"], values["qb_0"]) == pytest.approx((sent.real, sent.imag), abs=1e-6)

@@ -9,6 +9,7 @@ from tdverify.feeder.circuit import Circuit, Demand, PiBranch, Terminal
 from tdverify.proof.ac_checker import CIRCUIT_FORMAT
 
 ZERO = Fraction(0)
+LEAST_REACTANCE_PU = Fraction(1, 10**6)  # as in such a feeder's power flow; a loop needs some
 
 
 def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
@@ -37,7 +38,14 @@ def circuit_of(feeder: Feeder) -> Circuit:
     """For a feeder that was read from no network: constant loads, and its own shunts and limits on MW."""
     branches = (
         PiBranch(
-            b.name, Terminal(b.from_bus), Terminal(b.to_bus), b.r_pu, b.x_pu, b.ratio, b.shift_rad, b.limit_mw
+            b.name,
+            Terminal(b.from_bus),
+            Terminal(b.to_bus),
+            b.r_pu,
+            b.x_pu or LEAST_REACTANCE_PU,
+            b.ratio,
+            b.shift_rad,
+            b.limit_mw,
         )
         for b in feeder.branches
     )
