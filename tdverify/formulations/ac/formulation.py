@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
+from itertools import combinations
 from typing import Any
 
 from tdverify.feeder import Feeder, Hour, Study
@@ -28,8 +29,7 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
     try:
         certificate = prove(Equations(circuit, hour.number), der_ranges(study.feeder, hour))
     except NoProofError as error:
-        clashing = dict.fromkeys(_physical(name, circuit).label for name in error.limits)
-        certificate = {"unproved": error.cause or f"no row could be found for all of: {'; '.join(clashing)}"}
+        certificate = {"unproved": error.cause or _clash([_physical(name, circuit) for name in error.limits])}
     return hour_model(study, hour, certificate)
 
 
@@ -86,6 +86,14 @@ def der_ranges(feeder: Feeder, hour: Hour) -> dict[str, tuple[Fraction, Fraction
     off = [ZERO] * feeder.commitment
     names = (name for name in der_variables(feeder) if name.kind is not Kind.STATUS)
     return {name: (min([bounds[name, False], *off]), max([bounds[name, True], *off])) for name in names}
+
+
+def _clash(limits: list[Limit]) -> str:
+    for one, other in combinations(limits, 2):
+        if (one.variable, one.bound) == (other.variable, other.bound) and one.upper != other.upper:
+            return f"{one.element} has equal lower and upper limits, and a proof needs room between them"
+    labels = "; ".join(dict.fromkeys(each.label for each in limits))
+    return f"no dispatch was found that surely keeps all of: {labels}"
 
 
 def _affine(terms: Mapping[str, str]) -> Affine:

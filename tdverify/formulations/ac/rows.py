@@ -96,4 +96,4 @@ def worst_apart(bounds: Floats, points: Floats, count: int) -> np.ndarray:
         return order
     cells = np.floor((points[order] - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-9) * 2)
     leading = np.isin(np.arange(len(order)), np.unique(cells, axis=0, return_index=True)[1])
-    return np.r_[order[leading], order[~leading]][:count]
+    return np.concatenate([order[leading], order[~leading]])[:count]

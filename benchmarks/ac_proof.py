@@ -1,0 +1,104 @@
+"""Prove networks safe under AC, and print the table of docs/ac-proof.md.
+
+    python -m benchmarks.ac_proof [NAME ...]
+
+Where no dispatch is proved, a global search says how near AC itself comes to the limits.
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import differential_evolution
+from threadpoolctl import threadpool_limits
+
+from benchmarks.networks import FIXTURES, MATPOWER, SIMBENCH, STUDIES, write_study
+from tdverify.capacity.comparison import against_ac
+from tdverify.checks.ac.check import check_ac
+from tdverify.checks.ac_proof import check_ac_proof
+from tdverify.engine import project_hours
+from tdverify.feeder import Study
+from tdverify.files.study import load_study
+from tdverify.formulations.ac.conditions import conditions
+from tdverify.formulations.ac.equations import FloatEquations
+from tdverify.formulations.ac.formulation import der_ranges
+from tdverify.formulations.ac.stored_circuit import stored_circuit
+from tdverify.projected import ProjectedModel
+from tdverify.proof.ac_checker import Equations
+from tdverify.views import build_model
+from tdverify.workflows.results import proof_files
+
+CASES = ("one-tie", "two-ties", "two-ties-commitment")
+HEADER = ("network", "total MW", "each tie", "value", "rows", "made (s)", "checked (s)", "`ac`")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "names", nargs="*", default=(*CASES, *STUDIES, *SIMBENCH, *MATPOWER.split()), metavar="NAME"
+    )
+    names = parser.parse_args().names
+    build_model(_study("one-tie", Path()))  # so that no import is timed
+    threadpool_limits(1)
+    print(_line(HEADER), _line(("---",) * len(HEADER)), sep="\n")
+    for name in names:
+        with tempfile.TemporaryDirectory() as folder:
+            print(_line((f"`{name}`", *_cells(_study(name, Path(folder))))), flush=True)
+
+
+def _line(cells: tuple[str, ...]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def _study(name: str, folder: Path) -> Study:
+    known = {each: FIXTURES / each for each in STUDIES} | {
+        each: FIXTURES.parent / "cases" / each for each in CASES
+    }
+    return replace(load_study(known.get(name) or write_study(name, folder)), formulation="ac")
+
+
+def _cells(study: Study) -> Iterator[str]:
+    start = time.process_time()
+    model = build_model(study)
+    made, hour = time.process_time() - start, study.feeder.hours[0]
+    if cause := model.certificates[hour.number].get("unproved"):
+        yield f"not proved ({cause}); at best AC passes a limit by {_least_breach(study):.2%} of its size"
+        return
+    projected = ProjectedModel.of(model, project_hours(model.polyhedra, model.kept, jobs=1))
+    files, start = proof_files(projected), time.process_time()
+    status, checked = check_ac_proof(files).status, time.process_time() - start
+    comparison = against_ac(study, hour, model.hours[hour.number])
+    total, *ties, value = (f"{each['kept_percent']:.1f}" for each in comparison["measures"])
+    yield from (total, ", ".join(ties), value, str(len(projected.region[hour.number].inequalities)))
+    yield from (f"{made:.1f}", f"{checked:.1f}" if status == "pass" else "REJECTED")
+    yield check_ac(model, projected.region).status
+
+
+def _least_breach(study: Study) -> float:
+    """By differential evolution. A voltage limit's size is 0.1 p.u."""
+    hour = study.feeder.hours[0]
+    system = FloatEquations(Equations(stored_circuit(study, [hour.number]), hour.number))
+    limits, ranges = conditions(system, {}), der_ranges(study.feeder, hour)
+    terminals = system.matrix(part for parts in system.exact.terminals.values() for part in parts)
+
+    def breach(dispatches: np.ndarray) -> np.ndarray:
+        solutions, settled = system.solve(dispatches.T, 1e-7)
+        mw, mvar, most = (terminals @ solutions.T).reshape(-1, 3, len(solutions)).swapaxes(0, 1)
+        excess = np.vstack(
+            [limits.matrix @ solutions.T / limits.sizes[:, None], np.hypot(mw, mvar) / most - 1]
+        )
+        return np.where(settled, excess.max(axis=0), 100)
+
+    bounds = [tuple(map(float, ranges.get(name, (-0.3, 0.3)))) for name in system.exact.dispatch]
+    found = differential_evolution(
+        breach, bounds, maxiter=60, seed=0, vectorized=True, updating="deferred", polish=False
+    )
+    return float(found.fun)
+
+
+if __name__ == "__main__":
+    main()
