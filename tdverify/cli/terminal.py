@@ -5,22 +5,22 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tdverify.cli.progress_bar import ProgressBar
+
 if TYPE_CHECKING:
     from tdverify.report.content import Report
 
 PASS, FAIL, BAD_INPUT, UNDECIDED = 0, 1, 2, 3
 _FINDINGS_SHOWN = 3
+show_progress = ProgressBar()
 
 
 def exit_status(verdict: str) -> int:
     return {"pass": PASS, "fail": FAIL}.get(verdict, UNDECIDED)
 
 
-def show_progress(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
 def complain(*messages: str) -> None:
+    show_progress.clear()
     for message in messages:
         print(f"tdverify: error: {message}", file=sys.stderr)
 
@@ -45,5 +45,6 @@ def print_summary(report: "Report", directory: str | os.PathLike[str] | None = N
 
 def say(line: str) -> None:
     """Print a line, whatever the terminal's encoding can hold."""
+    show_progress.clear()
     encoding = sys.stdout.encoding or "utf-8"
     print(line.encode(encoding, "replace").decode(encoding))

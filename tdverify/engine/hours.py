@@ -1,6 +1,6 @@
 """Projecting many hours, which share nothing, in parallel."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from tdverify.engine.budget import Budget
@@ -9,6 +9,7 @@ from tdverify.engine.projection import project
 from tdverify.errors import BudgetExceededError
 from tdverify.parallel import run_each
 from tdverify.polyhedra import Polyhedron
+from tdverify.progress import Progress, counting_hours
 
 
 def project_hours(
@@ -18,18 +19,15 @@ def project_hours(
     jobs: int | None = None,
     budget: Budget | None = None,
     safe_fallback: bool = False,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
 ) -> dict[int, Projection]:
     """`project` for each hour, on `jobs` processes. The budget applies to each hour by itself.
 
     With `safe_fallback`, an hour past its budget gets a smaller region that is proved safe.
     """
     function = partial(_project_hour, keep=tuple(keep), budget=budget, safe_fallback=safe_fallback)
-    projections = {}
-    for hour, projection in run_each(function, {hour: (hour, model) for hour, model in models.items()}, jobs):
-        projections[hour] = projection
-        if progress and len(models) > 1:
-            progress(f"projected hour {hour} ({len(projections)} of {len(models)})")
+    results = run_each(function, {hour: (hour, model) for hour, model in models.items()}, jobs)
+    projections = dict(counting_hours(results, len(models), "projected", progress))
     return {hour: projections[hour] for hour in models}
 
 

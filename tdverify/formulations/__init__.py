@@ -11,6 +11,8 @@ from tdverify.formulations.limits import Limit, limits
 from tdverify.formulations.linear import HourModel, Model
 from tdverify.formulations.three_phase import formulation as three_phase
 from tdverify.parallel import run_each
+from tdverify.progress import Progress, counting_hours, silent
+from tdverify.wording import count
 
 __all__ = ["FORMULATIONS", "HourModel", "Limit", "Model", "formulate", "limits"]
 
@@ -21,7 +23,7 @@ FORMULATIONS: dict[str, Callable[[Study, Hour], HourModel]] = {
 }
 
 
-def formulate(study: Study, jobs: int | None = 1) -> Model:
+def formulate(study: Study, jobs: int | None = 1, say: Progress = silent) -> Model:
     """The study's model in every hour, by the formulation that it names. A view then chooses `kept`.
 
     The AC proof is costly, so its hours are spread over `jobs` processes.
@@ -29,5 +31,10 @@ def formulate(study: Study, jobs: int | None = 1) -> Model:
     logging.getLogger(__name__).debug("formulating %s as %s", study.feeder.name, study.formulation)
     formulate_hour = FORMULATIONS[study.formulation]
     hours = {hour.number: hour for hour in study.feeder.hours}
-    made = dict(run_each(partial(formulate_hour, study), hours, jobs if study.formulation == "ac" else 1))
+    if study.formulation != "ac":
+        return Model(study, {number: formulate_hour(study, hour) for number, hour in hours.items()})
+    say(f"finding the AC proof of {count(len(hours), 'hour')}")
+    made = dict(
+        counting_hours(run_each(partial(formulate_hour, study), hours, jobs), len(hours), "finished", say)
+    )
     return Model(study, {number: made[number] for number in hours})

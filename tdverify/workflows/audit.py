@@ -25,6 +25,7 @@ from tdverify.files.region import format_region
 from tdverify.files.text import read_bytes
 from tdverify.parallel import run_each
 from tdverify.polyhedra import Polyhedron
+from tdverify.progress import Progress, counting_hours, silent
 from tdverify.projected import ProjectedModel
 from tdverify.proof import audit_checker
 from tdverify.proof.audit_store import evidence_file
@@ -35,7 +36,7 @@ from tdverify.report.audit_wording import plain_number
 from tdverify.report.store import remove_files
 from tdverify.workflows import results
 from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS, PATHS, earlier_exports
-from tdverify.workflows.options import AUDIT_TOLERANCE_MW, MAX_ROWS, MAX_SECONDS, Options, Progress, silent
+from tdverify.workflows.options import AUDIT_TOLERANCE_MW, MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.project import project_models, read_input
 
 
@@ -112,12 +113,10 @@ def _judged(
     say: Progress,
 ) -> tuple[AuditResult, dict[str, bytes]]:
     """Every verdict is taken from the checker's reading of the stored evidence."""
-    claim, judgements = read.region(), {}
+    claim = read.region()
     tasks = {hour: (true, claim[hour], tolerance) for hour, true in projected.region.items()}
-    for hour, judgement in run_each(_judge_hour, tasks, jobs):
-        judgements[hour] = judgement
-        say(f"judged hour {hour} ({len(judgements)} of {len(tasks)})")
-    judgements = dict(sorted(judgements.items()))
+    judged = dict(counting_hours(run_each(_judge_hour, tasks, jobs), len(tasks), "judged", say))
+    judgements = dict(sorted(judged.items()))
     evidence = {hour: judgement.evidence for hour, judgement in judgements.items()}
     files = results.proof_files(projected) | {
         "claim": format_region(claim).encode(),

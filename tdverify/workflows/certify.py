@@ -16,13 +16,14 @@ from tdverify.files.margins import format_margins
 from tdverify.files.study import load_study
 from tdverify.files.text import read_bytes
 from tdverify.formulations import Model, formulate
+from tdverify.progress import Progress, silent
 from tdverify.projected import ProjectedModel
 from tdverify.report.content import Report
 from tdverify.report.public_sections import drawn_sections
 from tdverify.verdict.statement import conclude
 from tdverify.views import apply_view
 from tdverify.workflows.certify_checks import run_checks
-from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options, Progress, silent
+from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.project import budget_of, project_models
 from tdverify.workflows.results import Results, clear_folder, open_folder, proof_files, render, sha256
 
@@ -96,7 +97,7 @@ def assess(study: Study, options: Options, say: Progress = silent) -> Results:
         with budget_of(options, per_der=study.view == "ders") as budget:
             tightened = tighten_for_ac(study, jobs=options.jobs, budget=budget, progress=say)
         return conclude_on(tightened.model, tightened.projections, options, say, tightened.result)
-    model = apply_view(formulate(study, options.jobs))
+    model = apply_view(formulate(study, options.jobs, say))
     return conclude_on(model, project_models(model.polyhedra, model.kept, options, say), options, say)
 
 

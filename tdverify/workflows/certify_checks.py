@@ -16,8 +16,9 @@ from tdverify.checks.result import CheckResult, Status
 from tdverify.errors import UndecidedError
 from tdverify.formulations import Model
 from tdverify.parallel import run_each
+from tdverify.progress import Progress, Step
 from tdverify.projected import ProjectedModel
-from tdverify.workflows.options import CHECKS, Options, Progress
+from tdverify.workflows.options import CHECKS, Options
 from tdverify.workflows.results import ac_proof_call, check_proof_files
 
 
@@ -48,11 +49,14 @@ def run_checks(
     tasks |= {("", index): work for index, work in enumerate(beside)}
     done: defaultdict[str, dict[int, Any]] = defaultdict(dict)
     try:
-        for (name, index), outcome in run_each(call, tasks, options.jobs):
+        for number, ((name, index), outcome) in enumerate(run_each(call, tasks, options.jobs), 1):
             done[name][index] = outcome
             if name and len(done[name]) == len(checks[name].parts):
                 results[name] = _concluded(checks[name], [done[name][k] for k in sorted(done[name])])
                 say(f"{name}: {results[name].status}")
+            if len(projected.region) > 1:
+                line = f"checked part {number} of {len(tasks)}"
+                say(Step.of(line, "checked", "parts", number, len(tasks)))
     except UndecidedError as error:
         results = dict.fromkeys(checks, crashed(error)) | results
     ordered = {name: results[name] for name in (CHECKS[0], "ac_proof", *CHECKS[1:]) if name in results}

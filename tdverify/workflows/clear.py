@@ -23,12 +23,12 @@ from tdverify.market.program import Ending, finite
 from tdverify.market.settings import FORMS, MODELS, Form, ModelName, SolverSettings
 from tdverify.market.system import Market
 from tdverify.polyhedra import Region
+from tdverify.progress import silent
 from tdverify.recovery.recoverer import Recoverer
 from tdverify.version import __version__
 from tdverify.views import build_model
 from tdverify.workflows.certified import certified_model
 from tdverify.workflows.layout import PATHS
-from tdverify.workflows.options import silent
 
 SUMMARY_VERSION = 1
 

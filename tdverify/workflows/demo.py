@@ -4,9 +4,10 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from tdverify.progress import Progress
 from tdverify.report.content import Report
 from tdverify.workflows.certify import certify
-from tdverify.workflows.options import DEMO_FOLDER, Progress
+from tdverify.workflows.options import DEMO_FOLDER
 from tdverify.workflows.results import open_folder
 
 STUDY = Path(__file__).parent.parent / "data" / "two-ties" / "study.toml"

@@ -2,13 +2,11 @@
 
 import math
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 from tdverify.errors import InputError, Problem
-
-Progress: TypeAlias = Callable[[str], None]
 
 AUDIT_TOLERANCE_MW = 1e-5
 CHECKS = ("proof", "oracle", "lift", "objective", "ac")
@@ -52,7 +50,3 @@ class Options:
                 yield "skip", f"takes a list of checks from {', '.join(CHECKS)}, not {name!r}"
         if self.ac_safe and self.safe_fallback:
             yield "ac-safe", "searches the exact region, so it cannot be used with --safe-fallback"
-
-
-def silent(message: str) -> None:
-    """The progress of a caller who asked for none."""

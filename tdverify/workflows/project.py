@@ -13,6 +13,7 @@ from tdverify.errors import BudgetExceededError, InputError, Problem
 from tdverify.files.ine import read_ine
 from tdverify.files.text import ending, read_bytes
 from tdverify.polyhedra import Polyhedron
+from tdverify.progress import Progress, silent
 from tdverify.projected import ProjectedModel
 from tdverify.report import Report
 from tdverify.variables import Kind, of_kind
@@ -20,7 +21,7 @@ from tdverify.verdict.statement import conclude
 from tdverify.views import build_model
 from tdverify.wording import count
 from tdverify.workflows.layout import ALL_PATHS
-from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options, Progress, silent
+from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.results import (
     ac_proof_call,
     check_proof_files,

@@ -4,7 +4,7 @@ Workers only compute. This process does all the writing, so a worker that dies l
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
@@ -18,13 +18,14 @@ from tdverify.errors import BudgetExceededError, InputError, TdverifyError, Unde
 from tdverify.feeder import Hour, Study
 from tdverify.files.atomic import write_atomically
 from tdverify.formulations import HourModel, Model
+from tdverify.progress import Progress
 from tdverify.report.index import FleetEntry
 from tdverify.report.store import remove_files, remove_reports
 from tdverify.views import build_model
 from tdverify.workflows.certify import assess, conclude_on, read_study
 from tdverify.workflows.fleet import resume
 from tdverify.workflows.fleet.workers import Workers
-from tdverify.workflows.options import Options, Progress
+from tdverify.workflows.options import Options
 from tdverify.workflows.project import project_models
 from tdverify.workflows.results import Results, clear_folder
 
@@ -44,6 +45,7 @@ class FeederRun:
     folder: Path
     options: Options
     say: Progress
+    on_end: Callable[[], None]
     _entry: FleetEntry | None = None
     _study: Study | None = None
     _key: str = ""
@@ -131,6 +133,7 @@ class FeederRun:
     def _end(self, entry: FleetEntry) -> None:
         self._entry, self._study, self._models, self._projections = entry, None, {}, {}
         self.say(f"{entry.folder}: {entry.verdict}{', from an earlier run' if entry.reused else ''}")
+        self.on_end()
 
 
 def project_hour(

@@ -8,11 +8,12 @@ from itertools import chain, count
 from pathlib import Path
 
 from tdverify.errors import InputError, Problem
+from tdverify.progress import Progress, Step, silent
 from tdverify.report.index import FleetReport, remove_index, write_index
 from tdverify.workflows.certify import require_market
 from tdverify.workflows.fleet.feeder import FeederRun
 from tdverify.workflows.fleet.workers import open_workers
-from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options, Progress, silent
+from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.results import open_folder
 
 _LONGEST_NAME = 60
@@ -46,7 +47,15 @@ def fleet(
     directory = open_folder(out)
     remove_index(directory)
     in_worker = replace(options, jobs=1)
-    runs = [FeederRun(source, directory / name, in_worker, say) for name, source in folders.items()]
+    ended = count(1)
+
+    def count_feeder() -> None:
+        done = next(ended)
+        say(Step.of(f"finished feeder {done} of {len(folders)}", "finished", "feeders", done, len(folders)))
+
+    runs = [
+        FeederRun(source, directory / name, in_worker, say, count_feeder) for name, source in folders.items()
+    ]
     for run in runs:  # all first, so that no stale report waits its turn
         run.prepare()
     require_market(options)

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 
 from tdverify.errors import InputError, Problem, UndecidedError
 from tdverify.parallel import process_pool, worker_count
+from tdverify.progress import Progress
 from tdverify.version import __version__
-from tdverify.workflows.options import Progress
 
 Result = TypeVar("Result")
 
