@@ -54,7 +54,7 @@ def check_oracle(
     elif early:
         status = Status.UNDECIDED
         summary = (
-            f"The oracle did not run to the end: it could not have finished in {seconds:g} s; {progress}."
+            f"The oracle did not run to the end: it was not expected to finish in {seconds:g} s; {progress}."
         )
     elif timed_out:
         status, summary = Status.UNDECIDED, f"The oracle did not finish in {seconds:g} s; {progress}."

@@ -58,7 +58,9 @@ def _region_sections(projected: ProjectedModel, feeder: Feeder) -> Iterator[Sect
                 "the region's centre and its greatest export."
             )
         if area := of_kind(variables, Kind.TIE_MVAR):
-            guide.append("The feeder can hold any point of the area. Negative values flow out to the grid.")
+            guide.append(
+                "In the model, the feeder can hold any such point. Negative values flow out to the grid."
+            )
         yield Section("The P-Q area" if area else "Slices of the region", [Text(" ".join(guide)), *plots])
 
 
