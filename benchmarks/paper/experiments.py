@@ -5,6 +5,7 @@ import resource
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from itertools import product
 
 from benchmarks.paper.cases import draw_system
 from benchmarks.paper.feeders import CASES, DAY, FeederType, feeder_type, load_shape
@@ -72,14 +73,12 @@ class Case:
             )
         self.auctions.clear()
         gc.collect()
+        solves = {run: [results[run]] for run in runs}
+        for seed, run in product(range(1, self.plan.seeds), runs):  # in turn, so that drift slows all alike
+            solves[run].append(self._keep(f"{run}-seed-{seed}", partial(self._solve_again, run, seed)))
         for run in runs:
-            seeds = range(1, self.plan.seeds)
-            again = (
-                self._keep(f"{run}-seed-{seed}", partial(self._solve_again, run, seed)) for seed in seeds
-            )
-            solves = [results[run], *again]
-            results[run]["cpu_seconds"] = [solve["solve_cpu_seconds"] for solve in solves]
-            results[run]["all_solved"] = all(solve["ending"] == "solved" for solve in solves)
+            results[run]["cpu_seconds"] = [solve["solve_cpu_seconds"] for solve in solves[run]]
+            results[run]["all_solved"] = all(solve["ending"] == "solved" for solve in solves[run])
             if RUNS[run][0] != "full" and (schedule := decode(self.solved(run)).schedule):
                 recover = partial(recover_all, self.feeders.study, schedule, ac=run != "simplified")
                 results[run] |= self._keep(f"{run}-recovery", recover)

@@ -162,7 +162,7 @@ class Auction:
             from tdverify.market import other_solvers
 
             return other_solvers.search(program, settings, seconds, start)
-        options = {**(highs.NO_SUB_MIPS if start and self._is_large else {}), **settings.options}
+        options = {**(highs.BOUND_ONLY if start and self._is_large else {}), **settings.options}
         return highs.search(program, settings.gap, seconds, options, start)
 
     def _add_rows_for(self, outcome: SolverOutcome) -> bool:

@@ -13,7 +13,15 @@ from tdverify.errors import UndecidedError
 from tdverify.market.program import Array, Ending, MixedIntegerProgram, SolverOutcome, SparseRows, finite
 from tdverify.market.settings import SolverOptions
 
-NO_SUB_MIPS = {f"mip_heuristic_run_{name}": False for name in ("rens", "rins", "root_reduced_cost")}
+# For a large program with a good start: no hunt for solutions, and no second solve of the root.
+BOUND_ONLY = {
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("rens", "rins", "root_reduced_cost", "feasibility_jump")
+    },
+    "mip_find_analytic_centre": False,
+    "mip_allow_restart": False,
+}
 
 _ENDINGS = {
     "kOptimal": Ending.SOLVED,
