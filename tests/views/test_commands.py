@@ -86,3 +86,13 @@ def test_rounded_shares_are_scaled_to_one(tmp_path):
     study = load_study(write_view(tmp_path, "aggregations", cells=("a,0.333", "a,0.666")))
     assert [der.share for der in study.feeder.ders] == [F(1, 3), F(2, 3)]
     assert any("scaled to 1" in note for note in study.notes)
+
+
+@pytest.mark.parametrize("ac_safe", [False, True])
+def test_a_pass_that_breaks_a_limit_under_ac_is_not_green(tmp_path, ac_safe):
+    study = write_view(tmp_path, "pq", load_scales=[3], ders="wind,70702,0,2,-1,1,4\nsun,70703,0,2,-1,1,2\n")
+    report = certify(study, tmp_path / "out", jobs=1, ac_safe=ac_safe, oracle_seconds=1e-3)
+    assert report.verdict == "pass"
+    assert bool(report.checks["ac"].figures["breaching_points"]) is not ac_safe
+    assert ('"verdict pass qualified"' in (tmp_path / "out" / "report.html").read_text()) is not ac_safe
+    assert check(tmp_path / "out").verdict == "pass"

@@ -19,7 +19,7 @@ from tdverify.recovery.recoverer import Recoverer
 from tdverify.sampling.directions import pushing_directions
 from tdverify.sampling.sampler import Sampler, identity
 
-RANDOM_DIRECTIONS = 600
+RANDOM_DIRECTIONS = 650
 INTERIOR_POINTS = 30
 STEP_MW = 100 * RESOLUTION  # how far "just outside" is, in floats
 DOUBT_MW = 1000 * RESOLUTION  # a smaller cut or fault of an exact region is decided exactly
