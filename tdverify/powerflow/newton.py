@@ -32,8 +32,8 @@ class Newton:
         self._net = net = copy.deepcopy(network.net)
         net.sn_mva = 1.0  # pandapower's tolerance is in p.u.
         self._layout = layout = self._lay_out()
-        if layout.ders:
-            pandapower.create_sgens(net, layout.ders, 0.0)
+        for bus in layout.ders:  # create_sgens raises if the user has a column of flags
+            pandapower.create_sgen(net, bus, 0.0)
         for bus, tie in zip(layout.ties, feeder.ties, strict=True):
             pandapower.create_ext_grid(net, bus, float(tie.v_pu))
         ideal = sum(not (branch.r_pu or branch.x_pu) for branch in feeder.branches)

@@ -32,6 +32,8 @@ def net_with_everything():
     pp.create_motor(net, 7, 0.7, 0.83)
     pp.create_ward(net, 6, 0.1, 0.2, 0.3, -0.1)
     pp.create_shunt(net, 2, -0.4, 0.01, vn_kv=21, step=2, max_step=2)
+    for table in ("bus", "sgen", "ext_grid"):  # to which the power flow adds rows
+        net[table]["surveyed"] = True
     return net
 
 
