@@ -34,7 +34,7 @@ def project_by_hull(
 
     With `inner` it gives a rougher hull, proved safe, and at the end of the budget the hull so far.
     """
-    search = _Search(polyhedron, keep)
+    search = _Search(polyhedron, keep, Meter(None) if inner else meter)
     first = search.simplex.maximize({})
     if first.vertex is None:
         proof = [search.steps[0], _face_step(first)]
@@ -51,11 +51,11 @@ def project_by_hull(
 class _Search:
     """Normals and generators are over `columns`, the last of which is RHS: a generator has minus 1 there."""
 
-    def __init__(self, polyhedron: Polyhedron, keep: Sequence[str]) -> None:
+    def __init__(self, polyhedron: Polyhedron, keep: Sequence[str], meter: Meter) -> None:
         self.keep = keep
         self.system = system = SparseSystem.of(polyhedron, keep)
         self.columns = [*system.kept, RHS]
-        self.simplex = DualSimplex(system)
+        self.simplex = DualSimplex(system, meter.check_time)
         order = "".join(f" {number} {column}" for number, column in system.substitution.order)
         self.steps = [f"hull {system.substitution.scale:x}{order}"]
         self.equalities: list[Terms] = []

@@ -11,6 +11,8 @@ from tdverify.files.ine import read_ine
 from tdverify.files.study import load_study
 from tdverify.polyhedra import Polyhedron, Row
 from tdverify.polyhedra.lp import Infeasible, maximize
+from tdverify.workflows.options import Options
+from tdverify.workflows.project import budget_of
 from tests.engine.support import proved
 from tests.models import model_of
 from tests.paths import CASES, POLYHEDRA
@@ -133,3 +135,10 @@ def test_workers_give_the_same_regions(one_tie):
 def test_wrong_names_are_refused(keep, order):
     with pytest.raises(ValueError, match="variable"):
         project(Polyhedron(("x", "y"), ()), keep, order=order)
+
+
+@pytest.mark.parametrize("per_der", [True, False])
+def test_a_spent_budget_names_the_views_only_where_every_der_is_kept(per_der):
+    with pytest.raises(BudgetExceededError) as caught, budget_of(Options(), per_der=per_der):
+        raise BudgetExceededError("too large")
+    assert ('view = "offer", "aggregations" or "pq"' in str(caught.value)) == per_der
