@@ -16,14 +16,12 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from benchmarks.synthetic import synthetic_feeder
+from tdverify.capacity.measure import TOTAL, VALUE, LinearOptimiser, directions, kept_percent, spans
 from tdverify.engine import Budget, project
 from tdverify.feeder import Study
 from tdverify.files.region import format_region
-from tdverify.polyhedra import Polyhedron
-from tdverify.polyhedra.lp import Optimal, maximize
 from tdverify.proof.checker import check_files
 from tdverify.proof.store import model_file, proof_file
-from tdverify.variables import Kind
 from tdverify.views import build_model
 
 BUDGET = Budget(max_rows=20_000, seconds=60)
@@ -42,7 +40,7 @@ class Measurement(NamedTuple):
     check_seconds: float
     memory_mib: float
     proof_mb: float
-    export_kept: float  # the region's greatest export, as a share of the model's
+    kept: tuple[float, float]  # percent of the model's range of total DER MW, and of its value
 
 
 BY_DERS = [Size(100, ders, ties) for ties in (1, 2) for ders in (8, 16, 32, 50, 64, 128)]
@@ -57,7 +55,8 @@ COLUMNS = (
     "check (s)",
     "MiB",
     "proof (MB)",
-    "export kept",
+    "total MW kept",
+    "value kept",
 )
 
 
@@ -77,15 +76,10 @@ def measure(size: Size) -> Measurement:
     proved = check_files(*files)
     seconds = made - start, time.process_time() - made
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    ties = [Kind.TIE_MW.of(tie.bus) for tie in feeder.ties]
-    kept = _greatest_export(region, ties) / _greatest_export(model, ties)
+    measures = directions(keep, seed=0)
+    own, whole = (spans(LinearOptimiser(each), measures) for each in (region, model))
+    kept = kept_percent(own[TOTAL], whole[TOTAL]), kept_percent(own[VALUE], whole[VALUE])
     return Measurement(proved, len(region.rows), *seconds, memory, len(files[1]) / 1e6, kept)
-
-
-def _greatest_export(polyhedron: Polyhedron, ties: list[str]) -> float:
-    answer = maximize(polyhedron, dict.fromkeys(ties, -1))
-    assert isinstance(answer, Optimal)
-    return float(answer.value)
 
 
 def draw(results: dict[Size, Measurement], path: Path) -> None:
@@ -128,7 +122,11 @@ def main() -> None:
         for size in (*BY_DERS, *BY_BUSES):
             results[size] = found = pool.submit(measure, size).result()
             times = f"{found.seconds:.2f}", f"{found.check_seconds:.2f}"
-            sizes = f"{found.memory_mib:.0f}", f"{found.proof_mb:.2f}", f"{found.export_kept:.1%}"
+            sizes = (
+                f"{found.memory_mib:.0f}",
+                f"{found.proof_mb:.2f}",
+                *(f"{share:.1f}%" for share in found.kept),
+            )
             print("", *size, found.proved, f"{found.rows:,}", *times, *sizes, "", sep=" | ", flush=True)
     if arguments.plot:
         draw(results, arguments.plot)

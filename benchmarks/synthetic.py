@@ -5,8 +5,10 @@ The tree has a trunk of a tenth of the buses, 8 km long, with laterals hung on i
 limits bind in the same way at every size. A second tie is at the far end of the trunk.
 """
 
+import csv
 import random
 from fractions import Fraction
+from pathlib import Path
 
 from tdverify.feeder import Branch, Bus, Der, Feeder, Hour, Tie
 
@@ -43,6 +45,41 @@ def synthetic_feeder(buses: int, ders: int, ties: int, *, seed: int = 0) -> Feed
         (Hour(1, load, {bus: mw * Fraction("0.33") for bus, mw in load.items()}),),
         angle_limit_rad=Fraction("0.61"),
     )
+
+
+def write_tables(feeder: Feeder, folder: Path) -> Path:
+    """The feeder as a study of plain tables in `folder`, which is returned."""
+    hour = feeder.hours[0]
+    tables = {
+        "buses": ("bus vn_kv", [(bus.number, 11) for bus in feeder.buses]),
+        "lines": (
+            "from_bus to_bus r_ohm x_ohm limit_mw",
+            [
+                (b.from_bus, b.to_bus, b.r_pu * BASE_OHM, b.x_pu * BASE_OHM, b.limit_mw)
+                for b in feeder.branches
+            ],
+        ),
+        "loads": ("bus p_mw q_mvar", [(bus, mw, hour.load_mvar[bus]) for bus, mw in hour.load_mw.items()]),
+        "ders": (
+            "name bus p_min_mw p_max_mw q_min_mvar q_max_mvar price_per_mwh",
+            [
+                (d.name, d.bus, 0, d.p_max_mw, d.q_min_mvar, d.q_max_mvar, d.price_per_mwh)
+                for d in feeder.ders
+            ],
+        ),
+    }
+    folder.mkdir()
+    for name, (header, rows) in tables.items():
+        with (folder / f"{name}.csv").open("w", newline="") as file:
+            cells = ([float(cell) if isinstance(cell, Fraction) else cell for cell in row] for row in rows)
+            csv.writer(file).writerows([header.split(), *cells])
+    ties = "".join(
+        f"[[boundary]]\nbus = {tie.bus}\np_max_mw = {tie.p_max_mw}\nq_max_mvar = {tie.q_max_mvar}\n"
+        for tie in feeder.ties
+    )
+    limits = "[limits]\nv_min_pu = 0.95\nv_max_pu = 1.05\nangle_rad = 0.61\n"
+    (folder / "study.toml").write_text(f'network = "."\nders = "ders.csv"\n{limits}{ties}')
+    return folder
 
 
 def _around(rng: random.Random, mean: float) -> Fraction:
