@@ -50,7 +50,7 @@ def test_wide_feeders_reach_the_shortcut(monkeypatch):
     found, shortcut = [], projection._last_inner_region
     monkeypatch.setattr(projection, "_last_inner_region", lambda *a: found.append(shortcut(*a)) or found[-1])
     fewer_examples(10)(given(WIDE)(lambda feeder: region_of(feeder) and None))()
-    assert any(inner and inner.exact for inner in found)
+    assert any(inner and inner.weights is not None for inner in found)
 
 
 @on_every_size
