@@ -316,11 +316,13 @@ class Hull:
         self.inputs, self.hidden = sorted(unsolved), sorted(set(range(width)) - kept)
         self.box = Box(row for row, equality in model if not equality)
         ordered = set(map(int, words[1::2]))
-        self.others = [
-            (list(row), list(row.values()), equality)
-            for number, (row, equality) in self.model.items()
-            if (number not in ordered if equality else not is_bound(row))
-        ]
+        tested = [c for n, c in self.model.items() if (n not in ordered if c[1] else not is_bound(c[0]))]
+        self.columns: dict[int, list[tuple[int, int]]] = {}  # of the rows that `point` has left to test
+        for k, (row, _) in enumerate(tested):
+            for variable, value in row.items():
+                self.columns.setdefault(variable, []).append((k, value))
+        self.equal = [equality for _, equality in tested]
+        self.base, self.at_base = dict.fromkeys(self.columns, 0), [0] * len(tested)
         self.faces: list[Row] = []
         self.exact = True
         self.points: list[list[int]] = []  # over the axes, with minus the denominator last
@@ -373,11 +375,28 @@ class Hull:
         broken = [v for v, bound in upper.items() if values[v] > bound * unit]
         broken += [v for v, bound in lower.items() if values[v] < bound * unit]
         require(not broken, "the point breaks a bound")
-        for variables, coefficients, equality in self.others:
-            excess = sum(map(mul, coefficients, map(value_of, variables)))
-            require(excess == 0 if equality else excess <= 0, "the point breaks a row")
+        excesses = zip(self.excesses(values, unit), self.equal, strict=True)
+        require(all(e == 0 if equality else e <= 0 for e, equality in excesses), "the point breaks a row")
         divisor = gcd(*map(value_of, self.axes)) or 1
         self.points.append([values[v] // divisor for v in self.axes])
+
+    def excesses(self, values: list[int], unit: int) -> list[int]:
+        """The rows times `values`, split as `unit * base + rest`, since few variables move between points."""
+        rests = {}
+        for v, entries in self.columns.items():
+            if rest := values[v] - unit * self.base[v]:
+                if unit and rest % unit == 0:
+                    change = rest // unit
+                    self.base[v] += change
+                    for k, value in entries:
+                        self.at_base[k] += value * change
+                else:
+                    rests[v] = rest
+        excesses = [unit * total for total in self.at_base]
+        for v, rest in rests.items():
+            for k, value in self.columns[v]:
+                excesses[k] += value * rest
+        return excesses
 
     def cell(self, words: list[str]) -> None:
         """Some points span a simplex on the last face."""
