@@ -1,0 +1,118 @@
+"""The tutorial prints what it says, and every link in the manual leads somewhere."""
+
+import math
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tdverify.cli import main
+from tests.paths import FIXTURES, ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("[fr]*/README.md")]
+NUMBER = re.compile(r"([-+]?\d+(?:,\d{3}(?=\.))*\.\d+)")
+
+
+def session(page):
+    """Each command of the page's console blocks, with the lines shown below it."""
+    for block in re.findall(r"^```console\n(.*?)^```", page, re.M | re.S):
+        for entry in re.split(r"^\$ ", block, flags=re.M)[1:]:
+            command, *shown = entry.splitlines()
+            yield command, shown
+
+
+def same_line(shown, printed):
+    """Words and whole numbers must be equal. An AC proof starts from floats, so decimals may be off."""
+    wanted, found = (NUMBER.sub("#", " ".join(line.split())) for line in (shown, printed))
+    if not (found.startswith(wanted[:-3]) if wanted.endswith("...") else found == wanted):
+        return False
+    numbers = ([float(each.replace(",", "")) for each in NUMBER.findall(line)] for line in (shown, printed))
+    return all(math.isclose(a, b, rel_tol=2e-3, abs_tol=2e-3) for a, b in zip(*numbers, strict=False))
+
+
+def same_output(shown, printed):
+    """A line of `...` stands for any number of lines."""
+    if not shown:
+        return not printed
+    if shown[0] == "...":
+        return any(same_output(shown[1:], printed[skip:]) for skip in range(len(printed) + 1))
+    return bool(printed) and same_line(shown[0], printed[0]) and same_output(shown[1:], printed[1:])
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    shutil.copytree(FIXTURES / "tutorial", tmp_path / "fixtures" / "tutorial")
+    monkeypatch.chdir(tmp_path)
+    used = set()
+    for command, shown in session((ROOT / "docs" / "tutorial.md").read_text()):
+        program, *words = shlex.split(command)
+        if program == "cd":
+            monkeypatch.chdir(*words)
+            continue
+        if program == "tdverify":
+            status, printed = main(words), capsys.readouterr().out
+            used.add(words[0])
+        else:
+            run = subprocess.run(command, shell=True, capture_output=True, text=True)
+            status, printed = run.returncode, run.stdout
+        assert same_output(shown, printed.splitlines()), f"$ {command}\n{printed}"
+        assert status == any(line.startswith("FAIL") for line in shown), command
+    assert used == {"certify", "check", "clear", "recover"}
+
+
+@pytest.mark.parametrize(
+    ("shown", "same"),
+    [
+        (["PASS in hour 1 at 2.501 MW", "done"], True),
+        (["PASS in ...", "..."], True),
+        (["...", "done"], True),
+        (["FAIL in ...", "..."], False),
+        (["PASS in hour 2 ...", "..."], False),
+        (["PASS in hour 1 at 2.52 MW", "done"], False),
+        (["PASS in ..."], False),
+        (["...", "done", "more"], False),
+    ],
+)
+def test_other_output_is_noticed(shown, same):
+    assert same_output(shown, ["PASS in hour 1 at 2.5 MW", "done"]) is same
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """Each relative link, as the file that it names and its anchor."""
+    for link in re.findall(r"\]\((?!https?:)([^)]*)\)", prose(page)):
+        name, _, anchor = link.partition("#")
+        yield (page.parent / name).resolve() if name else page, anchor
+
+
+def broken_links(page):
+    return [
+        f"{path.name}#{anchor}"
+        for path, anchor in links(page)
+        if not path.exists() or (anchor and anchor not in anchors(path))
+    ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_link_resolves(page):
+    assert broken_links(page) == []
+
+
+def test_a_broken_link_is_noticed(tmp_path):
+    page = Path(tmp_path, "a.md")
+    page.write_text("# The `x.csv` file\n```\n# code\n```\n[a](a.md#the-xcsv-file) [b](b.md) [c](#code)\n")
+    assert broken_links(page) == ["b.md#", "a.md#code"]
+
+
+def test_the_readme_names_every_page():
+    assert set(ROOT.glob("docs/*.md")) <= {path for path, _ in links(ROOT / "README.md")}
