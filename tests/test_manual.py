@@ -1,5 +1,6 @@
 """The tutorial prints what it says, and every link in the manual leads somewhere."""
 
+import json
 import math
 import re
 import shlex
@@ -60,6 +61,11 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
         assert same_output(shown, printed.splitlines()), f"$ {command}\n{printed}"
         assert status == any(line.startswith("FAIL") for line in shown), command
     assert used == {"certify", "check", "clear", "recover"}
+    page = Path("dso/results/private/report.html").read_text()
+    assert "bus farm upper voltage limit" in page and "line2 (town-mill) upper loading limit" in page
+    assert "Voltages under AC" in page and "Linear against AC" not in page
+    rows = json.loads(Path("dso/results/private/report.json").read_text())["details"]["row_limits"]
+    assert all(len(set(row["limits"])) == len(row["limits"]) for row in rows)
 
 
 @pytest.mark.parametrize(

@@ -54,13 +54,12 @@ def plot_voltage_pairs(pairs: Sequence[Sequence[float]], buses: Sequence[Mapping
     return draw(paint, "Linear against AC voltage. A dot beyond a dashed line breaks a limit under AC.")
 
 
-def plot_voltage_by_bus(buses: Sequence[Mapping[str, Any]]) -> Plot:
+def plot_voltage_by_bus(buses: Sequence[Mapping[str, Any]], *, linear: bool = True) -> Plot:
+    curves = [("linear", BLUE, "linear")] if linear else []
+    curves += [("ac", ORANGE, "AC"), ("limit", RED, "limits")]
+
     def paint(axes: "Axes") -> None:
-        for kind, colour, label in (
-            ("linear", BLUE, "linear"),
-            ("ac", ORANGE, "AC"),
-            ("limit", RED, "limits"),
-        ):
+        for kind, colour, label in curves:
             for side in ("min", "max"):
                 axes.plot(
                     [bus[f"{kind}_{side}"] for bus in buses],

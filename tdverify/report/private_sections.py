@@ -26,6 +26,8 @@ def voltage_section(checks: Mapping[str, CheckResult]) -> Iterator[Section]:
         profiles = [plot_profile(buses, each["phase"]) for each in phases]
         table = _table_of(phases, "Under OpenDSS, by phase")
         yield Section("Voltages by phase", [table, *profiles, plot_voltage_pairs(pairs, buses)], private=True)
+    elif buses and "ac_proof" in checks:  # that model has no linear voltages: `recover` gives the AC state
+        yield Section("Voltages under AC", [plot_voltage_by_bus(buses, linear=False)], private=True)
     elif pairs and buses:
         plots = [plot_voltage_pairs(pairs, buses), plot_voltage_by_bus(buses)]
         yield Section("Linear against AC voltages", plots, private=True)
@@ -36,7 +38,7 @@ def margins_section(checks: Mapping[str, CheckResult]) -> Iterator[Section]:
     if details.get("margins"):
         guide = (
             "Each limit was tightened by its margin, in its own unit. The margins were searched, not proved. "
-            "Give private/margins.csv to tdverify recover --margins, so that its Mvar set points keep them."
+            "Give this folder to tdverify recover --results, so that its Mvar set points keep them."
         )
         tables = (("margins", "Margins"), ("cost", "What the margins cost"))
         blocks = [_table_of(details[key], caption) for key, caption in tables if details.get(key)]
@@ -59,7 +61,8 @@ def row_limits(projected: ProjectedModel) -> list[dict[str, Any]]:
 
 
 def _condensed(labels: list[str]) -> list[str]:
-    """A row of an offer or an area may rest on a bound of every DER."""
+    """Several rows of a model may stand for one limit, and a row of an offer may rest on every DER."""
+    labels = list(dict.fromkeys(labels))
     network = [label for label in labels if not label.startswith("DER ")]
     return (
         labels

@@ -126,6 +126,9 @@ def test_check_and_project_of_a_polyhedron_load_no_heavy_library(folder, tmp_pat
     assert not modules_after("project", POLYHEDRA / "pinned.ine", "--out", tmp_path / "ine") & heavy
 
 
-def test_the_stored_sample_report_still_checks(capsys):
-    sample = CASES.parent.parent / "reports" / "two-ties"
-    assert check(capsys, sample, "--study", CASES / "two-ties" / "study.toml")[0] == 0
+@pytest.mark.parametrize(
+    ("name", "study"), [("two-ties", CASES / "two-ties"), ("mill-road", CASES.parent / "tutorial" / "dso")]
+)
+def test_the_stored_sample_reports_still_check(capsys, name, study):
+    sample = CASES.parent.parent / "reports" / name
+    assert check(capsys, sample, "--study", study / "study.toml")[0] == 0
