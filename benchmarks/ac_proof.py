@@ -2,15 +2,19 @@
 
     python -m benchmarks.ac_proof [NAME ...]
 
+`case69:8` has 8 synthetic DERs at seeded load buses, of four times the load in all, so that limits bind.
 Where no dispatch is proved, a global search says how near AC itself comes to the limits.
 """
 
 import argparse
+import random
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.optimize import differential_evolution
@@ -33,13 +37,14 @@ from tdverify.views import build_model
 from tdverify.workflows.results import proof_files
 
 CASES = ("one-tie", "two-ties", "two-ties-commitment")
+CROWDED = ("case69:5", "case69:16", "case118zh:8", "case118zh:32", "case94pi:5", "case94pi:16")
 HEADER = ("network", "total MW", "each tie", "value", "rows", "made (s)", "checked (s)", "`ac`")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "names", nargs="*", default=(*CASES, *STUDIES, *SIMBENCH, *MATPOWER.split()), metavar="NAME"
+        "names", nargs="*", default=(*CASES, *CROWDED, *STUDIES, *SIMBENCH, *MATPOWER.split()), metavar="NAME"
     )
     names = parser.parse_args().names
     build_model(_study("one-tie", Path()))  # so that no import is timed
@@ -55,10 +60,20 @@ def _line(cells: tuple[str, ...]) -> str:
 
 
 def _study(name: str, folder: Path) -> Study:
-    known = {each: FIXTURES / each for each in STUDIES} | {
-        each: FIXTURES.parent / "cases" / each for each in CASES
-    }
-    return replace(load_study(known.get(name) or write_study(name, folder)), formulation="ac")
+    name, _, ders = name.partition(":")
+    known = {each: FIXTURES / each for each in STUDIES}
+    known |= {each: FIXTURES.parent / "cases" / each for each in CASES}
+    path = known.get(name) or write_study(name, folder)
+    if ders:
+        _crowd(folder / "ders.csv", load_study(path).feeder.hours[0].load_mw, int(ders))
+    return replace(load_study(path), formulation="ac")
+
+
+def _crowd(table: Path, loads: Mapping[Any, Fraction], count: int) -> None:
+    size = 4 * float(sum(loads.values())) / count
+    buses = random.Random(0).sample([bus for bus, mw in loads.items() if mw > 0], count)
+    rows = (f"der{bus},{bus},0,{size:.2g},{-size / 5:.2g},{size / 5:.2g},5" for bus in buses)
+    table.write_text("\n".join([table.read_text().splitlines()[0], *rows]))
 
 
 def _cells(study: Study) -> Iterator[str]:
@@ -66,7 +81,7 @@ def _cells(study: Study) -> Iterator[str]:
     model = build_model(study)
     made, hour = time.process_time() - start, study.feeder.hours[0]
     if cause := model.certificates[hour.number].get("unproved"):
-        yield f"not proved ({cause}); at best AC passes a limit by {_least_breach(study):.2%} of its size"
+        yield f"not proved ({cause}); the least breach found is {_least_breach(study):.2%} of a limit's size"
         return
     projected = ProjectedModel.of(model, project_hours(model.polyhedra, model.kept, jobs=1))
     files, start = proof_files(projected), time.process_time()

@@ -6,10 +6,10 @@ from functools import partial
 
 from tdverify.feeder import Hour, Study
 from tdverify.formulations import paper
-from tdverify.formulations.ac import formulation as ac
+from tdverify.formulations.ac import formulation as ac_proved
 from tdverify.formulations.limits import Limit, limits
 from tdverify.formulations.linear import HourModel, Model
-from tdverify.formulations.three_phase import formulation as three_phase
+from tdverify.formulations.three_phase import formulation as by_phase
 from tdverify.parallel import run_each
 from tdverify.progress import Progress, counting_hours, silent
 from tdverify.wording import count
@@ -18,8 +18,8 @@ __all__ = ["FORMULATIONS", "HourModel", "Limit", "Model", "formulate", "limits"]
 
 FORMULATIONS: dict[str, Callable[[Study, Hour], HourModel]] = {
     "paper": paper.formulate_hour,
-    "three-phase": three_phase.formulate_hour,
-    "ac": ac.formulate_hour,
+    "three-phase": by_phase.formulate_hour,
+    "ac": ac_proved.formulate_hour,
 }
 
 

@@ -12,6 +12,7 @@ from tdverify.checks.result import CheckResult
 from tdverify.engine import Projection
 from tdverify.errors import InputError, Problem
 from tdverify.feeder import Study
+from tdverify.files.lp_rounding import largest_move_mw
 from tdverify.files.margins import format_margins
 from tdverify.files.study import load_study
 from tdverify.files.text import read_bytes
@@ -111,11 +112,15 @@ def conclude_on(
     """Check, decide and render."""
     projected = ProjectedModel.of(model, projections)
     files = proof_files(projected)
-    beside = partial(compare, projected, with_ac=True), partial(drawn_sections, projected)
-    checks, (capacity, drawn) = run_checks(model, projected, files, options, say, beside)
+    beside = (
+        partial(compare, projected, with_ac=True),
+        partial(drawn_sections, projected),
+        partial(largest_move_mw, projected.region),
+    )
+    checks, (capacity, drawn, move) = run_checks(model, projected, files, options, say, beside)
     if ac_safe:
         files["margins"], checks["ac_safe"] = format_margins(model.feeder.margins).encode(), ac_safe
     projected = replace(projected, capacity=capacity)
     statement = conclude(projected, checks)
     say("drawing the report")
-    return render("certification", projected, files, checks, statement, drawn=drawn)
+    return render("certification", projected, files, checks, statement, drawn=drawn, lp_move=move)

@@ -11,6 +11,7 @@ from tdverify.checks.guard import run_guarded
 from tdverify.engine import Budget, Projection, project_hours
 from tdverify.errors import BudgetExceededError, InputError, Problem
 from tdverify.files.ine import read_ine
+from tdverify.files.lp_rounding import largest_move_mw
 from tdverify.files.text import ending, read_bytes
 from tdverify.polyhedra import Polyhedron
 from tdverify.progress import Progress, silent
@@ -69,7 +70,8 @@ def project(
     if exports and (taken := directory / ALL_PATHS["region_ine"]).exists():
         say(f"not writing {taken}: a file of that name is there, and tdverify did not write it")
         exports = []
-    results = render("projection", projected, files, checks, conclude(projected, checks), exports)
+    statement, move = conclude(projected, checks), largest_move_mw(projected.region)
+    results = render("projection", projected, files, checks, statement, exports, lp_move=move)
     results.write(directory)
     return results.report
 

@@ -13,7 +13,6 @@ from tdverify.checks.proof import check_proof
 from tdverify.checks.result import CheckResult
 from tdverify.errors import InputError, Problem
 from tdverify.files.atomic import write_atomically
-from tdverify.files.lp_rounding import largest_move_mw
 from tdverify.files.offer import is_curve
 from tdverify.files.region import format_region
 from tdverify.formulations.ac.stored_circuit import stored_circuit
@@ -102,14 +101,15 @@ def render(
     statement: Statement,
     exports: Sequence[str] = (),
     drawn: Sequence[Section] = (),
+    *,
+    lp_move: float | None,
 ) -> Results:
     """Add region.lp, any offer.csv, the other `exports`, and the report that names each file by its hash."""
     roles = ["region_lp", *exports, *(["offer"] if is_curve(projected.variables) else [])]
     files = {**files, **{role: EXPORTS[role](projected.region).encode() for role in roles}}
     hashes = {role: sha256(content) for role, content in files.items()}
-    move = largest_move_mw(projected.region)
     return Results(
-        files, region_report(kind, projected, checks, statement, hashes=hashes, lp_move=move, drawn=drawn)
+        files, region_report(kind, projected, checks, statement, hashes=hashes, lp_move=lp_move, drawn=drawn)
     )
 
 
