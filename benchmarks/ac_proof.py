@@ -37,7 +37,9 @@ from tdverify.views import build_model
 from tdverify.workflows.results import proof_files
 
 CASES = ("one-tie", "two-ties", "two-ties-commitment")
-CROWDED = ("case69:5", "case69:16", "case118zh:8", "case118zh:32", "case94pi:5", "case94pi:16")
+CROWDED = tuple(
+    f"{case}:{ders}" for case in ("case69", "case118zh", "case94pi") for ders in (3, 5, 8, 16, 32)
+)
 HEADER = ("network", "total MW", "each tie", "value", "rows", "made (s)", "checked (s)", "`ac`")
 
 
@@ -47,19 +49,19 @@ def main() -> None:
         "names", nargs="*", default=(*CASES, *CROWDED, *STUDIES, *SIMBENCH, *MATPOWER.split()), metavar="NAME"
     )
     names = parser.parse_args().names
-    build_model(_study("one-tie", Path()))  # so that no import is timed
+    build_model(study_of("one-tie", Path()))  # so that no import is timed
     threadpool_limits(1)
     print(_line(HEADER), _line(("---",) * len(HEADER)), sep="\n")
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
-            print(_line((f"`{name}`", *_cells(_study(name, Path(folder))))), flush=True)
+            print(_line((f"`{name}`", *cells_of(study_of(name, Path(folder))))), flush=True)
 
 
 def _line(cells: tuple[str, ...]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def _study(name: str, folder: Path) -> Study:
+def study_of(name: str, folder: Path) -> Study:
     name, _, ders = name.partition(":")
     known = {each: FIXTURES / each for each in STUDIES}
     known |= {each: FIXTURES.parent / "cases" / each for each in CASES}
@@ -76,7 +78,7 @@ def _crowd(table: Path, loads: Mapping[Any, Fraction], count: int) -> None:
     table.write_text("\n".join([table.read_text().splitlines()[0], *rows]))
 
 
-def _cells(study: Study) -> Iterator[str]:
+def cells_of(study: Study) -> Iterator[str]:
     start = time.process_time()
     model = build_model(study)
     made, hour = time.process_time() - start, study.feeder.hours[0]

@@ -9,12 +9,12 @@ from tdverify.formulations.ac.box_lp import Box
 from tdverify.formulations.ac.conditions import Conditions
 from tdverify.formulations.ac.enclosure import Enclosure, StateBounds
 from tdverify.formulations.ac.equations import FloatEquations
+from tdverify.formulations.ac.narrowing import Domain, cheapest_domain
 from tdverify.formulations.ac.rounding import rounded_inward, rounded_up
 from tdverify.formulations.ac.rows import NoProofError, Rows, worst_apart
 
 DOMAIN_SLACK = 0.05  # of a limit's size: how far the first rows reach beyond it
 MOST_INFLATIONS = 80
-SHRINKINGS, SHRINKAGE = 14, 0.15
 
 
 def choose_domain(rows: Rows, limits: Conditions, anchors: Anchors) -> None:
@@ -42,25 +42,32 @@ def choose_domain(rows: Rows, limits: Conditions, anchors: Anchors) -> None:
 def show_existence(system: FloatEquations, rows: Rows, anchors: Anchors) -> tuple[Enclosure, dict[str, Any]]:
     """The enclosure, and the multipliers that bound the states. Raises NoProofError.
 
-    While the box of remainders runs away, the box of the dispatch shrinks toward the region's middle.
+    If the box of remainders runs away, `rows` is narrowed.
     """
-    centre, box = anchors.solutions[:, system.states : system.states + system.width].mean(axis=0), rows.box
-    for _ in range(SHRINKINGS):
-        bounds = StateBounds(system, rows.names, rows.matrix, box, np.arange(system.states))
-        found = _self_mapped(system, bounds, box)
-        if isinstance(found, Enclosure):
-            return found, {state: sides for state, sides in bounds.multipliers.items() if any(sides)}
-        for column in np.flatnonzero(box.widths):
-            low, high = (end[column] + SHRINKAGE * (centre[column] - end[column]) for end in box)
-            step = box.widths[column] / 1e3
-            box.low[column] = min(rounded_up(low, step), box.high[column])
-            box.high[column] = max(-rounded_up(-high, step), box.low[column])
+
+    def attempt(domain: Domain) -> tuple[Enclosure | int, StateBounds]:
+        matrix = np.vstack([rows.matrix, domain.added])
+        names = [str(number) for number in range(len(matrix))]
+        bounds = StateBounds(system, names, matrix, domain.box, np.arange(system.states))
+        return _self_mapped(system, bounds, domain.box), bounds
+
+    found, bounds = attempt(Domain(rows.box, rows.matrix[:0]))
+    if isinstance(found, int):
+        state = system.exact.states[found]
+        domain = cheapest_domain(system, rows, anchors, found, lambda d: isinstance(attempt(d)[0], Enclosure))
+        if domain is None:
+            raise NoProofError(f"no AC solution could be shown to exist: the bound on {state} runs away")
+        found, bounds = attempt(domain)
+        rows.box = domain.box
+        for row in domain.added:
+            rows.add(row, f"lower {state}")
         rows.require_a_point()
-    raise NoProofError(f"no AC solution could be shown to exist: the bound on {found} runs away")
+    assert isinstance(found, Enclosure)
+    return found, {state: sides for state, sides in bounds.multipliers.items() if any(sides)}
 
 
-def _self_mapped(system: FloatEquations, bounds: StateBounds, dispatch: Box) -> Enclosure | str:
-    """A box of remainders that the equations map into itself, or the name of a state that runs away."""
+def _self_mapped(system: FloatEquations, bounds: StateBounds, dispatch: Box) -> Enclosure | int:
+    """A box of remainders that the equations map into itself, or else the lowest voltage's state."""
     start = system.remainders.at(system.flat)[0]
     box = Box(start, start)
     for _ in range(MOST_INFLATIONS):
@@ -73,5 +80,5 @@ def _self_mapped(system: FloatEquations, bounds: StateBounds, dispatch: Box) -> 
             return Enclosure(system, states, dispatch, box)
         slack = 1e-3 * (image.high - image.low) + 10 * room
         box = Box(image.low - slack, image.high + slack)
-    positive = system.remainders.arguments[2]
-    return system.exact.states[int(positive[states.low[positive].argmin()])]
+    voltages = np.flatnonzero([name.startswith("v ") for name in system.exact.states])
+    return int(voltages[states.low[voltages].argmin()])

@@ -122,7 +122,7 @@ def _physical(name: str, circuit: Circuit) -> Limit:
         return Limit(place.format(variable.element), variable, upper, ZERO)
     if quantity == "v":
         return Limit(
-            f"bus {element}", Kind.VOLTAGE.of(element), upper, exact(circuit["buses"][element][upper])
+            f"bus {element}", Kind.VOLTAGE.of(element), upper, exact(circuit["buses"][element][upper] or "0")
         )
     if quantity in ("pb", "qb"):
         tie = next(tie for tie in circuit["ties"] if tie["bus"] == element)
