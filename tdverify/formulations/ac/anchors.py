@@ -16,6 +16,7 @@ from tdverify.polyhedra.integers import Floats
 PRICE_DIRECTIONS = 8  # each is tried both ways
 RANGE_WEIGHT = 8.0  # of the total MW and of each tie's, against one price direction
 BREACH_COST = 1e3
+MOST_ROUNDS, LEAST_GAIN = 12, 5e-4  # of a direction's swing over the box
 MEMORY = 0.3  # the weight that a round leaves to the one before
 
 
@@ -30,7 +31,10 @@ class Anchors:
 def find_anchors(
     system: FloatEquations, limits: Conditions, box: Box, rounds: int, start: Floats | None = None
 ) -> Anchors:
-    """`start` has solutions of an earlier search; without it the first round is lossless."""
+    """At least `rounds`, and more while the region grows.
+
+    `start` has solutions of an earlier search; without it the first round is lossless.
+    """
     dispatch = slice(system.states, system.states + system.width)
     directions, importance = directions_of(system, box)
     solutions = np.zeros((0, len(system.names))) if start is None else start
@@ -41,7 +45,8 @@ def find_anchors(
         else _linearised(system, limits, solutions, costs)[1]
     )
     elastic = Box(np.append(box.low, 0), np.append(box.high, 1e3))
-    for _ in range(rounds):
+    value = -np.inf
+    for done in range(1, MOST_ROUNDS + 1):
         relaxed = np.insert(rows / limits.sizes[:, None], -1, -1, axis=1)
         found = maximise(
             np.column_stack([directions, np.tile([-BREACH_COST, 0], (len(directions), 1))]), relaxed, elastic
@@ -51,6 +56,9 @@ def find_anchors(
         )
         costs = np.column_stack([MEMORY * costs, found.multipliers.T * importance])
         anchors, rows = _linearised(system, limits, solutions, costs)
+        before, value = value, np.average(found.bounds, weights=importance)
+        if done >= rounds and value < before + LEAST_GAIN:
+            break
     return Anchors(solutions, anchors[:, dispatch], costs.sum(axis=1), rows)
 
 
