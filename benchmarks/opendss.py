@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.opendss_judge import Judge
-from tdverify.feeder.three_phase import Wiring
+from tdverify.feeder.three_phase import Connections
 from tdverify.files.margins import apply_margins
 from tdverify.files.networks.opendss.script import read_script
 from tdverify.files.networks.opendss.session import Session
-from tdverify.files.networks.opendss.wiring import Topology
+from tdverify.files.networks.opendss.topology import Topology
 from tdverify.files.region import read_region
 from tdverify.files.study import load_study
 from tdverify.polyhedra.lp import Program
@@ -51,9 +51,9 @@ def solutions(folder: Path, out: Path) -> None:
     print("| feeder | nodes | import kW | losses kW | lowest p.u. to ground | lowest p.u. as judged |")
     for name, master in MASTERS.items():
         session = Session(read_script(folder / master))
-        session.load((), Wiring())
+        session.load((), Connections())
         inventory = session.inventory()
-        session.load((), Wiring(tuple(Topology(inventory).voltages)))
+        session.load((), Connections(tuple(Topology(inventory).voltages)))
         state = session.solve(np.zeros(0))
         assert state is not None
         nodes = [
@@ -96,7 +96,7 @@ def offer(folder: Path, out: Path) -> None:
     """30 three-phase DERs of 100-400 kW, 50 single-phase of 20-100 kW, and 20 of 5-15 kW at houses."""
     master, draw = folder / MASTERS["IEEE 8500"], random.Random(1)
     session = Session(read_script(master))
-    session.load((), Wiring())
+    session.load((), Connections())
     inventory, rows = session.inventory(), list[str]()
     session.close()
     for count, nodes, volts, kw in (

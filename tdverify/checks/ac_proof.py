@@ -1,5 +1,6 @@
 """The `ac_proof` check: the stored AC certificate, read back by the checker that an auditor would run."""
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -46,4 +47,7 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
         f"and tie limit. A tie's exchange is at most {below:g} MW below the model's estimate, and at most "
         f"{above:g} MW above."
     )
+    if re.search(rb"^keep .*\bqb_", files["model"], re.MULTILINE):
+        below, above = (figures[f"exchange_{side}_estimate_mvar"] for side in ("below", "above"))
+        summary += f" Its Mvar is at most {below:g} below, and {above:g} above."
     return CheckResult(Status.PASS, summary, figures, THRESHOLDS)

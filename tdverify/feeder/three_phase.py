@@ -8,7 +8,7 @@ NodePair: TypeAlias = tuple[str, str]
 """Two of OpenDSS's nodes, such as "83.1" and "83.0". Node 0 of every bus is the ground."""
 
 
-class Statement(NamedTuple):
+class DssCommand(NamedTuple):
     """A command for OpenDSS, and the place in the user's files that it stands for."""
 
     text: str
@@ -21,7 +21,7 @@ class Script:
     """What the allow-list let through. `data` holds the files that the statements name, by those names."""
 
     file: str
-    statements: tuple[Statement, ...]
+    statements: tuple[DssCommand, ...]
     data: Mapping[str, bytes]
     digest: str  # SHA-256 over every file that was read
     notes: tuple[str, ...]
@@ -59,7 +59,7 @@ class Leg(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Wiring:
+class Connections:
     """What is measured in a circuit, and the legs of each DER in the feeder's order."""
 
     voltages: tuple[PhaseVoltage, ...] = ()
@@ -87,6 +87,6 @@ class ThreePhaseNetwork:
     """The user's own feeder. An hour's circuit is the script, then that hour's `edits`."""
 
     script: Script
-    edits: Mapping[int, tuple[Statement, ...]]
-    wiring: Wiring
+    edits: Mapping[int, tuple[DssCommand, ...]]
+    connections: Connections
     points: Mapping[int, OperatingPoint] = field(default_factory=dict, compare=False)

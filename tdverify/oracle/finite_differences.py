@@ -21,7 +21,7 @@ _SOLVER_PU = 1e-11
 _SIDES = 24
 
 
-class Gap(NamedTuple):
+class Deviation(NamedTuple):
     """The largest difference between two models, in multiples of the tolerance."""
 
     size: float
@@ -38,7 +38,7 @@ class _Row(NamedTuple):
 
 def largest_gap(
     session: Session, feeder: Feeder, network: ThreePhaseNetwork, hour: Hour, model: Polyhedron
-) -> Gap:
+) -> Deviation:
     """How far the model's rows are from the finite differences', anywhere in the DERs' ranges.
 
     Each of its rows must be one of those, and each of those must hold throughout it, whether or not it has
@@ -46,12 +46,12 @@ def largest_gap(
     """
     derivation = _Derivation(feeder, hour)
     if unmatched := set(derivation.names) ^ set(model.variables):
-        return Gap(INFINITY, f"the model has other variables: {', '.join(sorted(unmatched))}")
+        return Deviation(INFINITY, f"the model has other variables: {', '.join(sorted(unmatched))}")
     halves = [(row.label, half) for row in model.rows for half in row.half_spaces()]
     theirs = np.array(
         [[*(h.coefficients.get(n, 0) for n in derivation.names), -h.rhs] for _, h in halves], float
     )
-    session.load(network.edits[hour.number], network.wiring)
+    session.load(network.edits[hour.number], network.connections)
     gaps = []
     for step in _STEPS:
         ours = list(derivation.rows(session, network.points[hour.number].dispatch, step))
@@ -155,7 +155,9 @@ class _Derivation:
         return row
 
 
-def _gaps(ours: Sequence[_Row], theirs: Vector, labels: Sequence[str], box: _Derivation) -> Iterator[Gap]:
+def _gaps(
+    ours: Sequence[_Row], theirs: Vector, labels: Sequence[str], box: _Derivation
+) -> Iterator[Deviation]:
     terms, tolerances = np.array([row.terms for row in ours]), np.array([row.tolerance for row in ours])
 
     def distances(rows: Vector, row: Vector) -> Vector:
@@ -173,14 +175,14 @@ def _gaps(ours: Sequence[_Row], theirs: Vector, labels: Sequence[str], box: _Der
         lp.add_row({column: row[column] for column in np.flatnonzero(row[:-1]).tolist()}, -INFINITY, -row[-1])
         apart = distances(terms, row)
         nearest = float((apart.max(axis=0) / tolerances).min())
-        yield Gap(nearest, f"the row of the {label} is not what OpenDSS's solutions give")
+        yield Deviation(nearest, f"the row of the {label} is not what OpenDSS's solutions give")
     for index, row in enumerate(terms):
         if ceilings[index] > tolerances[index] / 2:
             lp.set_costs(-row[:-1])
             if (point := lp.solve()) is None:
                 return
             most = float(row[:-1] @ point + row[-1])
-            yield Gap(
+            yield Deviation(
                 most / tolerances[index],
                 f"the model lets {ours[index].name} pass what OpenDSS's solutions allow",
             )

@@ -37,7 +37,7 @@ class ThreePhaseFlow(PowerFlow):
 
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
         if hour != self._hour:
-            if not self._session.load(self._network.edits[hour], self._network.wiring):
+            if not self._session.load(self._network.edits[hour], self._network.connections):
                 raise UndecidedError(f"OpenDSS no longer finds its solution of hour {hour}")
             self._hour = hour
         state = self._session.solve(np.array([values[name] for name in self._dispatch]))

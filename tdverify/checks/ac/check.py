@@ -69,7 +69,7 @@ def _conclude(model: Model, parts: Sequence[AcStatistics]) -> CheckResult:
     else:
         status, summary = _verdict(stats, figures, study.settings)
     result = CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, flow))
-    return by_phase(result, stats, study.three_phase.wiring.voltages) if study.three_phase else result
+    return by_phase(result, stats, study.three_phase.connections.voltages) if study.three_phase else result
 
 
 def _thresholds(settings: CheckSettings) -> dict[str, float]:
@@ -142,11 +142,12 @@ def _verdict(stats: AcStatistics, figures: dict[str, Any], settings: CheckSettin
         errors += f" voltage is off by {off.mean:.2f}% on average and {off.worst:.2f}% at worst;"
     if not stats.breaches:
         return Status.PASS, f"{errors} none breaks a limit under AC."
-    return Status.PASS, (
-        f"{errors} {figures['breaching_points']:,} break a limit under AC, by up to "
-        f"{figures['worst_voltage_breach_pu']:.2g} p.u. in voltage and "
-        f"{figures['worst_flow_breach_percent']:.1f}% in flow or current."
+    voltage, flow = figures["worst_voltage_breach_pu"], figures["worst_flow_breach_percent"]
+    sizes = [f"{voltage:.2g} p.u. in voltage"] * (voltage > 0) + [f"{flow:.1f}% in flow or current"] * (
+        flow > 0
     )
+    broken = f"{figures['breaching_points']:,} break a limit under AC"
+    return Status.PASS, f"{errors} {broken}, by up to {' and '.join(sizes)}."
 
 
 def _details(stats: AcStatistics, flow: PowerFlow) -> dict[str, Any]:

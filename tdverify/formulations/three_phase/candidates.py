@@ -3,7 +3,7 @@
 import numpy as np
 
 from tdverify.feeder import Feeder, Hour
-from tdverify.feeder.three_phase import OperatingPoint, Wiring
+from tdverify.feeder.three_phase import Connections, OperatingPoint
 from tdverify.formulations.limits import limits
 from tdverify.formulations.three_phase.sensitivities import Tangent, sensitivities
 from tdverify.formulations.three_phase.tangents import NORMALS, SIDES, Decimals
@@ -14,14 +14,14 @@ ROUNDING_PU, ROUNDING_PERCENT = 5e-5, 0.05  # the most that rounding moves a qua
 SIZES = {Kind.VOLTAGE: 0.01, Kind.LOADING: 10.0}  # that count as 1 in a row
 
 
-class Candidates:
+class CandidateLimits:
     """`slopes @ dispatch <= room`, for a dispatch between `low` and `high`: every MW, then every Mvar.
 
     `origins` has, for each row, its limit and where its estimate stands.
     """
 
-    def __init__(self, feeder: Feeder, hour: Hour, point: OperatingPoint, wiring: Wiring) -> None:
-        self.tangents = sensitivities(point, wiring)
+    def __init__(self, feeder: Feeder, hour: Hour, point: OperatingPoint, connections: Connections) -> None:
+        self.tangents = sensitivities(point, connections)
         self.limits = limits(feeder, hour)
         self.low, self.high = _ranges(feeder, hour)
         self.reach = np.maximum(self.high - point.dispatch, point.dispatch - self.low)

@@ -7,7 +7,7 @@ import numpy as np
 from tdverify.feeder import Hour, Study
 from tdverify.formulations.limits import der_variables
 from tdverify.formulations.linear import HourModel
-from tdverify.formulations.three_phase.candidates import SIZES, Candidates
+from tdverify.formulations.three_phase.candidates import SIZES, CandidateLimits
 from tdverify.formulations.three_phase.pruning import needed_rows
 from tdverify.formulations.three_phase.sensitivities import Tangent
 from tdverify.formulations.three_phase.tangents import Decimals, Readout
@@ -23,7 +23,7 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
     if network is None:
         raise ValueError("the three-phase model needs an OpenDSS feeder")
     point = network.points[hour.number]
-    rows = Candidates(feeder, hour, point, network.wiring)
+    rows = CandidateLimits(feeder, hour, point, network.connections)
     needed = (rows.origins[index] for index in needed_rows(rows.slopes, rows.room, rows.low, rows.high))
     dispatch = of_kind(der_variables(feeder), Kind.DER_MW, Kind.DER_MVAR)
     ties = [kind.of(feeder.ties[0].bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR)]
@@ -42,7 +42,7 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
     )
 
 
-def _exchange(rows: Candidates, point: Vector) -> Decimals:
+def _exchange(rows: CandidateLimits, point: Vector) -> Decimals:
     """The MW and the Mvar into the feeder.
 
     The MW follow the DERs' MW alone. Their Mvar change the losses too, but with that term the region

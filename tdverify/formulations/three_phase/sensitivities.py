@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tdverify.errors import UndecidedError
-from tdverify.feeder.three_phase import OperatingPoint, Wiring
+from tdverify.feeder.three_phase import Connections, OperatingPoint
 
 
 class Tangent(NamedTuple):
@@ -21,9 +21,9 @@ class Sensitivities(NamedTuple):
     source_mva: Tangent  # complex, of one quantity
 
 
-def sensitivities(point: OperatingPoint, wiring: Wiring) -> Sensitivities:
+def sensitivities(point: OperatingPoint, connections: Connections) -> Sensitivities:
     """By the implicit function theorem on the balance of currents at every node."""
-    moves = _volt_slopes(point, wiring)
+    moves = _volt_slopes(point, connections)
     voltages = point.voltage_rows @ point.volts
     along = np.exp(-1j * np.angle(voltages))[:, None]  # a magnitude follows only this part of a change
     volts, amps = point.source_rows[0] @ point.volts, point.source_amps
@@ -36,13 +36,13 @@ def sensitivities(point: OperatingPoint, wiring: Wiring) -> Sensitivities:
     )
 
 
-def _volt_slopes(point: OperatingPoint, wiring: Wiring) -> Any:
+def _volt_slopes(point: OperatingPoint, connections: Connections) -> Any:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    owners = [der for der, legs in enumerate(wiring.ders) for _ in legs]
-    shares = np.zeros((len(owners), len(wiring.ders)))
-    shares[np.arange(len(owners)), owners] = [1 / len(wiring.ders[der]) for der in owners]
+    owners = [der for der, legs in enumerate(connections.ders) for _ in legs]
+    shares = np.zeros((len(owners), len(connections.ders)))
+    shares[np.arange(len(owners)), owners] = [1 / len(connections.ders[der]) for der in owners]
     amps_per_mw = point.leg_rows.T @ (1e6 * shares / (point.leg_rows @ point.volts).conj()[:, None])
     injected = np.hstack([amps_per_mw, -1j * amps_per_mw])
     by_real, by_imaginary = point.admittance - point.response[0], 1j * point.admittance - point.response[1]

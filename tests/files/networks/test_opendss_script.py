@@ -10,7 +10,7 @@ import dss
 import pytest
 
 from tdverify.errors import InputError
-from tdverify.feeder.three_phase import Wiring
+from tdverify.feeder.three_phase import Connections
 from tdverify.files.networks.opendss import script
 from tdverify.files.networks.opendss.script import read_script
 from tdverify.files.networks.opendss.session import Session
@@ -30,7 +30,7 @@ def passed_on(folder, text):
 
 def solved(path):
     session = Session(read_script(path))
-    assert session.load((), Wiring())
+    assert session.load((), Connections())
     return session.inventory()
 
 

@@ -32,7 +32,7 @@ def problems(folder):
 
 
 def test_each_phase_is_judged_as_it_is_wired():
-    voltages = {each.name: each for each in maple().three_phase.wiring.voltages}
+    voltages = {each.name: each for each in maple().three_phase.connections.voltages}
     assert [name for name in voltages if name.startswith(("hill", "pump"))] == [
         *("hill.a", "hill.c", "pump.ab", "pump.bc", "pump.ca")
     ]
@@ -126,7 +126,7 @@ def test_a_four_wire_section_is_judged_to_its_neutral(tmp_path):
         New Load.Shop phases=1 bus1=Shop.1.4 kv=0.277 kw=30
         CalcVoltageBases"""
     study = load_study(changed(tmp_path, script=script, ders=HEADER + "pv,shop,b,0,0.03,0,0,\n"))
-    assert study.three_phase.wiring.ders[0][0].across == ("shop.2", "shop.4")
+    assert study.three_phase.connections.ders[0][0].across == ("shop.2", "shop.4")
     judge = Judge(tmp_path / "Master.dss", tmp_path / "ders.csv")
     judge.circuit.SetActiveBus("shop")
     phase, _, _, neutral = judge.circuit.ActiveBus.puVoltages.view(complex)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 _KM = (1.0, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)  # in each of OpenDSS's line units
 
 
-class Terminal(NamedTuple):
+class DssTerminal(NamedTuple):
     bus: str
     nodes: tuple[int, ...]  # of the conductors in use
     rating_amps: float  # 0 if none is stated
@@ -18,7 +18,7 @@ class SeriesElement(NamedTuple):
     """A line, a transformer, or a reactor or capacitor between two buses."""
 
     name: str  # "line.l3"
-    terminals: tuple[Terminal, ...]
+    terminals: tuple[DssTerminal, ...]
     phases: int  # the conductors that the rating is for
     conductors: int  # at each terminal
     closed: bool  # in any phase
@@ -33,7 +33,7 @@ class SeriesElement(NamedTuple):
         return tuple(dict.fromkeys(terminal.bus for terminal in self.terminals))
 
 
-class Unit(NamedTuple):
+class PowerElement(NamedTuple):
     """A load, generator, PV system or storage unit in service. Its power is drawn if it is a load."""
 
     name: str  # "pvsystem.roof"
@@ -55,7 +55,7 @@ class Inventory(NamedTuple):
     base_v: dict[str, float]  # to neutral; 0 where the script sets none
     series: list[SeriesElement]
     disabled_lines: dict[str, frozenset[str]]  # with their buses
-    units: list[Unit]
+    units: list[PowerElement]
     sources: dict[str, tuple[str, float]]  # the bus and the p.u. of each
     controlled: dict[str, str]  # each regulator's tap and each switched capacitor's state, in words
     losses_kw: float
@@ -109,7 +109,7 @@ def _series_elements(circuit: Any) -> Iterator[SeriesElement]:
             else:
                 amps = 0.0 if kind == "Capacitor" else max(element.NormalAmps, 0.0)
                 terminals, phases = (
-                    tuple(Terminal(b, tuple(n), amps) for b, n in zip(buses, nodes, strict=True)),
+                    tuple(DssTerminal(b, tuple(n), amps) for b, n in zip(buses, nodes, strict=True)),
                     size,
                 )
             opened = (
@@ -121,7 +121,7 @@ def _series_elements(circuit: Any) -> Iterator[SeriesElement]:
             yield SeriesElement(name, terminals, phases, size, closed, length)
 
 
-def _windings(element: Any, buses: list[str], nodes: list[list[int]]) -> Iterator[Terminal]:
+def _windings(element: Any, buses: list[str], nodes: list[list[int]]) -> Iterator[DssTerminal]:
     """Each winding is rated at its own kVA, times the ratio of NormHkVA to the first winding's."""
     kvs, kvas, connections, (normal,) = (
         re.findall(r"[^\[\], ]+", element.Properties(name).Val)
@@ -130,15 +130,17 @@ def _windings(element: Any, buses: list[str], nodes: list[list[int]]) -> Iterato
     phases, overload = element.NumPhases, float(normal) / float(kvas[0])
     for bus, used, kv, kva, connection in zip(buses, nodes, kvs, kvas, connections, strict=True):
         amps = overload * float(kva) / phases / (float(kv) / (math.sqrt(3) if phases > 1 else 1))
-        yield Terminal(bus, tuple(used[:3] if connection == "delta" and phases > 1 else used), amps)
+        yield DssTerminal(bus, tuple(used[:3] if connection == "delta" and phases > 1 else used), amps)
 
 
-def _units(circuit: Any) -> Iterator[Unit]:
+def _units(circuit: Any) -> Iterator[PowerElement]:
     element = circuit.ActiveCktElement
 
-    def unit(kw: float, kvar: float, **rest: Any) -> Unit:
+    def unit(kw: float, kvar: float, **rest: Any) -> PowerElement:
         connection = {key: element.Properties(key).Val for key in ("Phases", "Bus1", "kV", "Conn")}
-        return Unit(element.Name.lower(), connection, tuple(element.NodeOrder.tolist()), kw, kvar, **rest)
+        return PowerElement(
+            element.Name.lower(), connection, tuple(element.NodeOrder.tolist()), kw, kvar, **rest
+        )
 
     def number(key: str) -> float:
         return float(element.Properties(key).Val)

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from tdverify.feeder.three_phase import NodePair, OperatingPoint, Wiring
+from tdverify.feeder.three_phase import Connections, NodePair, OperatingPoint
 from tdverify.polyhedra.float_lp import Vector
 
 _NUDGE = 1e-6  # of a bus's voltage
 
 
-def operating_point(dss: Any, wiring: Wiring, dispatch: Vector) -> OperatingPoint:
+def operating_point(dss: Any, connections: Connections, dispatch: Vector) -> OperatingPoint:
     circuit = dss.ActiveCircuit
     volts = node_volts(dss)[1:].copy()
     response = _response(dss)
     admittance = sparse.csc_array(dss.YMatrix.GetCompressedYMatrix(), shape=(len(volts), len(volts)))
-    currents = _current_rows(circuit, wiring)
+    currents = _current_rows(circuit, connections)
     _ = circuit.Vsources.First
     source = circuit.ActiveCktElement
     terminals = _picking(source.NodeRef, len(volts))
@@ -27,9 +27,9 @@ def operating_point(dss: Any, wiring: Wiring, dispatch: Vector) -> OperatingPoin
         volts,
         admittance,
         response,
-        voltage_rows(circuit, wiring),
+        voltage_rows(circuit, connections),
         currents,
-        _across(circuit, [leg.across for legs in wiring.ders for leg in legs]),
+        _across(circuit, [leg.across for legs in connections.ders for leg in legs]),
         (terminals, sparse.csr_array(-_primitive(source)) @ terminals),
         -source.Currents.view(complex),
     )
@@ -40,9 +40,9 @@ def node_volts(dss: Any) -> Any:
     return _shared(dss, dss.YMatrix.GetVPointer())
 
 
-def voltage_rows(circuit: Any, wiring: Wiring) -> Any:
-    per_unit = sparse.diags_array(np.array([1 / each.base_v for each in wiring.voltages]))
-    return per_unit @ _across(circuit, [each.across for each in wiring.voltages])
+def voltage_rows(circuit: Any, connections: Connections) -> Any:
+    per_unit = sparse.diags_array(np.array([1 / each.base_v for each in connections.voltages]))
+    return per_unit @ _across(circuit, [each.across for each in connections.voltages])
 
 
 def _shared(dss: Any, pointer: Any) -> Any:
@@ -71,9 +71,9 @@ def _primitive(element: Any) -> Any:
     return element.Yprim.view(complex).reshape(size, size, order="F")
 
 
-def _current_rows(circuit: Any, wiring: Wiring) -> Any:
+def _current_rows(circuit: Any, connections: Connections) -> Any:
     blocks, nodes = [np.zeros((0, 0))], []
-    for conductor in wiring.conductors:
+    for conductor in connections.conductors:
         circuit.SetActiveElement(conductor.element)
         primitive = _primitive(circuit.ActiveCktElement)
         blocks.append(np.array([100 * primitive[at] / amps for at, amps in conductor.ends]))

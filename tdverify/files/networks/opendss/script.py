@@ -11,10 +11,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tdverify.errors import InputError, Problem
-from tdverify.feeder.three_phase import Script, Statement
+from tdverify.feeder.three_phase import DssCommand, Script
 from tdverify.files.networks.opendss.paths import locate
 from tdverify.files.networks.opendss.tokens import Parameter, code_lines, parameters
-from tdverify.files.networks.opendss.vocabulary import Treatment, Word, following, is_allowed_class, look_up
+from tdverify.files.networks.opendss.vocabulary import (
+    Keyword,
+    Treatment,
+    following,
+    is_allowed_class,
+    look_up,
+)
 from tdverify.files.text import MAX_BYTES, MEGABYTE, decode, listing, quote, read_bytes
 
 MAX_DEPTH = 30
@@ -55,7 +61,7 @@ def read_script(path: Path) -> Script:
 
 class _Reader:
     def __init__(self, folder: Path) -> None:
-        self.statements: list[Statement] = []
+        self.statements: list[DssCommand] = []
         self.data: dict[str, bytes] = {}
         self.problems: list[Problem] = []
         self.notes: list[str] = []
@@ -127,7 +133,7 @@ class _Reader:
             case _:
                 self._emit(command, *map(_plain, rest))
 
-    def _passes(self, word: Word) -> bool:
+    def _passes(self, word: Keyword) -> bool:
         if word.treatment is Treatment.REFUSE:
             cause = "would run code from outside" if word.name in _RUNS_CODE else "cannot be modelled"
             raise ValueError(f"{word.name} {cause}; remove it")
@@ -180,7 +186,7 @@ class _Reader:
             lost = name != "NormAmps" and (lost or name in _BRING_RATINGS)
         return [self._ratings[target]] if lost and self._ratings.get(target, _UNRATED) != _UNRATED else []
 
-    def _named(self, listed: str, line: Sequence[Parameter]) -> Iterator[tuple[Word, Parameter]]:
+    def _named(self, listed: str, line: Sequence[Parameter]) -> Iterator[tuple[Keyword, Parameter]]:
         position = -1
         for index, given in enumerate(line):
             if not given.value:  # OpenDSS reads no further
@@ -194,7 +200,7 @@ class _Reader:
             if self._passes(word):
                 yield word, given
 
-    def _value(self, word: Word, given: Parameter) -> str:
+    def _value(self, word: Keyword, given: Parameter) -> str:
         if word.name in _FILE_PROPERTIES:
             return self._copy(given.value)
         if "=" not in given.value:
@@ -285,7 +291,7 @@ class _Reader:
         if "\ufffd" in text:  # two names could become one
             raise ValueError("has a letter that cannot be read; save the file as UTF-8")
         self._spend("MB of statements", len(text), MAX_BYTES, MEGABYTE)
-        self.statements.append(Statement(text, *self._place))
+        self.statements.append(DssCommand(text, *self._place))
 
 
 def _checked(given: Parameter) -> Parameter:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tdverify.errors import InputError, Problem, UndecidedError
-from tdverify.feeder.three_phase import OperatingPoint, Script, Statement, Wiring
+from tdverify.feeder.three_phase import Connections, DssCommand, OperatingPoint, Script
 from tdverify.files.networks.opendss.inventory import Inventory
 from tdverify.files.networks.opendss.simulator import TOLERANCE_PU, Phasors, Simulator
 from tdverify.polyhedra.float_lp import Vector
@@ -31,7 +31,7 @@ class Session:
         self._child = Child(Simulator(), memory_bytes=MEMORY_BYTES)
         self.close = weakref.finalize(self, _close, self._child, os.getpid())
 
-    def load(self, edits: Sequence[Statement], wiring: Wiring) -> bool:
+    def load(self, edits: Sequence[DssCommand], connections: Connections) -> bool:
         """Build the circuit, let its controls settle, freeze them, and connect the DERs at no output.
 
         Returns whether that solution converged. Raises InputError for what OpenDSS refuses or crashes on.
@@ -41,7 +41,7 @@ class Session:
                 (Path(folder) / name).write_bytes(content)
             try:
                 statements = (*self._script.statements, *edits)
-                return bool(self._child.ask("load", statements, folder, wiring, seconds=SECONDS))
+                return bool(self._child.ask("load", statements, folder, connections, seconds=SECONDS))
             except ChildError as error:
                 raise InputError(Problem(self.file, "", f"OpenDSS {error} on this script")) from None
 

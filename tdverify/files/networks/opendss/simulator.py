@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tdverify.errors import InputError, Problem
-from tdverify.feeder.three_phase import OperatingPoint, Statement, Wiring
+from tdverify.feeder.three_phase import Connections, DssCommand, OperatingPoint
 from tdverify.files.networks.opendss import matrices
 from tdverify.files.networks.opendss.inventory import Inventory, controlled, take_inventory
 from tdverify.files.networks.opendss.tokens import Parameter
@@ -22,7 +22,7 @@ _UNSETTLED = 485  # OpenDSS's error number for controls that are still moving
 
 
 class Phasors(NamedTuple):
-    """A solution, in the order of the `Wiring`."""
+    """A solution, in the order of the `Connections`."""
 
     voltages_pu: Vector  # magnitudes
     currents_percent: Any  # complex, at each end of each conductor
@@ -35,21 +35,21 @@ class Simulator:
     def __call__(self, method: str, *arguments: Any) -> Any:
         return getattr(self, method)(*arguments)
 
-    def load(self, statements: Sequence[Statement], folder: str, wiring: Wiring) -> bool:
+    def load(self, statements: Sequence[DssCommand], folder: str, connections: Connections) -> bool:
         from dss import DSS
 
         DSS.AllowDOScmd = DSS.AllowEditor = DSS.AllowForms = DSS.AllowChangeDir = False
         DSS.Text.Commands("Clear\nSet DefaultBaseFrequency=60")
         DSS.DataPath = folder
-        self._dss, self._circuit, self._wiring = DSS, DSS.ActiveCircuit, wiring
+        self._dss, self._circuit, self._connections = DSS, DSS.ActiveCircuit, connections
         for statement in statements:
             self._run(statement)
         self._file = statements[0].file
         self._run(
-            Statement(f"Set MaxIterations={MAX_ITERATIONS} MaxControlIter={MAX_ITERATIONS}", self._file)
+            DssCommand(f"Set MaxIterations={MAX_ITERATIONS} MaxControlIter={MAX_ITERATIONS}", self._file)
         )
         settled = self._converges()
-        self._run(Statement("Set ControlMode=Off", self._file))
+        self._run(DssCommand("Set ControlMode=Off", self._file))
         self._connect_ders()
         return settled
 
@@ -76,16 +76,16 @@ class Simulator:
 
     def operating_point(self, dispatch: Vector) -> OperatingPoint:
         self.solve(dispatch)
-        return matrices.operating_point(self._dss, self._wiring, dispatch)
+        return matrices.operating_point(self._dss, self._connections, dispatch)
 
     def _converges(self, tolerance_pu: float = TOLERANCE_PU) -> bool:
         for tolerance in (tolerance_pu, *FALLBACKS_PU):
             self._circuit.Solution.Tolerance = tolerance
-            if self._run(Statement("Solve", self._file)) and self._circuit.Solution.Converged:
+            if self._run(DssCommand("Solve", self._file)) and self._circuit.Solution.Converged:
                 return True
         return False
 
-    def _run(self, statement: Statement) -> bool:
+    def _run(self, statement: DssCommand) -> bool:
         """False if it was a solution in which the controls did not settle."""
         from dss import DSSException
 
@@ -101,9 +101,9 @@ class Simulator:
 
     def _connect_ders(self) -> None:
         """A generator of constant power for each leg, and the places of what `solve` reads."""
-        circuit, wiring = self._circuit, self._wiring
+        circuit, connections = self._circuit, self._connections
         self._legs: list[tuple[int, int, float]] = []
-        for der, legs in enumerate(wiring.ders):
+        for der, legs in enumerate(connections.ders):
             for leg in legs:
                 bus = Parameter("", f"{leg.across[0]}.{leg.across[1].rpartition('.')[2]}").written
                 index = circuit.Generators.Count + 1
@@ -115,10 +115,12 @@ class Simulator:
         if self._legs:
             self._converges()
         self._settled_volts = matrices.node_volts(self._dss)[1:].copy()
-        self._voltage_rows = matrices.voltage_rows(circuit, wiring)
+        self._voltage_rows = matrices.voltage_rows(circuit, connections)
         elements = circuit.PDElements
         sizes = elements.AllNumConductors * elements.AllNumTerminals
         starts = dict(zip(map(str.lower, elements.AllNames), np.cumsum(sizes) - sizes, strict=True))
-        ends = [(starts[each.element] + at, amps) for each in wiring.conductors for at, amps in each.ends]
+        ends = [
+            (starts[each.element] + at, amps) for each in connections.conductors for at, amps in each.ends
+        ]
         self._ends = np.array([place for place, _ in ends], dtype=int)
         self._ratings = np.array([amps for _, amps in ends])

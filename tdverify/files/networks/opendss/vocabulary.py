@@ -15,14 +15,14 @@ class Treatment(Enum):
     REFUSE = "!"
 
 
-class Word(NamedTuple):
+class Keyword(NamedTuple):
     name: str
     position: int
     treatment: Treatment
 
 
 @cache
-def word_lists() -> dict[str, list[Word]]:
+def word_lists() -> dict[str, list[Keyword]]:
     """The "commands", the "options", and each class's properties under its name in lower case."""
     text = resources.files(__package__).joinpath("vocabulary.txt").read_text(encoding="utf-8")
     _, *parts = re.split(r"^\[(\w+)\]$", text, flags=re.MULTILINE)
@@ -37,7 +37,7 @@ def is_allowed_class(name: str) -> bool:
 
 
 @cache
-def look_up(listed: str, typed: str) -> Word:
+def look_up(listed: str, typed: str) -> Keyword:
     """The word of a list that is typed in full, or else the first that begins so. Raises ValueError."""
     words, key = word_lists()[listed], typed.lower()
     found = [word for word in words if key and word.name.lower().startswith(key)]
@@ -47,7 +47,7 @@ def look_up(listed: str, typed: str) -> Word:
     return next((word for word in found if word.name.lower() == key), found[0])
 
 
-def following(listed: str, position: int) -> Word:
+def following(listed: str, position: int) -> Keyword:
     """What an unnamed value sets, after the word at `position`. Raises ValueError past the last."""
     words = word_lists()[listed]
     if position + 1 == len(words):
@@ -55,6 +55,6 @@ def following(listed: str, position: int) -> Word:
     return words[position + 1]
 
 
-def _word(entry: str, position: int) -> Word:
+def _word(entry: str, position: int) -> Keyword:
     mark = entry[0] if entry[0] in "-!" else ""
-    return Word(entry.removeprefix(mark), position, Treatment(mark))
+    return Keyword(entry.removeprefix(mark), position, Treatment(mark))

@@ -8,8 +8,8 @@ from tdverify.errors import InputError, Problem
 from tdverify.feeder import Der
 from tdverify.feeder.three_phase import Leg
 from tdverify.files.bus_names import MAX_NAME_LENGTH, plain_name
-from tdverify.files.networks.opendss.inventory import Inventory, Unit
-from tdverify.files.networks.opendss.wiring import Topology
+from tdverify.files.networks.opendss.inventory import Inventory, PowerElement
+from tdverify.files.networks.opendss.topology import Topology
 from tdverify.files.study.ders import read_der_table
 from tdverify.files.study.spec import Spec
 from tdverify.files.study.three_phase.selections import BusFinder
@@ -27,7 +27,7 @@ class DerPlacement:
         self.legs: dict[str, tuple[Leg, ...]] = {}  # by DER
         self.replaced: set[str] = set()
 
-    def ders(self, inventory: Inventory, topology: Topology, units: list[Unit]) -> list[Der]:
+    def ders(self, inventory: Inventory, topology: Topology, units: list[PowerElement]) -> list[Der]:
         """Those of the table, then any that the `generators` key makes. Raises InputError for a bad table."""
         finder, by_name = BusFinder(inventory), {unit.name: unit for unit in units}
 
@@ -51,7 +51,7 @@ class DerPlacement:
                 ders.append(self._own_der(unit, topology, ders))
         return ders
 
-    def _own_der(self, unit: Unit, topology: Topology, others: list[Der]) -> Der:
+    def _own_der(self, unit: PowerElement, topology: Topology, others: list[Der]) -> Der:
         name = plain_name(unit.name.replace(".", "_"))[:MAX_NAME_LENGTH]
         if name in (der.name.casefold() for der in others):
             self.top.reject("generators", f"makes a DER {name}, which is the name of another DER too")
@@ -61,12 +61,12 @@ class DerPlacement:
         self._replace(der, unit)
         return der
 
-    def _replace(self, der: Der, unit: Unit) -> None:
+    def _replace(self, der: Der, unit: PowerElement) -> None:
         self.replaced.add(unit.name)
         self.edits.append(f"Disable {named(unit.name)}")
         self.notes.append(f"DER {der.name} replaces {unit.name}.")
 
-    def fixed(self, units: list[Unit], script: str) -> list[Unit]:
+    def fixed(self, units: list[PowerElement], script: str) -> list[PowerElement]:
         """The units that no DER replaces, none of which may hold a voltage."""
         fixed = [unit for unit in units if unit.name not in self.replaced]
         holding = [unit.name for unit in fixed if unit.kvar_range]
@@ -91,7 +91,7 @@ def _phases(record: Record) -> str:
     return letters
 
 
-def _unit_at(typed: str, bus: str, units: Mapping[str, Unit]) -> Unit:
+def _unit_at(typed: str, bus: str, units: Mapping[str, PowerElement]) -> PowerElement:
     unit = units.get(re.sub(r"^(\w+)\s+", r"\1.", typed.lower()))
     if unit is None:
         cause = "is no load, generator, PV system or storage unit in service; write it as PVSystem.roof"

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from tdverify.errors import InputError, Problem
 from tdverify.feeder import Bus, Der, Feeder, Study, Tie
-from tdverify.feeder.three_phase import Conductor, Statement, ThreePhaseNetwork, Wiring
+from tdverify.feeder.three_phase import Conductor, Connections, DssCommand, ThreePhaseNetwork
 from tdverify.files.bus_names import MAX_NAME_LENGTH, as_bus
 from tdverify.files.networks.opendss.inventory import Inventory
 from tdverify.files.networks.opendss.paths import locate
 from tdverify.files.networks.opendss.script import read_script
 from tdverify.files.networks.opendss.session import Session
-from tdverify.files.networks.opendss.wiring import Topology
+from tdverify.files.networks.opendss.topology import Topology
 from tdverify.files.networks.rounding import shorten
 from tdverify.files.study.profile import Period, read_profile
 from tdverify.files.study.spec import Spec
@@ -86,11 +86,13 @@ class _StudyReader:
         feeder = Feeder(
             self.spec.name, buses, (), tuple(ders), (tie,), hours, self.spec.commitment, conductors=conductors
         )
-        wiring = Wiring(tuple(topology.voltages), conductors, tuple(placing.legs[der.name] for der in ders))
+        connections = Connections(
+            tuple(topology.voltages), conductors, tuple(placing.legs[der.name] for der in ders)
+        )
         edits = {
             p.number: self._statements([*self.edits, *hourly_edits(live, p.injections)]) for p in periods
         }
-        network = self._solved(feeder, ThreePhaseNetwork(self.script, edits, wiring))
+        network = self._solved(feeder, ThreePhaseNetwork(self.script, edits, connections))
         return Study(
             feeder,
             three_phase=network,
@@ -101,7 +103,7 @@ class _StudyReader:
         )
 
     def _inventory(self, *, settled: bool) -> Inventory:
-        if not self.session.load(self._statements(self.edits), Wiring()) and settled:
+        if not self.session.load(self._statements(self.edits), Connections()) and settled:
             cause = "OpenDSS finds no solution of this circuit, or its controls never settle"
             raise InputError(Problem(self.session.file, "", cause))
         return self.session.inventory()
@@ -178,18 +180,18 @@ class _StudyReader:
     def _solved(self, feeder: Feeder, network: ThreePhaseNetwork) -> ThreePhaseNetwork:
         points, settings = {}, dict[str, list[int]]()
         for hour in feeder.hours:
-            if not self.session.load(network.edits[hour.number], network.wiring):
+            if not self.session.load(network.edits[hour.number], network.connections):
                 cause = f"OpenDSS finds no settled solution without the DERs in hour {hour.number}"
                 raise InputError(Problem(self.session.file, "", cause))
             if controlled := self.session.controlled():
                 states = listing((" ".join(pair) for pair in controlled.items()), most=100)
                 settings.setdefault(states, []).append(hour.number)
-            points[hour.number] = choose_operating_point(self.session, feeder, hour, network.wiring)
+            points[hour.number] = choose_operating_point(self.session, feeder, hour, network.connections)
         self.notes += (f"Held in {name_hours(hours)}: {states}." for states, hours in settings.items())
         return replace(network, points=points)
 
-    def _statements(self, texts: Iterable[str]) -> tuple[Statement, ...]:
-        return tuple(Statement(text, self.top.file) for text in texts)
+    def _statements(self, texts: Iterable[str]) -> tuple[DssCommand, ...]:
+        return tuple(DssCommand(text, self.top.file) for text in texts)
 
     def _note(self, heading: str, names: Iterable[str]) -> None:
         if listed := listing(names):

@@ -4,16 +4,18 @@ import numpy as np
 
 from tdverify.errors import InputError, Problem
 from tdverify.feeder import Feeder, Hour
-from tdverify.feeder.three_phase import OperatingPoint, Wiring
+from tdverify.feeder.three_phase import Connections, OperatingPoint
 from tdverify.files.networks.opendss.session import Session
-from tdverify.formulations.three_phase.candidates import Candidates
+from tdverify.formulations.three_phase.candidates import CandidateLimits
 from tdverify.polyhedra.float_lp import Vector
 
 ROUNDS = 3  # of making the feeder linear and moving to the centre that this gives
 HALVINGS = 10  # of a move that leads to no solution
 
 
-def choose_operating_point(session: Session, feeder: Feeder, hour: Hour, wiring: Wiring) -> OperatingPoint:
+def choose_operating_point(
+    session: Session, feeder: Feeder, hour: Hour, connections: Connections
+) -> OperatingPoint:
     """The dispatch nearest the middle of the DERs' ranges that is about within the feeder's limits.
 
     `session` holds the hour's circuit. Raises InputError if it has no solution without the DERs.
@@ -23,13 +25,13 @@ def choose_operating_point(session: Session, feeder: Feeder, hour: Hour, wiring:
         raise InputError(Problem(session.file, "", f"OpenDSS does not converge in hour {hour.number}"))
     point = session.operating_point(dispatch)
     for _ in range(ROUNDS if feeder.ders else 0):
-        move = _central(Candidates(feeder, hour, point, wiring)) - point.dispatch
+        move = _central(CandidateLimits(feeder, hour, point, connections)) - point.dispatch
         tries = (point.dispatch + move / 2**halving for halving in range(HALVINGS))
         point = session.operating_point(next((t for t in tries if session.solve(t)), point.dispatch))
     return point
 
 
-def _central(rows: Candidates) -> Vector:
+def _central(rows: CandidateLimits) -> Vector:
     """The least sum of squares of the distance from the middle and of the excess over each limit.
 
     That sum is strictly convex, so its least exists for any feeder, and changes little with rounding.

@@ -7,7 +7,7 @@ from typing import cast
 
 from tdverify.files.networks.elements import Element
 from tdverify.files.networks.injections import Injection
-from tdverify.files.networks.opendss.inventory import Unit
+from tdverify.files.networks.opendss.inventory import PowerElement
 from tdverify.files.networks.opendss.simulator import CONSTANT_POWER
 from tdverify.files.networks.opendss.tokens import Parameter
 from tdverify.files.networks.rounding import shorten
@@ -30,7 +30,7 @@ class ProfiledUnit:
         return self.name
 
 
-def injection_of(unit: Unit) -> Injection:
+def injection_of(unit: PowerElement) -> Injection:
     """The unit's power in the script. As in pandapower, storage counts what it draws."""
     kind, _, name = unit.name.partition(".")
     scale = (-1 if kind == "storage" else unit.multiplier) / 1000
@@ -38,7 +38,7 @@ def injection_of(unit: Unit) -> Injection:
     return Injection(cast(Element, element), unit.bus, shorten(scale * unit.kw), shorten(scale * unit.kvar))
 
 
-def hourly_edits(units: Sequence[Unit], injections: Sequence[Injection]) -> Iterator[str]:
+def hourly_edits(units: Sequence[PowerElement], injections: Sequence[Injection]) -> Iterator[str]:
     """The commands that give each unit its power in an hour.
 
     A load keeps its own model. Any other unit that the profile changes becomes a constant power.

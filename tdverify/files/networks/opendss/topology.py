@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from tdverify.feeder.three_phase import Conductor, Leg, PhaseVoltage
-from tdverify.files.networks.opendss.inventory import Inventory, SeriesElement, Terminal, Unit
+from tdverify.files.networks.opendss.inventory import DssTerminal, Inventory, PowerElement, SeriesElement
 
 DEAD_VOLTS = 0.01
 NEUTRAL_PU = 0.5  # a node numbered above 3 that is below this is a neutral
@@ -71,7 +71,7 @@ class Topology:
             return tuple(legs.values())
         raise ValueError(f"bus {bus} has no neutral, so a DER there needs two phases or three")
 
-    def own_legs(self, unit: Unit) -> tuple[Leg, ...]:
+    def own_legs(self, unit: PowerElement) -> tuple[Leg, ...]:
         """The connection of a unit of the script's own."""
         phases, nodes = int(unit.connection["Phases"]), [f"{unit.bus}.{node}" for node in unit.nodes]
         delta = unit.connection["Conn"] == "delta" and phases > 1
@@ -113,5 +113,5 @@ class Topology:
         return graph.tocsr()
 
 
-def _is_centre_tapped(windings: Sequence[Terminal]) -> bool:
+def _is_centre_tapped(windings: Sequence[DssTerminal]) -> bool:
     return len(windings) == 3 and windings[1].bus == windings[2].bus and len(windings[1].nodes) == 2
