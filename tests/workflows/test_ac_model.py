@@ -137,3 +137,13 @@ def test_mvar_groups_keep_the_region_small_and_safe(commitment):
 
 def test_the_papers_region_of_the_same_feeder_fails_the_witness():
     assert check_ac(ac_model(two_ended()), region_of(two_ended())).status == "fail"
+
+
+def test_an_aggregation_has_one_loss_factor_so_its_sum_sets_the_exchange():
+    study = load_study(CASES / "one-tie")
+    ders = tuple(replace(der, aggregation="ab"[k % 2]) for k, der in enumerate(study.feeder.ders))
+    model = ac_model(replace(study, feeder=replace(study.feeder, ders=ders), view="aggregations"))
+    region = {1: project(model.polyhedra[1], model.kept).region}
+    assert [set(row.coefficients) for row in region[1].equalities] == [{"pb_0", "pa_a", "pa_b"}]
+    assert not complaint(files_of(model))
+    assert check_ac(model, region).status == "pass"

@@ -1,6 +1,7 @@
 """A linear estimate of each tie's MW and Mvar, losses included, and the band that is proved around it."""
 
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,8 +16,11 @@ from tdverify.polyhedra.integers import Floats
 
 CORNERS = 20  # each both ways
 
+Pools: TypeAlias = Sequence[Collection[str]]
+"""The MW of DERs that the market sees only as a sum."""
 
-def prove_exchanges(enclosure: Enclosure, rows: Rows) -> tuple[dict[str, Any], Steps]:
+
+def prove_exchanges(enclosure: Enclosure, rows: Rows, pools: Pools) -> tuple[dict[str, Any], Steps]:
     """Each estimate with its band, and the steps that prove the bands."""
     system = enclosure.system
     directions = np.random.default_rng(0).standard_normal((CORNERS, system.width + 1))
@@ -26,7 +30,7 @@ def prove_exchanges(enclosure: Enclosure, rows: Rows) -> tuple[dict[str, Any], S
     solutions = solve_near(system, np.vstack([centre, corners, between]), centre)
     size = max(enclosure.states.widths.max(), 1e-3)
     exchanges, steps = {}, Steps()
-    for state, row in _estimates(system, solutions, rows.box).items():
+    for state, row in _estimates(system, solutions, rows.box, pools).items():
         exchange: dict[str, Any] = {"terms": rows.terms(row)}
         error = system.forms[system.column[state]] - system.as_forms(row)
         for side, sign in (("below", -1), ("above", 1)):
@@ -39,14 +43,21 @@ def prove_exchanges(enclosure: Enclosure, rows: Rows) -> tuple[dict[str, Any], S
     return exchanges, steps
 
 
-def _estimates(system: FloatEquations, solutions: Floats, box: Box) -> dict[str, Floats]:
-    """Tangents at the first solution, moved to fit them all. No MW leans on the hidden Mvar."""
+def _estimates(system: FloatEquations, solutions: Floats, box: Box, pools: Pools) -> dict[str, Floats]:
+    """Tangents at the first solution, moved to fit them all. No MW leans on the hidden Mvar.
+
+    A pool has one loss factor, or else its losses would be a further dimension of the region.
+    """
     tangent, references = system.tangent(solutions[0, : system.states]), system.exact.references
     dispatches = solutions[:, system.states : system.states + system.width]
 
-    def fitted(states: list[str], used: Floats | float) -> Floats:
+    def fitted(states: list[str], used: Floats | float, pools: Pools = ()) -> Floats:
         columns = [system.column[state] for state in states]
         slopes = short_coefficients(tangent[columns, :-1].sum(axis=0) * used, box, np.inf)
+        for pool in pools:
+            members = np.isin(system.exact.dispatch, list(pool)) & (slopes != 0)
+            if members.any():
+                slopes[members] = round(np.average(slopes[members], weights=box.widths[members]), 4)
         return np.append(slopes, round((solutions[:, columns].sum(axis=1) - dispatches @ slopes).mean(), 5))
 
     rows = {f"qb {bus}": fitted([f"qb {bus}"], 1) for bus in system.ties}
@@ -57,5 +68,7 @@ def _estimates(system: FloatEquations, solutions: Floats, box: Box) -> dict[str,
     }
     for first in (bus for bus in system.ties if references[bus] == bus):
         island = [f"pb {bus}" for bus in system.ties if references[bus] == first]
-        rows[island[0]] = (fitted(island, system.is_mw) - sum(rows[state] for state in island[1:])).round(11)
+        rows[island[0]] = (
+            fitted(island, system.is_mw, pools) - sum(rows[state] for state in island[1:])
+        ).round(11)
     return rows

@@ -27,7 +27,7 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
 
     circuit = stored_circuit(study, [hour.number])
     try:
-        certificate = prove(Equations(circuit, hour.number), der_ranges(study.feeder, hour))
+        certificate = prove(Equations(circuit, hour.number), der_ranges(study.feeder, hour), _pools(study))
     except NoProofError as error:
         certificate = {"unproved": error.cause or _clash([_physical(name, circuit) for name in error.limits])}
     return hour_model(study, hour, certificate)
@@ -86,6 +86,15 @@ def der_ranges(feeder: Feeder, hour: Hour) -> dict[str, tuple[Fraction, Fraction
     off = [ZERO] * feeder.commitment
     names = (name for name in der_variables(feeder) if name.kind is not Kind.STATUS)
     return {name: (min([bounds[name, False], *off]), max([bounds[name, True], *off])) for name in names}
+
+
+def _pools(study: Study) -> list[list[str]]:
+    """The DERs that split an aggregation's MW freely."""
+    pools: dict[str, list[str]] = {}
+    for der in study.feeder.ders:
+        if study.view == "aggregations" and der.aggregation and der.share is None:
+            pools.setdefault(der.aggregation, []).append(Kind.DER_MW.of(der.name))
+    return list(pools.values())
 
 
 def _clash(limits: list[Limit]) -> str:

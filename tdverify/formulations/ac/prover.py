@@ -15,7 +15,7 @@ from tdverify.formulations.ac.conditions import (
 )
 from tdverify.formulations.ac.enclosure import Enclosure, StateBounds, named, short
 from tdverify.formulations.ac.equations import FloatEquations
-from tdverify.formulations.ac.exchange import prove_exchanges
+from tdverify.formulations.ac.exchange import Pools, prove_exchanges
 from tdverify.formulations.ac.existence import choose_domain, show_existence
 from tdverify.formulations.ac.mvar_groups import choose_groups
 from tdverify.formulations.ac.rows import MARGIN, NoProofError, Ranges, Rows, worst_apart
@@ -27,7 +27,7 @@ FACT_PIVOTS = 6
 SHARPENINGS = 3  # of a limit that binds at a corner; the others get one
 
 
-def prove(equations: Equations, ranges: Ranges) -> dict[str, Any]:
+def prove(equations: Equations, ranges: Ranges, pools: Pools = ()) -> dict[str, Any]:
     """The certificate, for DERs whose MW and Mvar have these ranges. Raises NoProofError."""
     if inverted := [name for name, (low, high) in ranges.items() if low > high]:
         raise NoProofError(f"the least {inverted[0]} is above its most")
@@ -36,10 +36,10 @@ def prove(equations: Equations, ranges: Ranges) -> dict[str, Any]:
     except RuntimeError:
         raise NoProofError("the network's linear equations have no single solution") from None
     with np.errstate(all="ignore"):
-        return _certificate(system, Rows(system, ranges))
+        return _certificate(system, Rows(system, ranges), pools)
 
 
-def _certificate(system: FloatEquations, rows: Rows) -> dict[str, Any]:
+def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, Any]:
     with_one = Box(*(np.append(side, 1) for side in rows.box))
     rough = conditions(
         system, rough_polygons(system, terminal_ranges(system, system.tangent(system.flat), with_one))
@@ -54,7 +54,7 @@ def _certificate(system: FloatEquations, rows: Rows) -> dict[str, Any]:
     prover.prove_all(
         limits, find_anchors(system, limits, rows.box, 2, first.solutions[len(first.solutions) * 2 // 3 :])
     )
-    exchanges, steps = prove_exchanges(prover.enclosure, rows)
+    exchanges, steps = prove_exchanges(prover.enclosure, rows, pools)
 
     free = np.flatnonzero(system.is_mvar * rows.own.widths)
     groups = choose_groups(rows.matrix, rows.box, directions_of(system, rows.box)[0], free, rows.own)
