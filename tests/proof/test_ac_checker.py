@@ -14,6 +14,7 @@ from tdverify.feeder.circuit import Circuit, Demand, PiBranch, Terminal
 from tdverify.formulations import Model
 from tdverify.formulations.ac.formulation import hour_model
 from tdverify.formulations.ac.stored_circuit import stored_circuit
+from tdverify.polyhedra.lp import maximize
 from tdverify.proof import ac_checker
 from tdverify.views import apply_view
 from tests.powerflow.feeders import one_line, two_ended
@@ -158,9 +159,7 @@ def test_past_voltage_collapse_the_range_shrinks_to_where_a_solution_exists():
     )
     battery = replace(feeder.ders[0], p_min_mw=F(-2), p_max_mw=F(2), q_min_mvar=F(0), q_max_mvar=F(0))
     model = ac_model(replace(feeder, ders=(battery,)))
-    least = max(
-        limit.bound for limit in model.hours[1].limits if limit.variable == "pg_g" and not limit.upper
-    )
+    least = -maximize(model.polyhedra[1], {"pg_g": F(-1)}).value
     assert complaint(files_of(model)) is None and -1.036 < least < -0.3
 
 

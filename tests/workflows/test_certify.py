@@ -59,6 +59,7 @@ def test_the_demo_passes_with_the_known_region(tmp_path, monkeypatch, capsys):
         "report.html",
         "report.json",
         "private",
+        "ac",
     }
     for role in ("region", "region_lp", "model", "proof"):
         assert report["hashes"][role] == hashlib.sha256((out / PATHS[role]).read_bytes()).hexdigest()

@@ -31,7 +31,8 @@ def made(tmp_path_factory):
     assert tdverify.certify(TINY / "study.toml", root / "passing", jobs=1).verdict == "pass"
     assert tdverify.certify(TINY / "strict.toml", root / "failing", jobs=1).verdict == "fail"
     assert tdverify.audit(TINY / "study.toml", TINY / "unsafe.csv", root / "audit", jobs=1).verdict == "fail"
-    tdverify.project(TINY / "study.toml", root / "safe", max_seconds=1e-9, safe_fallback=True)
+    safe = tdverify.project(CASES / "one-tie", root / "safe", max_seconds=1e-9, safe_fallback=True)
+    assert safe.region["kind"] == "safe"
     shutil.copytree(FIXTURES / "version-1" / "certification", root / "released")
     return root
 
@@ -163,10 +164,12 @@ def test_the_study_binds_the_thresholds_and_a_safe_region_s_loss(folders):
         said = complaint(folders / "passing", study=TINY / "strict.toml", public=public)
         assert "ac_max_voltage_error_percent is 2.0" in said
     assert tdverify.check(folders / "failing", study=TINY / "strict.toml").verdict == "pass"
-    other = tdverify.check(folders / "safe", study=TINY / "strict.toml")
+    study = shutil.copytree(CASES / "one-tie", folders / "study") / "study.toml"
+    study.write_text(f"# another hash\n{study.read_text()}")
+    other = tdverify.check(folders / "safe", study=study)
     assert other.verdict == "pass" and "what else differs in your study" in other.findings[-1]
     edit(folders / "safe", {"region.hours.0.export_lost_mw": -1})
-    assert "export_lost_mw is -1" in complaint(folders / "safe", study=TINY / "study.toml")
+    assert "export_lost_mw is -1" in complaint(folders / "safe", study=study)
 
 
 @pytest.mark.parametrize(

@@ -130,9 +130,9 @@ def _physical(name: str, circuit: Circuit) -> Limit:
         place = "boundary bus {}, from the first," if variable.kind is Kind.ANGLE else "DER {}, as proved,"
         return Limit(place.format(variable.element), variable, upper, ZERO)
     if quantity == "v":
-        return Limit(
-            f"bus {element}", Kind.VOLTAGE.of(element), upper, exact(circuit["buses"][element][upper] or "0")
-        )
+        bound = circuit["buses"][element][upper]  # a floor against collapse may stand where there is none
+        place = f"bus {element}" if bound else f"bus {element}, as proved,"
+        return Limit(place, Kind.VOLTAGE.of(element), upper, exact(bound or "0"))
     if quantity in ("pb", "qb"):
         tie = next(tie for tie in circuit["ties"] if tie["bus"] == element)
         most = exact(tie["p_max_mw" if quantity == "pb" else "q_max_mvar"])
