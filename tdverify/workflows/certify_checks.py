@@ -15,7 +15,7 @@ from tdverify.checks.parts import CheckParts
 from tdverify.checks.result import CheckResult, Status
 from tdverify.errors import UndecidedError
 from tdverify.formulations import Model
-from tdverify.parallel import run_each
+from tdverify.parallel import run_each, worker_count
 from tdverify.progress import Progress, Step
 from tdverify.projected import ProjectedModel
 from tdverify.workflows.options import CHECKS, Options
@@ -46,7 +46,9 @@ def run_checks(
         for name, check in checks.items()
         for index, part in enumerate(check.parts)
     }
-    tasks |= {("", index): work for index, work in enumerate(beside)}
+    others = {("", index): work for index, work in enumerate(beside)}
+    whole = {key: task for key, task in tasks.items() if len(checks[key[0]].parts) == 1}
+    tasks = whole | others | tasks  # the small parts last, to fill the gaps
     done: defaultdict[str, dict[int, Any]] = defaultdict(dict)
     try:
         for number, ((name, index), outcome) in enumerate(run_each(call, tasks, options.jobs), 1):
@@ -71,10 +73,11 @@ def _concluded(check: CheckParts, outcomes: list[Any]) -> CheckResult:
 def _checks(
     model: Model, projected: ProjectedModel, files: Mapping[str, bytes], options: Options
 ) -> dict[str, Callable[[], CheckParts]]:
-    """Those that come in one piece first, so that the small parts fill the gaps."""
+    """The longest first."""
     region, cautious = projected.region, projected.kind == "safe"
+    half = worker_count(options.jobs) // 2  # each oracle process starts cold, and other checks need cores too
     whole: dict[str, Callable[[], CheckResult]] = {
-        "oracle": partial(check_oracle, model, region, jobs=options.jobs, cautious=cautious),
+        "oracle": partial(check_oracle, model, region, jobs=half, cautious=cautious),
         **ac_proof_call(files, len(region), options.jobs),
         "proof": partial(check_proof_files, files, projected, options.jobs),
     }

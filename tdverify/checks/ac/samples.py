@@ -24,6 +24,16 @@ def _unit(variable: Variable) -> float:
     return LOADING_UNIT if variable.kind is Kind.LOADING else unit(variable)
 
 
+def _tour(points: Vector) -> list[int]:
+    """Each next point is the nearest one left, so that recovery's LP starts close to its answer."""
+    scaled = points / np.ptp(points, axis=0).clip(min=RESOLUTION)
+    order, visited = [0], np.zeros(len(points))
+    for _ in points[1:]:
+        visited[order[-1]] = np.inf
+        order.append(int((np.abs(scaled - scaled[order[-1]]).sum(axis=1) + visited).argmin()))
+    return order
+
+
 class AcSamples:
     """Visits dispatches with the Mvar that `recover` gives on `model`, and keeps what it finds.
 
@@ -81,7 +91,9 @@ class AcSamples:
 
     def visit_vertices(self, directions: Vector) -> None:
         if len(directions):
-            self.visit(self.sampler.vertices(directions), directions)
+            vertices = self.sampler.vertices(directions)
+            order = _tour(vertices)
+            self.visit(vertices[order], directions[order])
 
     def _recover(self, point: Vector, direction: Vector) -> int:
         index = self._seen.setdefault(identity(point), len(self.points))
