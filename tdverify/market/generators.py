@@ -4,42 +4,67 @@ import math
 from collections.abc import Sequence
 
 from tdverify.market.commitment import StatusColumns, add_commitment
-from tdverify.market.program import MixedIntegerProgram
+from tdverify.market.program import MixedIntegerProgram, Terms
 from tdverify.market.system import Market, Unit
 
 _HEADROOM = 1.001  # keeps an implied limit slack at every commitment, so that it takes no part in prices
 
 
 def add_unit(
-    program: MixedIntegerProgram, unit: Unit, hours: Sequence[int], outlet_mw: float
+    program: MixedIntegerProgram, unit: Unit, hours: Sequence[int], outlet_mw: Sequence[float]
 ) -> tuple[list[int], list[int]]:
-    """Add a unit whose bus can take at most `outlet_mw`. Returns the columns of its output and status."""
+    """Add a unit whose bus can take `outlet_mw`, by the hour. Returns its output and status columns."""
     status = add_commitment(program, unit.rules, len(hours))
-    outputs = [
-        _add_output(program, unit.at(hour), on, outlet_mw) for hour, on in zip(hours, status.on, strict=True)
-    ]
+    outputs = []
+    for period, (hour, on) in enumerate(zip(hours, status.on, strict=True)):
+        now = unit.at(hour)
+        most = min(now.p_max_mw, _HEADROOM * outlet_mw[period])
+        outputs.append(_add_output(program, now, on, {on: most, **_shortfalls(unit, status, period, most)}))
     _constraint_ramps(program, unit, outputs, status)
     return outputs, status.on
 
 
-def outlets_mw(market: Market) -> dict[int, float]:
-    """By bus, the most that its lines, load, absorbing units and feeders could ever take."""
+def outlets_mw(market: Market) -> dict[int, list[float]]:
+    """By a unit's bus and for each hour, the most that its lines, load, absorbing units and feeders take."""
     outlets = dict.fromkeys(market.grid.buses, 0.0)
-    for demand in market.demand_mw.values():
-        outlets |= {bus: mw for bus, mw in demand.items() if mw > outlets[bus]}
     for line in market.grid.lines:
         for bus in (line.from_bus, line.to_bus):
             outlets[bus] += math.inf if line.limit_mw is None else line.limit_mw
     for unit in market.units:
         outlets[unit.bus] -= min(0.0, *(unit.at(hour).p_min_mw for hour in market.hours))
-    return outlets | {bus: math.inf for feeder in market.feeders for bus in feeder.grid_buses.values()}
+    outlets |= {bus: math.inf for feeder in market.feeders for bus in feeder.grid_buses.values()}
+    return {
+        bus: [outlets[bus] + max(demand.get(bus, 0.0), 0.0) for demand in market.demand_mw.values()]
+        for bus in {unit.bus for unit in market.units}
+    }
 
 
-def _add_output(program: MixedIntegerProgram, unit: Unit, on: int, outlet_mw: float) -> int:
-    """(5) and the energy cost. A maximum that the bus's lines lower gives a tighter relaxation."""
+def _shortfalls(unit: Unit, status: StatusColumns, period: int, most_mw: float) -> dict[int, float]:
+    """By each start or stop near this hour, the MW that (10) or (11) then take off the unit's maximum.
+
+    Together they span less than the minimum up time, so at most one happens, and the unit is then on.
+    """
+    hours = max(unit.rules.min_up_hours, 1)
+    starts = status.start[period:0:-1][: hours - hours // 2]  # the first hour's ramp depends on the past
+    stops = status.stop[period + 1 :][: hours // 2]
+    terms = {}
+    for events, reach, ramp in (
+        (starts, unit.startup_mw, unit.ramp_up_mw),
+        (stops, unit.shutdown_mw, unit.ramp_down_mw),
+    ):
+        for event in events:
+            if reach is None or reach >= most_mw:
+                break
+            terms[event] = reach - most_mw
+            reach = None if ramp is None else reach + ramp
+    return terms
+
+
+def _add_output(program: MixedIntegerProgram, unit: Unit, on: int, maximum: Terms) -> int:
+    """(5) and the energy cost. The lower `maximum` cuts off no schedule, but tightens the relaxation."""
     mw = program.add_column(min(unit.p_min_mw, 0), max(unit.p_max_mw, 0), cost=unit.price_per_mwh)
     program.add_row({mw: 1, on: -unit.p_min_mw}, low=0)
-    program.add_row({mw: 1, on: -min(unit.p_max_mw, _HEADROOM * outlet_mw)}, high=0)
+    program.add_row({mw: 1, **{at: -factor for at, factor in maximum.items()}}, high=0)
     price = unit.price_per_mwh
     for step in unit.steps:
         above = program.add_column(0.0, cost=step.price_per_mwh - price)

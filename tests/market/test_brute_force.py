@@ -53,23 +53,23 @@ def ramp_rows(unit, statuses):
 
 def cost_of(units, commitment, demand, line_mw):
     """Units at bus 1 reach the load at bus 2 over one line."""
-    fixed, rows, limits = 0, [], []
+    fixed, rows, limits, hours = 0, [], [], len(demand)
     for index, (unit, statuses) in enumerate(zip(units, commitment, strict=True)):
         starts = sum(now > was for was, now in zip(statuses_before(unit, statuses), statuses, strict=True))
         fixed += unit.rules.no_load_cost * sum(statuses) + unit.rules.startup_cost * starts
         for now, last, limit, hour in ramp_rows(unit, statuses):
             if limit is not None:
-                row = np.zeros((len(units), HOURS))
+                row = np.zeros((len(units), hours))
                 row[index, hour] = now
                 if hour:
                     row[index, hour - 1] = last
                 rows.append(row.ravel())
                 limits.append(limit - (0 if hour else last * (unit.initial_mw or 0)))
     result = linprog(
-        np.repeat([unit.price_per_mwh for unit in units], HOURS),
-        A_ub=[*rows, *np.kron([unit.bus == 1 for unit in units], np.eye(HOURS))],
-        b_ub=[*limits, *[line_mw] * HOURS],
-        A_eq=np.tile(np.eye(HOURS), len(units)),
+        np.repeat([unit.price_per_mwh for unit in units], hours),
+        A_ub=[*rows, *np.kron([unit.bus == 1 for unit in units], np.eye(hours))],
+        b_ub=[*limits, *[line_mw] * hours],
+        A_eq=np.tile(np.eye(hours), len(units)),
         b_eq=demand,
         bounds=[
             (u.p_min_mw * on, u.p_max_mw * on) for u, s in zip(units, commitment, strict=True) for on in s
@@ -99,6 +99,20 @@ def test_units_clear_as_the_best_of_all_commitments():
         costs.append(Auction(two_buses(units, demand, line_mw), {}, form=form, settings=EXACT).clear().cost)
         assert costs[-1] == pytest.approx(brute_force(units, demand, line_mw), abs=1e-6), seed
     assert 10 <= sum(map(math.isfinite, costs)) < 30
+
+
+@pytest.mark.parametrize("min_up_hours", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("ramps", [(9, 13, 12, 17), (None, 13, 12, None), (9, None, None, 17)])
+def test_every_commitment_of_a_slow_unit_costs_what_its_ramps_allow(min_up_hours, ramps):
+    """The cheap unit gives all that it can, so a maximum that is too low near a start or stop would show."""
+    slow = Unit("slow", 1, 5, 60, 10, CommitmentRules(min_up_hours=min_up_hours, initial_hours=-1), *ramps)
+    units, demand = [slow, Unit("dear", 2, 0, 90, 40)], [80] * 7
+    auction = Auction(two_buses(units, demand, 55), {}, settings=EXACT)
+    for statuses in itertools.product((0, 1), repeat=len(demand)):
+        if keeps_minimum_times(slow.rules, statuses):
+            commitment = {("", "slow", hour): on for hour, on in enumerate(statuses, 1)}
+            expected = cost_of(units, [statuses, [1] * len(demand)], demand, 55)
+            assert auction.dispatch(commitment).cost == pytest.approx(expected, abs=1e-6), statuses
 
 
 @pytest.mark.parametrize(("startup_cost", "min_up_hours", "hours_on"), [(3, 1, 1), (3, 2, 2), (90, 1, 0)])
