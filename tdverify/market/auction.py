@@ -10,8 +10,9 @@ import numpy as np
 
 from tdverify.market import highs
 from tdverify.market.descriptions import Descriptions, scale_descriptions
+from tdverify.market.forecast import likely_rows
 from tdverify.market.model import MarketModel
-from tdverify.market.program import Array, Ending, Mask, SolverOutcome
+from tdverify.market.program import Array, Ending, Mask, MixedIntegerProgram, SolverOutcome
 from tdverify.market.scaling import scale
 from tdverify.market.settings import Form, SolverSettings
 from tdverify.market.system import Attachment, Market
@@ -20,7 +21,7 @@ from tdverify.variables import Kind
 Commitment: TypeAlias = Mapping[tuple[str, str, int], int]
 """(feeder, or "" for the grid's units; name; hour) -> 0 or 1"""
 
-_OVERLOAD_MW = 1e-6
+_EXCESS_MW = 1e-6
 _MANY_ANGLES = 5000
 _NEARLY_FULL = 0.8  # share of its limit from which a line joins the model along with an overloaded one
 
@@ -83,26 +84,30 @@ class Auction:
         if not lazy:
             self._monitor(self._unmonitored)
         self._dispatched: Schedule | None = None
-        self._relaxation = highs.Relaxation(self.settings.options if self.settings.name == "highs" else {})
+        self._lp_options = self.settings.options if self.settings.name == "highs" else {}
+        self._relaxation = highs.Relaxation(self._lp_options)
         self._relaxation.load(self.model.program)
 
     def clear(self, *, start: Schedule | None = None) -> Clearing:
         """Search for the cheapest commitment, within the settings' gap and time.
 
         `start` is a schedule on the same grid. The search begins from its commitment, whole or in part,
-        and with the lines that it nearly fills.
+        with the lines that it nearly fills, and with the regions' rows that its prices would make tight.
         """
         deadline = time.monotonic() + (math.inf if self.settings.seconds is None else self.settings.seconds)
         if start is None and self._is_large and self.form == "angle":
             start = clear_without_feeders(self.market, self.settings).schedule
         if start is not None:
             self._monitor_nearly_full(start.flows_mw)
+            likely = likely_rows(self.model, start.prices, start.angles_rad, self._lp_options, deadline)
+            self.model.lazy.join(likely)
         commitment = start.commitment if start else {}
         first = self._relax(commitment, deadline)  # a cheap way to find the rows that bind
         whole = len(commitment) == len(self.model.binaries)
         if whole and first.values is not None:
             self._dispatched = self._schedule(first.values, first.cost, commitment)
-        clearing = self._search(commitment, first.values if whole else None, deadline)
+        duals = None if first.values is None else self._relaxation.duals()
+        clearing = self._search(commitment, first.values if whole else None, duals, deadline)
         if clearing.ending is Ending.INFEASIBLE and self._relax({}, deadline).ending is Ending.UNBOUNDED:
             return Clearing(Ending.UNBOUNDED)
         return clearing
@@ -127,16 +132,27 @@ class Auction:
             pass
         return outcome
 
-    def _search(self, commitment: Commitment, values: Array | None, deadline: float) -> Clearing:
+    def _search(
+        self, commitment: Commitment, values: Array | None, duals: Array | None, deadline: float
+    ) -> Clearing:
         """Branch and bound, again while rows join late and leave the best schedule outside the gap.
 
-        A bound found without some rows holds with them too.
+        A bound found without some rows holds with them too. So from a whole schedule, whose `values` leave
+        little but the bound to find, the first search goes without the lazy rows that have no price.
         """
-        best, bound = self._dispatched, None
+        best, bound, program = self._dispatched, None, self.model.program
+        searched, prices = program, duals
+        if values is not None and duals is not None and (idle := self.model.lazy.idle(duals)).any():
+            searched, prices = program.without(idle), duals[~idle]
         while True:
-            outcome = self._branch_and_bound(commitment, values, deadline - time.monotonic())
+            outcome = self._branch_and_bound(
+                searched, commitment, values, prices, deadline - time.monotonic()
+            )
             bound = max((each for each in (bound, outcome.bound) if each is not None), default=None)
             rows_joined = self._add_rows_for(outcome)
+            if searched is not program:
+                rows_joined |= outcome.values is None or program.violation(outcome.values) > _EXCESS_MW
+                searched, prices = program, duals
             if outcome.ending in (Ending.INFEASIBLE, Ending.UNBOUNDED) and not rows_joined:
                 refuted = best is not None and outcome.ending is Ending.INFEASIBLE
                 return Clearing(Ending.STOPPED, best) if refuted else Clearing(outcome.ending)
@@ -152,9 +168,14 @@ class Auction:
                 return clearing
 
     def _branch_and_bound(
-        self, commitment: Commitment, values: Array | None, seconds: float
+        self,
+        program: MixedIntegerProgram,
+        commitment: Commitment,
+        values: Array | None,
+        duals: Array | None,
+        seconds: float,
     ) -> SolverOutcome:
-        program, settings = self.model.program, self.settings
+        settings = self.settings
         start = {self.model.binaries[key]: float(on) for key, on in commitment.items()}
         if values is not None:
             start = dict(enumerate(values.tolist()))
@@ -163,18 +184,17 @@ class Auction:
 
             return other_solvers.search(program, settings, seconds, start)
         options = {**(highs.BOUND_ONLY if start and self._is_large else {}), **settings.options}
-        return highs.search(program, settings.gap, seconds, options, start)
+        return highs.search(program, settings.gap, seconds, options, start, duals)
 
     def _add_rows_for(self, outcome: SolverOutcome) -> bool:
         """Add the lazy rows that the outcome calls for, and say whether there were any."""
         before = self.model.program.row_count
+        self.model.lazy.join_broken(outcome)
         if outcome.ending is Ending.UNBOUNDED:
             self._monitor(self._unmonitored)
-            self.model.add_broken_rows(None)
         elif outcome.values is not None:
-            self.model.add_broken_rows(outcome.values)
             flows = np.abs(self.transmission.dc_flow.flows(self.transmission.angles(outcome.values)))
-            if (self._unmonitored & (flows > self.limits_mw + _OVERLOAD_MW)).any():
+            if (self._unmonitored & (flows > self.limits_mw + _EXCESS_MW)).any():
                 self._monitor_nearly_full(flows)
         return self.model.program.row_count > before
 

@@ -78,10 +78,18 @@ def search(
     seconds: float,
     options: SolverOptions,
     start: Mapping[int, float],
+    duals: Array | None = None,
 ) -> SolverOutcome:
-    """Branch and bound down to a relative `gap`, from a `start` that gives values to some or all columns."""
+    """Branch and bound down to a relative `gap`, from a `start` that gives values to some or all columns.
+
+    HiGHS's search takes no basis, so the `duals` of a like linear program are its warm start.
+    """
     highs = _create({"mip_rel_gap": gap, **options})
     _pass(highs, program, integer=True)
+    if duals is not None:
+        costs, constant = program.net_costs(duals)
+        highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        highs.changeObjectiveOffset(constant)
     if start:
         highs.setSolution(len(start), np.array(list(start), dtype=np.int32), np.array(list(start.values())))
     ending = _run(highs, seconds, clock_runs_on=False)

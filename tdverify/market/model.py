@@ -7,23 +7,21 @@ import numpy as np
 
 from tdverify.market.feeders import add_bids
 from tdverify.market.generators import add_unit, outlets_mw
-from tdverify.market.program import Array, MixedIntegerProgram, SparseRows
+from tdverify.market.lazy_rows import LazyRows
+from tdverify.market.program import MixedIntegerProgram, SparseRows
 from tdverify.market.scaling import ScaledPolyhedron
 from tdverify.market.settings import Form
 from tdverify.market.system import Attachment, Market
 from tdverify.market.transmission import AngleForm, ShiftFactorForm, Supplies
-from tdverify.variables import COST, Kind
+from tdverify.variables import COST, Kind, of_kind
 
 ScaledRegion: TypeAlias = Mapping[int, ScaledPolyhedron]
-
-_BROKEN = 1e-9  # a held-back row that is passed by more than this joins the program
-_ROWS_AT_A_TIME = 2  # for each feeder and hour
 
 
 class MarketModel:
     """The program, without line limits, and where each quantity's column is.
 
-    With `lazy`, a region's long inequalities are held back until `add_broken_rows` finds them broken.
+    With `lazy`, a region's long inequalities and any feeder's bounds on angles are held back.
     """
 
     def __init__(
@@ -34,17 +32,22 @@ class MarketModel:
         self.unit_mw: dict[str, list[int]] = {}
         self.shared: dict[str, dict[str, list[int]]] = {}  # by feeder and variable
         self.private: dict[tuple[str, int], list[int]] = {}  # by feeder and hour
-        self._held_back: list[SparseRows] = []
         outlets = outlets_mw(market)
         for unit in market.units:
             self.unit_mw[unit.name], on = add_unit(self.program, unit, market.hours, outlets[unit.bus])
             self._name_binaries("", {unit.name: on})
+        first_column, first_row = len(self.program.cost), self.program.row_count
         for attachment in market.feeders:
             self.shared[attachment.name], binaries = add_bids(self.program, attachment, len(market.hours))
             self._name_binaries(attachment.name, binaries)
         self.common = len(self.program.cost)  # so many columns are the same in every model of this market
-        for attachment in market.feeders:
-            self._constraint_region(attachment, regions[attachment.name], lazy)
+        held = [rows for a in market.feeders for rows in self._constraint_region(a, regions[a.name], lazy)]
+        groups = np.array(
+            [group for group, rows in enumerate(held) for _ in range(len(rows))], dtype=np.int32
+        )
+        self.lazy = LazyRows(self.program, SparseRows.joined(held), groups, np.ones(len(groups), dtype=bool))
+        self.feeder_columns = slice(first_column, len(self.program.cost))
+        self.feeder_rows = slice(first_row, self.program.row_count)
         form_class = AngleForm if form == "angle" else ShiftFactorForm
         self.transmission = form_class(self.program, market, self._supplies())
         if isinstance(self.transmission, AngleForm):
@@ -52,39 +55,35 @@ class MarketModel:
 
     @property
     def held_back(self) -> SparseRows:
-        return SparseRows.joined(self._held_back)
-
-    def add_broken_rows(self, values: Array | None) -> bool:
-        """Add the held-back rows that `values` break most, or with None all. Says whether there were any."""
-        added = []
-        for index, rows in enumerate(self._held_back):
-            chosen = np.ones(len(rows), dtype=bool)
-            if values is not None:
-                excess = rows.excess(values)
-                chosen = excess > _BROKEN
-                chosen[np.argsort(-excess)[_ROWS_AT_A_TIME:]] = False
-            if chosen.any():
-                added.append(rows.take(chosen))
-                self._held_back[index] = rows.take(~chosen)
-        if added:
-            self.program.add_rows(SparseRows.joined(added))
-        return bool(added)
+        return self.lazy.rows.take(self.lazy.waiting)
 
     def _name_binaries(self, owner: str, binaries: Mapping[str, list[int]]) -> None:
         for name, columns in binaries.items():
             self.binaries |= {(owner, name, h): at for h, at in zip(self.market.hours, columns, strict=True)}
 
-    def _constraint_region(self, attachment: Attachment, region: ScaledRegion, lazy: bool) -> None:
-        """(13)-(25), (28), (34), (35) or (38). Without its rows, an offer's cost would have no floor."""
+    def _constraint_region(
+        self, attachment: Attachment, region: ScaledRegion, lazy: bool
+    ) -> list[SparseRows]:
+        """(13)-(25), (28), (34), (35) or (38). Returns the rows that each hour holds back.
+
+        Presolve can take out an angle that has no bounds. Without its rows, an offer's cost has no floor.
+        """
+        held_back = []
         for period, hour in enumerate(self.market.hours):
             shared = [columns[period] for columns in self.shared[attachment.name].values()]
-            columns, rows = region[hour].place(self.program, shared)
+            polyhedron = region[hour]
+            if lazy:
+                polyhedron = polyhedron.with_bounds_as_rows(of_kind(polyhedron.variables, Kind.ANGLE))
+            columns, rows = polyhedron.place(self.program, shared)
             self.private[attachment.name, hour] = columns[len(shared) :]
-            if lazy and columns == shared and COST not in attachment.variables:
-                long = (rows.lengths > 2) & (rows.low != rows.high)
-                self._held_back.append(rows.take(long))
-                rows = rows.take(~long)
+            if lazy:
+                held = np.arange(len(rows)) >= len(region[hour].rows)
+                if columns == shared and COST not in attachment.variables:
+                    held |= (rows.lengths > 2) & (rows.low != rows.high)
+                held_back.append(rows.take(held))
+                rows = rows.take(~held)
             self.program.add_rows(rows)
+        return held_back
 
     def _supplies(self) -> Supplies:
         """Using a feeder's own `pb` here is the MW half of (29)."""

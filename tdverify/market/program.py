@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import Self, TypeAlias
@@ -70,10 +71,14 @@ class SparseRows:
     def starts(self) -> Indices:
         return np.cumsum(self.lengths, dtype=np.int32) - self.lengths
 
+    @property
+    def owners(self) -> Indices:
+        """The row of each term."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
+
     def excess(self, values: Array) -> Array:
         """By how much the columns' values pass each row; negative where it is slack."""
-        owners = np.repeat(np.arange(len(self)), self.lengths)
-        sums = np.bincount(owners, self.factors * values[self.columns], len(self))
+        sums = np.bincount(self.owners, self.factors * values[self.columns], len(self))
         return np.asarray(np.maximum(self.low - sums, sums - self.high))
 
     def take(self, chosen: Mask) -> Self:
@@ -131,6 +136,26 @@ class MixedIntegerProgram:
             self._blocks.append(SparseRows.of(self._pending))
             self._pending = []
         return self._blocks
+
+    def without(self, rows: Mask) -> Self:
+        """A relaxation that shares this program's columns."""
+        relaxed, kept = copy(self), SparseRows.joined(self.blocks()).take(~rows)
+        relaxed._blocks, relaxed._pending, relaxed.row_count = [kept], [], len(kept)
+        return relaxed
+
+    def net_costs(self, duals: Array) -> tuple[Array, float]:
+        """The same objective as costs and a constant, with its equations priced in at these duals.
+
+        A cold dual simplex then begins at those prices, and not at zero. Rows without a dual are left alone,
+        and so are equations with a binary, whose duals say little once the binary is free.
+        """
+        rows = SparseRows.joined(self.blocks())
+        priced = rows.low == rows.high
+        priced[rows.owners[np.isin(rows.columns, self.binaries)]] = False
+        priced[len(duals) :] = False
+        rows, duals = rows.take(priced), duals[priced[: len(duals)]]
+        worth = np.bincount(rows.columns, rows.factors * duals[rows.owners], len(self.cost))
+        return np.array(self.cost) - worth, float(duals @ rows.low)
 
     def violation(self, values: Array) -> float:
         """By how much these values pass the worst bound or row."""

@@ -6,7 +6,7 @@ coefficient is 1.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Self
@@ -47,13 +47,15 @@ class ScaledPolyhedron:
             rows.append((terms, floor, ceiling))
         return cls(variables, low, high, SparseRows.of(rows))
 
-    def with_bounds_as_rows(self) -> Self:
-        """The same set, with every variable free."""
-        count = len(self.variables)
-        sides = [({at: 1.0}, -math.inf, high) for at, high in enumerate(self.high) if high < math.inf]
-        sides += [({at: 1.0}, low, math.inf) for at, low in enumerate(self.low) if low > -math.inf]
-        rows = SparseRows.joined([self.rows, SparseRows.of(sides)])
-        return replace(self, low=[-math.inf] * count, high=[math.inf] * count, rows=rows)
+    def with_bounds_as_rows(self, freed: Collection[str] | None = None) -> Self:
+        """The same set with these variables free, or all of them. Their bounds follow the other rows."""
+        chosen = [at for at, name in enumerate(self.variables) if freed is None or name in freed]
+        sides = [({at: 1.0}, -math.inf, self.high[at]) for at in chosen if self.high[at] < math.inf]
+        sides += [({at: 1.0}, self.low[at], math.inf) for at in chosen if self.low[at] > -math.inf]
+        low, high = list(self.low), list(self.high)
+        for at in chosen:
+            low[at], high[at] = -math.inf, math.inf
+        return replace(self, low=low, high=high, rows=SparseRows.joined([self.rows, SparseRows.of(sides)]))
 
     def place(self, program: MixedIntegerProgram, shared: Sequence[int] = ()) -> tuple[list[int], SparseRows]:
         """Bound the `shared` columns and add the others. Returns them all, and the rows over them."""

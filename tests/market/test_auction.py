@@ -12,7 +12,7 @@ from tdverify.market.auction import Auction
 from tdverify.market.compare import compare, map_schedule
 from tdverify.market.descriptions import describe
 from tdverify.market.infeasible import locate_infeasibility
-from tdverify.market.model import MarketModel
+from tdverify.market.lazy_rows import LazyRows
 from tdverify.market.program import Ending
 from tdverify.market.scaling import scaled_row
 from tdverify.market.settings import SolverSettings
@@ -97,7 +97,7 @@ def test_only_a_regions_broken_rows_join_a_lazy_model(commitment):
 
 def test_a_row_that_is_held_back_still_judges_a_schedule(monkeypatch):
     market = triangle(load_study(CASES / "one-tie").feeder, demand=(90,))
-    monkeypatch.setattr(MarketModel, "add_broken_rows", lambda *_: False)
+    monkeypatch.setattr(LazyRows, "join_broken", lambda *_: False)
     auction = auction_of(market)
     assert not map_schedule(auction.clear().schedule, auction).feasible
 
