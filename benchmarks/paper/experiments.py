@@ -171,6 +171,7 @@ def _size(auction: Auction) -> Record:
     """After the solve. A feeder's limit on one variable is a bound, not a row."""
     blocks = [each.rows for region in auction.regions.values() for each in region.values()]
     rows, held_back = sum(map(len, blocks)), auction.model.held_back
+    held_back = held_back.take(held_back.lengths > 1)
     return {
         "variables": len(auction.model.program.cost),
         "rows": auction.model.program.row_count,

@@ -116,7 +116,7 @@ def _runs(results: Record, cases: Iterable[str]) -> Iterator[Cells]:
 
 _SIMPLIFIED_COLUMNS = (
     *("case", "Proposed: recovered", "Simplified: recovered", "farthest (MW)", "saving ($)"),
-    "paper: saving ($)",
+    *("Proposed's time over Simplified's", "paper: saving ($)", "paper: time ratio"),
 )
 
 
@@ -126,7 +126,9 @@ def _simplified(results: Record) -> Iterator[Cells]:
         saving = None if None in (proposed["cost"], ours["cost"]) else proposed["cost"] - ours["cost"]
         yield (
             *(_label(case), _recovered(proposed), _recovered(ours), _show(ours.get("farthest_mw"))),
-            *(_show(saving), _show(paper["proposed"][0] - paper["simplified"][0])),
+            *(_show(saving), _show(median(proposed["cpu_seconds"]) / median(ours["cpu_seconds"]))),
+            _show(paper["proposed"][0] - paper["simplified"][0]),
+            _show(paper["proposed"][1] / paper["simplified"][1]),
         )
 
 

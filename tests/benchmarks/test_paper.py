@@ -23,9 +23,11 @@ def test_the_small_run_shows_what_the_paper_shows_and_resumes(tmp_path, monkeypa
     for case in PLAIN:
         simplified = results[case]["simplified"]
         assert simplified["cost"] < results[case]["proposed"]["cost"] and simplified["recovered"] == 0
+        assert results[case]["full"]["feeder_rows_held_back"] == 0
     assert "not recoverable" in (tmp_path / "figure-7.svg").read_text()
 
     tables = (tmp_path / "tables.md").read_text()
+    assert "Proposed's time over Simplified's" in tables
     monkeypatch.delattr(experiments, "Auction")
     main(command)
     assert (tmp_path / "tables.md").read_text() == tables
