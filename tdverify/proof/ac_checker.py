@@ -95,6 +95,8 @@ class Equations:
         self.equations += [add(*parts) for parts in (*self._mw.values(), *self._mvar.values())]
         names = [*self.states, *self.dispatch, *self.remainders]
         require(len(set(names)) == len(names), "two elements have one name")
+        self.arguments = dict(self.remainders)  # before any tilt
+        self.tilts: dict[str, list[int]] = {}  # by new remainder
 
     def _leave(self, bus: str, sign: int, mw: Linear, mvar: Linear) -> None:
         self._mw[bus].append((sign, mw))
@@ -168,6 +170,16 @@ class Equations:
             self._limit_size(name, mw, branch["limit_mw"])
         if terminal["max_current_pu"] is not None:
             self.terminals[name] = mw, mvar, add((exact(terminal["max_current_pu"]), self._magnitude(bus)))
+
+    def tilt(self, slopes: Mapping[str, Sequence[float]]) -> None:
+        """Each of these remainders becomes a state: a plane in its arguments, plus a new remainder."""
+        for name, given in slopes.items():
+            rest, arguments = f"{name[0]}'{name[1:]}", self.arguments[name]
+            del self.remainders[name]
+            self.remainders[rest], self.tilts[rest] = arguments, list(map(hint, given))
+            plane = zip((Fraction(slope, UNIT) for slope in self.tilts[rest]), arguments, strict=True)
+            self.states.append(name)
+            self.equations.append(add((-1, name), (1, rest), *plane))
 
     def sides(self, terminal: str, corners: Sequence[Sequence[float]]) -> dict[str, Linear]:
         """Limits that keep a terminal's power inside a polygon, and so its current within its rating."""
@@ -352,21 +364,40 @@ class Region:
     """What is known of one AC solution at each point of the model: its `box`, and `facts` that are <= 0."""
 
     def __init__(self, system: Equations, rows: Sequence[Linear], proof: Mapping[str, Any]) -> None:
-        """Brouwer's theorem: the remainders map the given box into itself, so a solution exists in it."""
+        system.tilt(proof["tilts"])
         self.system, self.solved = system, solve(system, proof["order"])
         self.facts = {str(number): rounded(row) for number, row in enumerate(rows)}
         self.parts = {state: self._split(form) for state, form in self.solved.items()}
-        given = zip(system.remainders, proof["remainders"], strict=True)
-        start: Box = {name: (hint(low), hint(high)) for name, (low, high) in given}
+        dispatch = dispatch_box(system.dispatch, rows) | {ONE: (UNIT, UNIT)}
+        boxes = list(self._boxes(dispatch, self.facts, *proof["existence"]))
+        self.box = {
+            name: (min(box[name][0] for box in boxes), max(box[name][1] for box in boxes))
+            for name in boxes[0]
+        }
+
+    def _boxes(self, dispatch: Box, facts: dict[str, Form], kind: str, given: Any) -> Iterator[Box]:
+        """For each piece of the model, a box that holds a solution at each of its points."""
+        if kind == "split":
+            require(given[1].keys() <= dispatch.keys(), "a piece is cut along more than the dispatch")
+            for within, step in cases(facts, *given):
+                yield from self._boxes(dispatch, within, *step)
+        elif kind == "box":
+            yield self._self_mapped(dispatch, facts, given)
+        else:
+            clash(dispatch, facts, kind, given)
+
+    def _self_mapped(self, dispatch: Box, facts: Mapping[str, Form], given: Mapping[str, Any]) -> Box:
+        """Brouwer's theorem: the remainders map the given box into itself, so a solution exists in it."""
+        ranges = zip(self.system.remainders, given["remainders"], strict=True)
+        start: Box = {name: (hint(low), hint(high)) for name, (low, high) in ranges}
         require(all(low <= high for low, high in start.values()), "the box of the remainders is empty")
-        self.box = dispatch_box(system.dispatch, rows) | start | {ONE: (UNIT, UNIT)}
-        self.box |= self.states_within(
-            self.box, self.facts, {state: ({}, {}) for state in self.solved} | proof["existence"]
-        )
-        sizes = (abs(end) for ends in self.box.values() for end in ends)
+        box = dispatch | start
+        box |= self.states_within(box, facts, {state: ({}, {}) for state in self.solved} | given["states"])
+        sizes = (abs(end) for ends in box.values() for end in ends)
         require(max(sizes) <= LARGEST * UNIT, "a variable is too large")
-        for name, (low, high) in self.remainders_within(self.box, self.solved).items():
+        for name, (low, high) in self.remainders_within(box, self.solved).items():
             require(start[name][0] <= low and high <= start[name][1], f"{name} leaves its box")
+        return box
 
     def _split(self, form: Form) -> tuple[Form, Form, Form]:
         """Its part in the dispatch, and its part in the remainders with either sign."""
@@ -394,8 +425,8 @@ class Region:
         found = {}
         for name, arguments in self.system.remainders.items():
             if any(argument in states for argument in arguments):
-                flat, ranges = [0] * len(arguments), [box[argument] for argument in arguments]
-                found[name] = -reach(name, -UNIT, flat, ranges), reach(name, UNIT, flat, ranges)
+                tilt, ranges = self.system.tilts.get(name, [0] * len(arguments)), [box[a] for a in arguments]
+                found[name] = -reach(name, -UNIT, [-t for t in tilt], ranges), reach(name, UNIT, tilt, ranges)
         return found
 
     def tightened(self, box: Box, facts: Mapping[str, Form], multipliers: Mapping[str, Any]) -> Box:
@@ -406,7 +437,7 @@ class Region:
         """A function of the dispatch alone that is at least `form`: planes stand in for the remainders."""
         terms: dict[str, int] = defaultdict(int)
         for name, numbers in planes.items():
-            (weight, *slopes), arguments = map(hint, numbers), self.system.remainders[name]
+            (weight, *slopes), arguments = map(hint, numbers), self.system.arguments[name]
             slopes = [weight * slope >> BITS for slope in slopes]
             terms[name] -= weight
             for argument, slope in zip(arguments, slopes, strict=True):
@@ -428,16 +459,26 @@ class Region:
             elif kind == "bounds":
                 box = self.tightened(box, facts, given)
             elif kind == "split":
-                name, terms, below, above = given
-                cut = Form({variable: hint(value) for variable, value in terms.items()})
-                self._refute(form, box, facts | {name: cut}, below)
-                self._refute(form, box, facts | {name: negated(cut)}, above)
+                for within, rest in cases(facts, *given):
+                    self._refute(form, box, within, rest)
                 return
             else:
-                require(kind == "sum", f"unknown step {str(kind)[:20]!r}")
-                require(highest(combine(weighted(facts, given)), box) < 0, "the facts do not clash")
+                clash(box, facts, kind, given)
                 return
         raise AcProofError("the steps end without a contradiction")
+
+
+def cases(
+    facts: dict[str, Form], name: str, terms: Mapping[str, float], below: Any, above: Any
+) -> list[tuple[dict[str, Form], Any]]:
+    """The facts for each sign of a linear function, with what is given for that case."""
+    cut = Form({variable: hint(value) for variable, value in terms.items()})
+    return [(facts | {name: cut}, below), (facts | {name: negated(cut)}, above)]
+
+
+def clash(box: Box, facts: Mapping[str, Form], kind: str, multipliers: Mapping[str, float]) -> None:
+    require(kind == "sum", f"unknown step {str(kind)[:20]!r}")
+    require(highest(combine(weighted(facts, multipliers)), box) < 0, "the facts do not clash")
 
 
 def weighted(facts: Mapping[str, Form], multipliers: Mapping[str, float]) -> Iterator[tuple[int, Form]]:

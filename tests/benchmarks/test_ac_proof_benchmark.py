@@ -14,16 +14,27 @@ def crowded(tmp_path):
 
 
 @pytest.mark.parametrize("monitored", [True, False])
-def test_a_domain_that_runs_away_is_narrowed_and_proved(crowded, monitored):
+def test_a_domain_that_runs_away_is_proved_in_pieces(crowded, monitored):
     if not monitored:
         buses = tuple(replace(bus, v_min_pu=None) for bus in crowded.feeder.buses)
         crowded = replace(crowded, feeder=replace(crowded.feeder, buses=buses))
     total, _, _, _, _, checked, witness = cells_of(crowded)
-    assert (90 if monitored else 50) < float(total) < 100
+    assert 99 < float(total) <= 100
     assert checked != "REJECTED"
     assert witness == "pass"
 
 
-def test_with_no_way_to_narrow_it_the_hour_is_unproved(crowded, monkeypatch):
-    monkeypatch.setattr(existence, "cheapest_domain", lambda *arguments: None)
+@pytest.mark.parametrize("last", [(0.2, 1), (0.9, 0.4)])
+def test_where_pieces_run_out_the_domain_is_trimmed_or_shrunk(crowded, monkeypatch, last):
+    monkeypatch.setattr(existence, "MOST_SPLITS", 0)
+    monkeypatch.setattr(existence, "TRIES", [(0.9, 1), last])
+    total, _, _, _, _, checked, witness = cells_of(crowded)
+    assert 20 < float(total) < 99
+    assert checked != "REJECTED"
+    assert witness == "pass"
+
+
+def test_with_no_piece_and_no_trimming_the_hour_is_unproved(crowded, monkeypatch):
+    monkeypatch.setattr(existence, "MOST_SPLITS", 0)
+    monkeypatch.setattr(existence, "TRIES", [(0.9, 1)])
     assert "runs away" in build_model(crowded).certificates[1]["unproved"]

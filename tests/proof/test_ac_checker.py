@@ -35,6 +35,13 @@ def meshed():
     return ac_model(two_ended())
 
 
+@cache
+def strained():
+    """A line so weak that its proof needs a tilt and several pieces."""
+    line = Branch("line0", 0, 1, F("0.15"), F("0.15"))
+    return ac_model(one_line(buses=(Bus(0), Bus(1)), branches=(line,)))
+
+
 def altered(model, change):
     """The files of the model that an altered certificate gives, so that both agree."""
     certificate = copied(model.certificates[1])
@@ -50,7 +57,7 @@ def with_certificate(model, change):
     return files_of(replace(model, hours={1: replace(model.hours[1], certificate=certificate)}))
 
 
-@pytest.mark.parametrize("model", [rated, meshed])
+@pytest.mark.parametrize("model", [rated, meshed, strained])
 def test_a_proof_is_accepted(model):
     assert "unproved" not in model().certificates[1]
     assert complaint(files_of(model())) is None
@@ -66,6 +73,10 @@ def steps_of(certificate):
     return next(steps for name, steps in certificate["steps"] if name != "bounds" and len(steps) > 1)
 
 
+def box_of(certificate):
+    return certificate["existence"][1]["remainders"]
+
+
 FAULTS = {
     "every row is looser": (loosen, "do not clash|leaves its box"),
     "no limit has steps": (lambda c: c.update(steps=[]), "not shown to hold"),
@@ -75,11 +86,12 @@ FAULTS = {
     "a limit is its own fact": (lambda c: steps_of(c)[-1][1].update({c["steps"][-1][0]: 1}), "malformed"),
     "a step is unknown": (lambda c: steps_of(c).insert(0, ["trust", {}]), "unknown step"),
     "the remainders' box is a point": (
-        lambda c: c.update(remainders=[[0, 0]] * len(c["remainders"])),
+        lambda c: [each.__setitem__(1, each[0]) for each in box_of(c)],
         "leaves",
     ),
-    "the remainders' box is empty": (lambda c: c["remainders"][0].reverse(), "is empty"),
-    "the remainders' box is vast": (lambda c: c["remainders"][-1].__setitem__(1, 1e9), "too large"),
+    "the remainders' box is empty": (lambda c: box_of(c)[0].reverse(), "is empty"),
+    "the remainders' box is vast": (lambda c: box_of(c)[-1].__setitem__(1, 1e9), "too large"),
+    "no piece has a box": (lambda c: c.update(existence=["sum", {"0": 1}]), "do not clash"),
     "an equation is left out": (lambda c: c["order"].pop(), "every equation"),
     "a band is too narrow": (lambda c: c["exchanges"]["pb 0"].update(above="0"), "above pb 0"),
 }
@@ -104,6 +116,40 @@ def test_a_split_needs_both_of_its_cases():
 
     assert split(lambda steps: steps) is None
     assert "do not clash" in split(lambda _: [["sum", {"case": 1}]])
+
+
+def test_each_piece_needs_a_box_of_its_own():
+    def swapped(certificate):
+        kind, cases = certificate["existence"]
+        assert kind == "split"
+        cases[2:] = cases[:1:-1]
+
+    def halved(certificate):
+        certificate["existence"][1][3] = ["sum", {"piece 0": 1}]
+
+    assert complaint(altered(strained(), swapped))
+    assert "do not clash" in complaint(altered(strained(), halved))
+
+
+def test_a_piece_is_cut_along_the_dispatch_alone():
+    """Or Brouwer's box would be cut too."""
+
+    def cut(variable):
+        def change(certificate):
+            certificate["existence"] = ["split", ["cut", {variable: 1}, *[certificate["existence"]] * 2]]
+
+        return complaint(altered(rated(), change))
+
+    assert cut("pg_g") is None
+    assert "more than the dispatch" in cut("l line0")
+
+
+def test_a_box_holds_only_for_its_own_tilts():
+    def steeper(certificate):
+        certificate["tilts"]["l line0"][0] *= 3
+
+    assert "leaves its box" in complaint(altered(strained(), steeper))
+    assert "malformed" in complaint(altered(strained(), lambda c: c["tilts"].update({"l' line0": [1, 1, 1]})))
 
 
 @pytest.mark.parametrize(
@@ -160,7 +206,7 @@ def test_past_voltage_collapse_the_range_shrinks_to_where_a_solution_exists():
     battery = replace(feeder.ders[0], p_min_mw=F(-2), p_max_mw=F(2), q_min_mvar=F(0), q_max_mvar=F(0))
     model = ac_model(replace(feeder, ders=(battery,)))
     least = -maximize(model.polyhedra[1], {"pg_g": F(-1)}).value
-    assert complaint(files_of(model)) is None and -1.036 < least < -0.3
+    assert complaint(files_of(model)) is None and -1.036 < least < -0.85
 
 
 @pytest.mark.parametrize("index", range(3))

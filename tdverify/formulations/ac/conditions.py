@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,11 @@ class Conditions:
     matrix: Any  # sparse, over all columns
     units: Floats  # what makes each a number of p.u., MW, Mvar or percent
     sizes: Floats  # what counts as a large value of each
+
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """Which are lower limits on a voltage. A voltage is concave in the dispatch."""
+        return np.array([name.startswith("lower v ") for name in self.names], dtype=bool)
 
     def chosen(self, indices: np.ndarray) -> "Conditions":
         names = [self.names[index] for index in indices]

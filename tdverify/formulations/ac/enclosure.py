@@ -30,11 +30,17 @@ class StateBounds:
     """The least and the most of some states' parts in the dispatch, under some rows, with the multipliers."""
 
     def __init__(
-        self, system: FloatEquations, names: Sequence[str], rows: Floats, dispatch: Box, states: np.ndarray
+        self,
+        system: FloatEquations,
+        names: Sequence[str],
+        rows: Floats,
+        dispatch: Box,
+        states: np.ndarray,
+        pivots: int = BOUND_PIVOTS,
     ) -> None:
         self.states, forms = states, system.forms[states]
         outer, self._inner = forms[:, np.r_[: system.width, -1]], forms[:, system.width : -1]
-        found = maximise(np.vstack([-outer, outer]), rows, dispatch, digits=4, pivots=BOUND_PIVOTS)
+        found = maximise(np.vstack([-outer, outer]), rows, dispatch, digits=4, pivots=pivots)
         self._box = Box(-found.bounds[: len(outer)], found.bounds[len(outer) :])
         sides: list[list[dict[str, float]]] = [[{}, {}] for _ in states]
         programs, used = np.nonzero(found.multipliers)
@@ -100,10 +106,10 @@ class Enclosure:
             )
         total, reaches = form + pushed, np.abs(weights) * np.where(weights > 0, above, below)
         constant = total[-1] + reaches.sum() + self.remainders.highest(total[inner] - weights)
-        planes = {}
+        planes, whole = {}, slopes + remainders.tilts
         for index in np.flatnonzero(weights).tolist():
             name = remainders.names[index]
-            planes[name] = [short(value) for value in (weights[index], *slopes[KINDS[name[0]].used, index])]
+            planes[name] = [short(value) for value in (weights[index], *whole[KINDS[name[0]].used, index])]
         gaps = reaches + weights * (
             (slopes * anchor[remainders.arguments]).sum(axis=0) - remainders.at(anchor)[0]
         )

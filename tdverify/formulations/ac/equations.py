@@ -5,6 +5,7 @@ but the state, and a *row* only the dispatch and the constant.
 """
 
 from collections.abc import Iterable
+from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from tdverify.formulations.ac.box_lp import significant
 from tdverify.formulations.ac.remainders import Remainders
 from tdverify.polyhedra.integers import Floats
 from tdverify.proof.ac_checker import ONE, Equations, Linear
@@ -19,6 +21,7 @@ from tdverify.variables import Kind, typed
 
 MOST_ITERATIONS = 200
 TANGENT_ITERATIONS = 60
+GAIN_ITERATIONS = 12
 DENSE_COLUMNS = 600  # up to here a dense product is quicker than the sparse factors
 
 
@@ -30,7 +33,8 @@ class FloatEquations:
         self.names = [*exact.states, *exact.dispatch, *exact.remainders, ONE]
         self.column = {name: index for index, name in enumerate(self.names)}
         self.states, self.width = len(exact.states), len(exact.dispatch)
-        self.remainders = Remainders(exact.remainders, self.column)
+        self.dispatch = slice(self.states, self.states + self.width)  # its columns
+        self.remainders = Remainders(exact, self.column)
         self._equations = self.matrix(exact.equations)
         self._given = -self._equations[:, self.states :]
         self._factors = splu(self._equations[:, : self.states].tocsc())
@@ -40,6 +44,13 @@ class FloatEquations:
         self.is_mw, self.is_mvar = (
             np.array([each is kind for each in kinds], float) for kind in (Kind.DER_MW, Kind.DER_MVAR)
         )
+
+    def tilted(self, state: Floats) -> "FloatEquations":
+        """The same equations, with each squared current's tangent at this state in their linear part."""
+        exact, slopes = deepcopy(self.exact), significant(self.remainders.at(state)[1], 4).T.tolist()
+        pairs = zip(self.remainders.names, slopes, strict=True)
+        exact.tilt({name: each for name, each in pairs if name[0] == "l"})
+        return FloatEquations(exact)
 
     def matrix(self, functions: Iterable[Linear]) -> Any:
         """A sparse row for each function."""
@@ -61,6 +72,27 @@ class FloatEquations:
     def forms(self) -> Floats:
         """Of every state."""
         return np.ascontiguousarray(self._factors.solve(self._given.toarray()))
+
+    def gains(self, states: Floats) -> Floats:
+        """By point: how much a pass through the equations widens a small box of remainders.
+
+        Below 1, some box around the point maps into itself; the nearer to 1, the fewer dispatches share it.
+        """
+        slopes, inner = np.abs(self.remainders.at(states.T)[1]), np.abs(self.forms[:, self.width : -1])
+        widths = np.ones(slopes.shape[1:])
+        for _ in range(GAIN_ITERATIONS):
+            widths /= widths.sum(axis=0).clip(min=1e-300)
+            widths = (slopes * (inner @ widths)[self.remainders.arguments]).sum(axis=0)
+        return np.asarray(widths.sum(axis=0))
+
+    def stress(self, voltage: int) -> Floats:
+        """By remainder: how much it moves this state, if it is a squared current."""
+        currents = [name[0] == "l" for name in self.remainders.names]
+        return np.where(currents, np.abs(self.forms[voltage, self.width : -1]), 0.0)
+
+    def named(self, row: Floats) -> dict[str, float]:
+        pairs = zip([*self.exact.dispatch, ONE], row.tolist(), strict=True)
+        return {name: value for name, value in pairs if value}
 
     def as_forms(self, rows: Floats) -> Floats:
         return np.insert(rows, [self.width] * len(self.remainders.names), 0, axis=-1)

@@ -49,7 +49,7 @@ def _estimates(system: FloatEquations, solutions: Floats, box: Box, pools: Pools
     A pool has one loss factor, or else its losses would be a further dimension of the region.
     """
     tangent, references = system.tangent(solutions[0, : system.states]), system.exact.references
-    dispatches = solutions[:, system.states : system.states + system.width]
+    dispatches = solutions[:, system.dispatch]
 
     def fitted(states: list[str], used: Floats | float, pools: Pools = ()) -> Floats:
         columns = [system.column[state] for state in states]

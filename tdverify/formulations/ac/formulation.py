@@ -1,23 +1,21 @@
 """An hour's small model: the DERs' and ties' own limits, and the rows of its AC certificate."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from fractions import Fraction
-from itertools import combinations
 from typing import Any
 
 from tdverify.feeder import Feeder, Hour, Study
 from tdverify.formulations.ac import mvar_rule
+from tdverify.formulations.ac.limit_names import clash, estimated_limit
 from tdverify.formulations.ac.mvar_rule import MOST_GROUPS
 from tdverify.formulations.ac.stored_circuit import stored_circuit
-from tdverify.formulations.limits import Affine, Limit, der_limits, der_variables, tie_limits
+from tdverify.formulations.limits import Affine, der_limits, der_variables, tie_limits
 from tdverify.formulations.linear import HourModel
 from tdverify.polyhedra import Row
 from tdverify.proof.ac_checker import ONE, Equations, exact
 from tdverify.variables import Kind, typed
 
 ZERO = Fraction(0)
-Circuit = Mapping[str, Any]
 
 
 def formulate_hour(study: Study, hour: Hour) -> HourModel:
@@ -29,7 +27,7 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
     try:
         certificate = prove(Equations(circuit, hour.number), der_ranges(study.feeder, hour), _pools(study))
     except NoProofError as error:
-        certificate = {"unproved": error.cause or _clash([_physical(name, circuit) for name in error.limits])}
+        certificate = {"unproved": error.cause or clash(error.limits, circuit)}
     return hour_model(study, hour, certificate)
 
 
@@ -50,11 +48,8 @@ def hour_model(study: Study, hour: Hour, certificate: Mapping[str, Any]) -> Hour
             variables, own, (Row({}, "<=", Fraction(-1), certificate["unproved"]),), certificate=certificate
         )
     rows = {limit.row for limit in own}
-    proved = [
-        limit
-        for limit in (_limit(row["limit"], _affine(row["terms"]), circuit) for row in certificate["rows"])
-        if limit.row not in rows
-    ]
+    stated = (estimated_limit(row["limit"], _affine(row["terms"]), circuit) for row in certificate["rows"])
+    proved = [limit for limit in stated if limit.row not in rows]
     ders = {Kind.DER_MVAR.of(der.name): der for der in feeder.ders if der.q_min_mvar < der.q_max_mvar}
     groups = [[ders[name] for name in group if name in ders] for group in certificate["mvar_groups"]]
     groups = [group for group in groups if group]
@@ -97,49 +92,7 @@ def _pools(study: Study) -> list[list[str]]:
     return list(pools.values())
 
 
-def _clash(limits: list[Limit]) -> str:
-    for one, other in combinations(limits, 2):
-        if (one.variable, one.bound) == (other.variable, other.bound) and one.upper != other.upper:
-            return f"{one.element} has equal lower and upper limits, and a proof needs room between them"
-    labels = "; ".join(dict.fromkeys(each.label for each in limits))
-    return f"no dispatch was found that surely keeps all of: {labels}"
-
-
 def _affine(terms: Mapping[str, str]) -> Affine:
     return Affine(
         {typed(name): exact(text) for name, text in terms.items() if name}, exact(terms.get(ONE, "0"))
     )
-
-
-def _limit(name: str, excess: Affine, circuit: Circuit) -> Limit:
-    """`excess` is by how much the limit may be passed, in its own unit."""
-    limit = _physical(name, circuit)
-    sign = 1 if limit.upper else -1
-    if limit.kind in (Kind.ANGLE, Kind.DER_MW, Kind.DER_MVAR):
-        limit = replace(limit, bound=-sign * excess.constant)
-    terms = {variable: sign * value for variable, value in excess.coefficients.items()}
-    return replace(limit, estimate=Affine(terms, limit.bound + sign * excess.constant))
-
-
-def _physical(name: str, circuit: Circuit) -> Limit:
-    """The limit behind a name of the checker's, such as `upper v 17`, or a range, as `upper pg_pv`."""
-    side, quantity, element = (*name.split(" ", 2), "")[:3]
-    upper, sign = side != "lower", -1 if side == "lower" else 1
-    if not element:
-        variable = typed(quantity)
-        place = "boundary bus {}, from the first," if variable.kind is Kind.ANGLE else "DER {}, as proved,"
-        return Limit(place.format(variable.element), variable, upper, ZERO)
-    if quantity == "v":
-        bound = circuit["buses"][element][upper]  # a floor against collapse may stand where there is none
-        place = f"bus {element}" if bound else f"bus {element}, as proved,"
-        return Limit(place, Kind.VOLTAGE.of(element), upper, exact(bound or "0"))
-    if quantity in ("pb", "qb"):
-        tie = next(tie for tie in circuit["ties"] if tie["bus"] == element)
-        most = exact(tie["p_max_mw" if quantity == "pb" else "q_max_mvar"])
-        return Limit(f"boundary bus {element}", typed(f"{quantity}_{element}"), upper, sign * most)
-    branch = next(branch for branch in circuit["branches"] if branch["name"] == element)
-    place = f"{element} ({branch['start']['bus']}-{branch['end']['bus']})"
-    if side.isdecimal():
-        return Limit(place, Kind.LOADING.of(element), True, Fraction(100))
-    sign *= 1 if quantity == "start" else -1
-    return Limit(place, Kind.FLOW_MW.of(element), sign > 0, sign * exact(branch["limit_mw"]))

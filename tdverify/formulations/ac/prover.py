@@ -13,10 +13,11 @@ from tdverify.formulations.ac.conditions import (
     rough_polygons,
     terminal_ranges,
 )
-from tdverify.formulations.ac.enclosure import Enclosure, StateBounds, named, short
+from tdverify.formulations.ac.domain import choose_domain
+from tdverify.formulations.ac.enclosure import Enclosure, StateBounds, named
 from tdverify.formulations.ac.equations import FloatEquations
 from tdverify.formulations.ac.exchange import Pools, prove_exchanges
-from tdverify.formulations.ac.existence import choose_domain, show_existence
+from tdverify.formulations.ac.existence import show_existence
 from tdverify.formulations.ac.mvar_groups import choose_groups
 from tdverify.formulations.ac.rows import MARGIN, NoProofError, Ranges, Rows, worst_apart
 from tdverify.formulations.ac.sharpening import Corners, Sharpener, Steps
@@ -44,16 +45,15 @@ def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, 
     rough = conditions(
         system, rough_polygons(system, terminal_ranges(system, system.tangent(system.flat), with_one))
     )
-    first = find_anchors(system, rough, rows.box, 3)
+    first = find_anchors(system, rough, rows, 3)
     choose_domain(rows, rough, first)
-    start, existence = show_existence(system, rows, first)
+    start, existence = show_existence(system, rows, rough, first)
+    system = start.system
 
     prover = _LimitProver(start, rows)
     polygons = fine_polygons(system, terminal_ranges(system, None, prover.enclosure.columns))
     limits = prover.doubtful(conditions(system, polygons))
-    prover.prove_all(
-        limits, find_anchors(system, limits, rows.box, 2, first.solutions[len(first.solutions) * 2 // 3 :])
-    )
+    prover.prove_all(limits, find_anchors(system, limits, rows, 2, first.corners))
     exchanges, steps = prove_exchanges(prover.enclosure, rows, pools)
 
     free = np.flatnonzero(system.is_mvar * rows.own.widths)
@@ -63,8 +63,8 @@ def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, 
         "exchanges": exchanges,
         "mvar_groups": [[system.exact.dispatch[column] for column in group] for group in groups],
         "polygons": polygons,
+        "tilts": system.remainders.stored_tilts(),
         "order": system.order,
-        "remainders": [[short(low), short(high)] for low, high in zip(*start.remainders, strict=True)],
         "existence": existence,
         "steps": [*prover.steps, *steps],
     }
@@ -87,9 +87,9 @@ class _LimitProver:
     def prove_all(self, limits: Conditions, anchors: Anchors) -> None:
         """The limits that bind get rows. Most others then follow from those and from the box."""
         system, rows = self._system, self._rows
-        for index in np.argsort(-anchors.weights, kind="stable")[
-            : np.count_nonzero(anchors.weights)
-        ].tolist():
+        binding = np.argsort(-anchors.weights, kind="stable")[: np.count_nonzero(anchors.weights)]
+        for place, index in enumerate(binding.tolist()):
+            self._corners.expect(anchors.rows[binding[place + 1 :]])
             self._prove(limits, index, anchors.dispatches[index], SHARPENINGS)
         bounds = StateBounds(system, rows.names, rows.matrix, rows.box, np.arange(system.states))
         self.enclosure = self.enclosure.tightened(bounds)

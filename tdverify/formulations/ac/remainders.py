@@ -10,6 +10,7 @@ import numpy as np
 
 from tdverify.formulations.ac.box_lp import Box, significant
 from tdverify.polyhedra.integers import Floats
+from tdverify.proof.ac_checker import UNIT, Equations
 
 LEAST_POSITIVE = 0.05  # keeps an iteration that diverges finite
 
@@ -107,16 +108,24 @@ KINDS = {
 
 
 class Remainders:
-    """All the remainders of one hour. Slopes are [argument, remainder]."""
+    """All the remainders of one hour, each less any tilt. Slopes are [argument, remainder]."""
 
-    def __init__(self, arguments: Mapping[str, Sequence[str]], column: Mapping[str, int]) -> None:
-        self.names = list(arguments)
+    def __init__(self, exact: Equations, column: Mapping[str, int]) -> None:
+        self.names = [name[0] + name[2:] if name in exact.tilts else name for name in exact.remainders]
+        self._untilted = exact.remainders
+        tilts = [[slope / UNIT for slope in exact.tilts.get(name, (0, 0, 0))] for name in exact.remainders]
+        self.tilts = np.reshape(tilts, (-1, 3)).T
         padded = [
-            [column[name] for name in (given[0], given[0], *given)[-3:]] for given in arguments.values()
+            [column[name] for name in (given[0], given[0], *given)[-3:]]
+            for given in exact.remainders.values()
         ]
         self.arguments = np.array(padded, dtype=int).reshape(-1, 3).T
         members = {letter: np.flatnonzero([name[0] == letter for name in self.names]) for letter in KINDS}
         self._groups = [(KINDS[letter], chosen) for letter, chosen in members.items() if chosen.size]
+
+    def stored_tilts(self) -> dict[str, list[float]]:
+        tilted = np.flatnonzero([name not in self._untilted for name in self.names])
+        return {self.names[index]: self.tilts[:, index].tolist() for index in tilted}
 
     def at(self, states: Floats) -> tuple[Floats, Floats]:
         """Their values and slopes. `states` is [state] or [state, point]."""
@@ -125,7 +134,8 @@ class Remainders:
         found = np.empty((4, *point.shape[1:]))
         for kind, chosen in self._groups:
             found[:, chosen] = kind.value(*point[:, chosen])
-        return found[0], found[1:]
+        tilts = self.tilts if states.ndim == 1 else self.tilts[..., None]
+        return found[0] - (tilts * point).sum(axis=0), found[1:] - tilts
 
     def are_defined(self, states: Box) -> bool:
         return bool((states.low[self.arguments[2]] > LEAST_POSITIVE).all())
@@ -133,8 +143,8 @@ class Remainders:
     def within(self, states: Box) -> Box:
         ends, found = self._ends(states), np.empty((2, len(self.names)))
         for kind, chosen in self._groups:
-            flat = np.zeros((3, chosen.size))
-            found[:, chosen] = [sign * kind.reach(sign, flat, ends[..., chosen]) for sign in (-1, 1)]
+            tilts = self.tilts[:, chosen]
+            found[:, chosen] = [sign * kind.reach(sign, tilts, ends[..., chosen]) for sign in (-1, 1)]
         return Box(*found)
 
     def planes(self, sign: int, anchor: Floats, states: Box) -> tuple[Floats, Floats]:
@@ -147,7 +157,7 @@ class Remainders:
             best = (sign * (tried * point[:, None, chosen]).sum(axis=0) + reached).argmin(axis=0)
             each = np.arange(chosen.size)
             slopes[:, chosen], reaches[chosen] = tried[:, best, each], reached[best, each]
-        return slopes, reaches
+        return slopes - self.tilts, reaches
 
     def _ends(self, states: Box) -> Floats:
         return np.stack([side[self.arguments] for side in states], axis=1)

@@ -11,9 +11,8 @@ from tdverify.formulations.ac.enclosure import Bound, Enclosure, StateBounds, na
 from tdverify.formulations.ac.rounding import rounded_inward
 from tdverify.formulations.ac.rows import MARGIN, Rows
 from tdverify.polyhedra.integers import Floats
-from tdverify.proof.ac_checker import ONE
 
-SPLITS = 3
+SPLITS, SHARPENINGS_IN_A_CASE = 6, 2
 CLOSE_ENOUGH = 3e-4  # of a limit's size: a row this close at its anchor is not sharpened
 GAP_LEFT = 0.08  # the share of a row's gap whose remainders are not worth sharpening
 WORTH_MOVING, WORTH_A_SPLIT = 3e-4, 2e-3  # the mean share of a range that a row cuts off needlessly
@@ -27,16 +26,23 @@ class Corners:
     def __init__(self, rows: Rows, directions: Floats, importance: Floats) -> None:
         self._rows, self._objectives = rows, np.column_stack([directions, np.zeros(len(directions))])
         self._importance = importance / importance.sum()
+        self.expect(self._objectives[:0])
+
+    def expect(self, tangents: Floats) -> None:
+        """These stand in for the rows that are still to come."""
+        self._expected = tangents
         self.update()
 
     def update(self) -> None:
-        self.values, self.points, _ = self._rows.maximise(self._objectives)
+        self.values, self.points, _ = self._rows.maximise(self._objectives, self._expected)
 
     def losses(self, row: Floats) -> Floats:
         """By direction: the share of its range that the row cuts off, times its importance."""
         cut = np.flatnonzero(self.points @ row[:-1] + row[-1] > 0)
         losses = np.zeros(len(self.values))
-        losses[cut] = self.values[cut] - self._rows.maximise(self._objectives[cut], row).bounds
+        losses[cut] = (
+            self.values[cut] - self._rows.maximise(self._objectives[cut], self._expected, row).bounds
+        )
         spans = (self.values + np.roll(self.values, len(self.values) // 2)).clip(min=1e-9)
         return np.asarray((losses / spans).clip(0, 1) * self._importance)
 
@@ -57,7 +63,7 @@ class Sharpener:
         """The steps to a contradiction, with a new row if the others give none. `cases` are further rows."""
         system, rows, steps, gap = enclosure.system, self.rows, Steps(), np.inf
         anchor = solve_near(system, dispatch[None], rows.box.middle)[0, : system.states]
-        for sharpenings_left in reversed(range(1 + (1 if cases else self.sharpenings))):
+        for sharpenings_left in reversed(range(1 + (SHARPENINGS_IN_A_CASE if cases else self.sharpenings))):
             bound = enclosure.under_planes(self.form, anchor, self.size)
             found = rows.maximise(bound.row[None], *cases.values())
             if found.bounds[0] < -MARGIN * self.size:
@@ -137,9 +143,4 @@ class Sharpener:
             bounds = self._bounds(enclosure, bound, within)
             rest = self.refute(enclosure.tightened(bounds), dispatch if sign > 0 else found.points[0], within)
             halves.append([("bounds", bounds.multipliers), *rest])
-        terms = {
-            variable: value
-            for variable, value in zip([*system.exact.dispatch, ONE], cut.tolist(), strict=True)
-            if value
-        }
-        return "split", [name, terms, *halves]
+        return "split", [name, system.named(cut), *halves]
