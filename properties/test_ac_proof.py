@@ -39,6 +39,22 @@ def test_a_generated_feeder_is_proved_and_breaks_no_limit(feeder):
     assert_safe(ac_model(feeder))
 
 
+@fewer_examples(4)
+@given(feeders(max_buses=8, max_ders=4, max_hours=1), st.data())
+def test_so_is_one_with_a_held_bus_or_far_weaker_lines(feeder, data):
+    factor, held = data.draw(st.sampled_from([1, 5, 20])), data.draw(st.sampled_from([None, *feeder.buses]))
+    ends = {"v_min_pu": Fraction(1), "v_max_pu": Fraction(1)}
+    model = ac_model(
+        replace(
+            feeder,
+            branches=tuple(replace(b, r_pu=factor * b.r_pu, x_pu=factor * b.x_pu) for b in feeder.branches),
+            buses=tuple(replace(bus, **ends) if bus is held else bus for bus in feeder.buses),
+        )
+    )
+    event("tilted" if model.certificates[1].get("tilts") else "not tilted")
+    assert_safe(model)
+
+
 @fewer_examples(2)
 @given(network_studies())
 def test_a_saved_network_is_proved_and_breaks_no_limit(tmp_path_factory, drawn):

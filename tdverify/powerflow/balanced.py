@@ -7,6 +7,7 @@ import numpy as np
 
 from tdverify.feeder import Study
 from tdverify.formulations import Limit, limits
+from tdverify.formulations.ac.holding import holders
 from tdverify.formulations.breaches import NETWORK_LIMITS
 from tdverify.logs import quietly
 from tdverify.polyhedra.float_lp import Vector
@@ -21,7 +22,8 @@ class BalancedFlow(PowerFlow):
     """Each tie is a slack bus at its voltage and dispatched angle; each DER injects fixed MW and Mvar.
 
     A branch's flow is taken at the end that carries more; an ideal switch without a rating has none.
-    A loading is pandapower's `loading_percent`.
+    A loading is pandapower's `loading_percent`. The Mvar of a DER that holds a bus is a quantity too, since
+    no row of the model bounds it.
     """
 
     def __init__(self, study: Study) -> None:
@@ -33,18 +35,22 @@ class BalancedFlow(PowerFlow):
         self._magnitudes = np.array([float(tie.v_pu) for tie in feeder.ties])
         self._ders = [(Kind.DER_MW.of(der.name), Kind.DER_MVAR.of(der.name)) for der in feeder.ders]
         self._carriers = {Kind.LOADING.of(f"{r.table}{r.index}"): r.branch for r in network.ratings}
+        self._holders = list(holders(feeder)) if study.formulation == "ac" else []
+        self._held = [feeder.ders.index(der) for der in self._holders]
         self.limits = self._own_limits()
         self.quantities = (
             *(kind.of(bus.number) for kind in (Kind.VOLTAGE, Kind.ANGLE) for bus in feeder.buses),
             *(Kind.FLOW_MW.of(branch.name) for branch in feeder.branches),
             *(kind.of(tie.bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in feeder.ties),
             *self._carriers,
+            *(Kind.DER_MVAR.of(der.name) for der in self._holders),
         )
 
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
+        ders, ties = self._injections(values)
         with quietly():
-            flows = self._newton.solve(hour, *self._injections(values))
-        return None if flows is None else self._state(flows, values.get(self._ties[0], 0.0))
+            flows = self._newton.solve(hour, ders, ties)
+        return None if flows is None else self._state(flows, ders, values.get(self._ties[0], 0.0))
 
     def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
         if dispatches and hour not in self._newton.admittances:
@@ -54,7 +60,7 @@ class BalancedFlow(PowerFlow):
             return super().screen(hour, dispatches)
         ders, ties = map(np.array, zip(*map(self._injections, dispatches), strict=True))
         references = np.array([[values.get(self._ties[0], 0.0)] for values in dispatches])
-        states = self._state(admittance.flows(admittance.voltages(ders, ties), ders), references)
+        states = self._state(admittance.flows(admittance.voltages(ders, ties), ders), ders, references)
         return [
             self.solve(hour, values) if np.isnan(state[0]) else state
             for values, state in zip(dispatches, states, strict=True)
@@ -76,7 +82,9 @@ class BalancedFlow(PowerFlow):
             Limit(f"{loading.element}{ends.get(rating.branch, '')}", loading, True, rating.max_percent)
             for loading, rating in zip(self._carriers, network.ratings, strict=True)
         )
-        return (*(each for each in own if each.kind in NETWORK_LIMITS), *loadings)
+        mvar = {Kind.DER_MVAR.of(der.name) for der in self._holders}
+        held = (replace(each, switch=None) for each in own if each.variable in mvar)
+        return (*(each for each in own if each.kind in NETWORK_LIMITS), *loadings, *held)
 
     def _injections(self, values: Mapping[str, float]) -> tuple[Phasors, Phasors]:
         """Each DER's MW + j Mvar, and each tie's voltage, with the first at angle 0."""
@@ -84,9 +92,9 @@ class BalancedFlow(PowerFlow):
         angles = np.array([values.get(angle, 0.0) for angle in self._ties])
         return powers, self._magnitudes * np.exp(1j * (angles - angles[0]))
 
-    def _state(self, flows: Flows, reference_rad: float | Vector) -> Vector:
+    def _state(self, flows: Flows, ders: Phasors, reference_rad: float | Vector) -> Vector:
         sent, returned = flows.sent_mw, flows.returned_mw
         heavier = np.where(np.abs(sent) >= np.abs(returned), sent, -returned)
         angles = np.angle(flows.voltages) + reference_rad
         parts = np.abs(flows.voltages), angles, heavier, flows.ties.real, flows.ties.imag, flows.loadings
-        return np.concatenate(parts, axis=-1)
+        return np.concatenate([*parts, ders.imag[..., self._held]], axis=-1)

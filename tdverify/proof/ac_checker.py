@@ -77,7 +77,7 @@ class Equations:
         self.powers: dict[str, tuple[Linear, Linear]] = {}  # into each end of each branch
         self.drops: dict[str, tuple[Linear, Linear]] = {}  # each branch's s and c
         self.states = [f"v {bus}" for bus in circuit["buses"]]
-        self.dispatch = [f"{kind}_{der['name']}" for kind in ("pg", "qg") for der in circuit["ders"]]
+        self.dispatch = [f"pg_{der['name']}" for der in circuit["ders"]]
         # By bus, the MW and the Mvar that leave it, less those that arrive.
         self._mw: dict[str, list[tuple[int, Linear]]] = {bus: [] for bus in circuit["buses"]}
         self._mvar: dict[str, list[tuple[int, Linear]]] = {bus: [] for bus in circuit["buses"]}
@@ -87,7 +87,7 @@ class Equations:
         self.states += [f"angle {bus}" for bus in circuit["buses"] if bus in self.meshed]
         self._add_buses(circuit["buses"], circuit["demand"][str(hour)])
         for der in circuit["ders"]:
-            self._leave(der["bus"], -1, add((1, f"pg_{der['name']}")), add((1, f"qg_{der['name']}")))
+            self._add_der(der)
         for tie in circuit["ties"]:
             self._add_tie(tie)
         for branch in circuit["branches"]:
@@ -121,14 +121,29 @@ class Equations:
             names = ONE, self._magnitude(bus) if mw[1] or mvar[1] else ONE, f"v {bus}"
             self._leave(bus, 1, add(*zip(mw, names, strict=True)), add(*zip(mvar, names, strict=True)))
 
-    def _add_tie(self, tie: Mapping[str, str]) -> None:
-        """Its voltage is fixed. Its angle counts from the first tie of its island."""
-        bus, square = tie["bus"], exact(tie["v_pu"]) ** 2
-        self.states += [f"pb {bus}", f"qb {bus}"]
+    def _fix_voltage(self, bus: str, v_pu: str) -> None:
+        square = exact(v_pu) ** 2
         self.equations.append(add((1, f"v {bus}"), (-square, ONE)))
         for name in (f"lower v {bus}", f"upper v {bus}"):
             if (limit := self.limits.get(name)) and limit[f"v {bus}"] * square + limit.get(ONE, 0) <= 0:
                 del self.limits[name]
+
+    def _add_der(self, der: Mapping[str, Any]) -> None:
+        """If it `holds` a bus at a voltage, its Mvar is a state with limits, and no part of the dispatch."""
+        if hold := der.get("holds"):
+            self.states.append(mvar := f"qg {der['name']}")
+            self._fix_voltage(hold["bus"], hold["v_pu"])
+            for side, sign, key in (("lower", -1, "q_min_mvar"), ("upper", 1, "q_max_mvar")):
+                self.limits[f"{side} {mvar}"] = add((sign, mvar), (-sign * exact(hold[key]), ONE))
+        else:
+            self.dispatch.append(mvar := f"qg_{der['name']}")
+        self._leave(der["bus"], -1, add((1, f"pg_{der['name']}")), add((1, mvar)))
+
+    def _add_tie(self, tie: Mapping[str, str]) -> None:
+        """Its voltage is fixed. Its angle counts from the first tie of its island."""
+        bus = tie["bus"]
+        self.states += [f"pb {bus}", f"qb {bus}"]
+        self._fix_voltage(bus, tie["v_pu"])
         own = [f"theta_{bus}"] if self.references[bus] != bus else []
         self.dispatch += own
         self.equations.append(add((1, f"angle {bus}"), *((-1, angle) for angle in own)))

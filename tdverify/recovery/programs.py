@@ -152,7 +152,7 @@ class LeastBreach(_Program):
     """The state in which a dispatch breaks the network's limits least, with its own set points in range."""
 
     def __init__(self, model: HourModel) -> None:
-        chosen = {*model.merit_order, *of_kind(model.variables, Kind.DER_MVAR)}
+        chosen, model = {*model.merit_order, *of_kind(model.variables, Kind.DER_MVAR)}, model.explicit
         super().__init__(model, (limit for limit in model.limits if limit.variable in chosen))
         for limit in model.limits:
             if limit.variable not in chosen and limit.variable not in model.kept:

@@ -80,7 +80,7 @@ class Recoverer:
 
     @cached_property
     def _least_breach(self) -> LeastBreach:
-        return LeastBreach(self.model)
+        return LeastBreach(self._given)
 
     def _point(self, dispatch: Mapping[str, float | Fraction]) -> Vector:
         values = (

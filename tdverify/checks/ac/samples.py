@@ -52,7 +52,8 @@ class AcSamples:
         self.fractional = 0  # points with a status between 0 and 1
         self.solved = 0  # by `flow.solve`, and not only screened
         self._recoverer = Recoverer(model)
-        self._variables = model.variables  # kept of each recovery: the rest can be thousands of values
+        # Kept of each recovery: the rest can be thousands of values.
+        self._variables = (*model.variables, *of_kind(flow.quantities, Kind.DER_MVAR))
         self._values: list[Mapping[str, float]] = []
         self._seen: dict[bytes, int] = {}
         statuses = of_kind(model.kept, Kind.STATUS)
@@ -100,11 +101,12 @@ class AcSamples:
         if index == len(self.points):
             recovery = self._recoverer.recover(self.sampler.dispatch(point))
             values = recovery.values
+            whole = all(name in values for name in self._variables)
             self.unrecovered += not recovery.feasible
             self.fractional += self._is_fractional(point)
             self.points.append(point)
             self.directions.append(direction)
-            self._values.append({name: values[name] for name in self._variables if values})
+            self._values.append({name: values[name] for name in self._variables} if whole else {})
             self.linear.append(np.array([values.get(name, np.nan) for name in self.flow.quantities]))
         return index
 

@@ -46,7 +46,9 @@ def conditions(system: FloatEquations, polygons: Mapping[str, Polygon]) -> Condi
     for name, limit in system.exact.limits.items():
         bound, is_voltage = abs(float(limit.get(ONE, 0))), name.split()[1] == "v"
         units.append(0.5 / math.sqrt(bound or 1) if is_voltage else 1.0)
-        sizes.append(VOLTAGE_SIZE_PU / units[-1] if is_voltage else max(bound, 1e-3))
+        pair = (system.exact.limits.get(f"{side} {name[6:]}", limit) for side in ("lower", "upper"))
+        wider = max(abs(float(each.get(ONE, 0))) for each in pair)
+        sizes.append(VOLTAGE_SIZE_PU / units[-1] if is_voltage else max(wider, 1e-3))
     sides = []
     for terminal, polygon in polygons.items():
         (p, q), (next_p, next_q) = np.transpose(polygon), np.roll(polygon, -1, axis=0).T

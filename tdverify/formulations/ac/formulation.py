@@ -6,10 +6,11 @@ from typing import Any
 
 from tdverify.feeder import Feeder, Hour, Study
 from tdverify.formulations.ac import mvar_rule
+from tdverify.formulations.ac.holding import holders
 from tdverify.formulations.ac.limit_names import clash, estimated_limit
 from tdverify.formulations.ac.mvar_rule import MOST_GROUPS
 from tdverify.formulations.ac.stored_circuit import stored_circuit
-from tdverify.formulations.limits import Affine, der_limits, der_variables, tie_limits
+from tdverify.formulations.limits import Affine, Limit, der_limits, der_variables, tie_limits
 from tdverify.formulations.linear import HourModel
 from tdverify.polyhedra import Row
 from tdverify.proof.ac_checker import ONE, Equations, exact
@@ -37,11 +38,23 @@ def hour_model(study: Study, hour: Hour, certificate: Mapping[str, Any]) -> Hour
 
     feeder, circuit = study.feeder, stored_circuit(study, [hour.number])
     kinds = (*[Kind.ANGLE] * (len(feeder.ties) > 1), Kind.TIE_MW, Kind.TIE_MVAR)
-    variables = (*(kind.of(tie.bus) for kind in kinds for tie in feeder.ties), *der_variables(feeder))
-    variables += tuple(map(mvar_rule.share, range(MOST_GROUPS * feeder.commitment)))
+    holding = holders(feeder)
+    hidden = {Kind.DER_MVAR.of(der.name) for der in holding}  # the readout has them
+    variables = (
+        *(kind.of(tie.bus) for kind in kinds for tie in feeder.ties),
+        *(name for name in der_variables(feeder) if name not in hidden),
+        *map(mvar_rule.share, range(MOST_GROUPS * feeder.commitment)),
+    )
     own = (
         *(each for each in tie_limits(feeder) if each.kind is not Kind.TIE_MVAR),
-        *der_limits(feeder, hour),
+        *(each for each in der_limits(feeder, hour) if each.variable not in hidden),
+        *(
+            Limit(
+                f"DER {der.name}, which holds bus {bus.number},", Kind.STATUS.of(der.name), False, Fraction(1)
+            )
+            for der, bus in holding.items()
+            if feeder.commitment
+        ),
     )
     if "unproved" in certificate:
         return HourModel(

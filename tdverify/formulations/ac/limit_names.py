@@ -50,6 +50,12 @@ def _physical(name: str, circuit: Circuit) -> Limit:
         return Limit(
             f"bus {element}", Kind.VOLTAGE.of(element), upper, exact(circuit["buses"][element][upper])
         )
+    if quantity == "qg":
+        hold = next(der["holds"] for der in circuit["ders"] if der["name"] == element)
+        bound = exact(hold["q_max_mvar" if upper else "q_min_mvar"])
+        return Limit(
+            f"DER {element}, which holds bus {hold['bus']},", Kind.DER_MVAR.of(element), upper, bound
+        )
     if quantity in ("pb", "qb"):
         tie = next(tie for tie in circuit["ties"] if tie["bus"] == element)
         most = exact(tie["p_max_mw" if quantity == "pb" else "q_max_mvar"])

@@ -58,7 +58,7 @@ def in_shares(limit: Limit, groups: Groups) -> Limit:
         for number, group in enumerate(groups)
         for der in group
     }
-    if limit.estimate is None or limit.kind is Kind.DER_MVAR:
+    if limit.estimate is None or limit.variable in members:
         return limit
     terms: dict[str, Fraction] = defaultdict(Fraction)
     constant = limit.estimate.constant

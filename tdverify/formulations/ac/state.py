@@ -12,13 +12,13 @@ from scipy.sparse.linalg import splu
 
 from tdverify.formulations.ac.equations import FloatEquations
 from tdverify.proof.ac_checker import Equations
-from tdverify.variables import Kind, Variable
+from tdverify.variables import Kind, Variable, typed
 
 
 class _Layout(NamedTuple):
     system: FloatEquations
     names: list[Variable]
-    parts: Any  # every v, then each branch's s, c, MW and Mvar, then each tie's MW and Mvar, from the columns
+    parts: Any  # every v, then each branch's s, c, MW and Mvar, then the ties' and holders' power
     shifts: Any
     tree: Any  # the branches of a spanning forest
     angles: Any  # factors that give every angle from the drops along the forest and at its roots
@@ -26,7 +26,10 @@ class _Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class AcState:
-    """Call it with the model's values. It gives every voltage, angle, flow and exchange, or nothing."""
+    """Call it with the model's values. It gives every voltage, angle, flow, exchange and holder's Mvar.
+
+    It gives nothing where the power flow does not settle.
+    """
 
     circuit: Mapping[str, Any]
     hour: int
@@ -53,19 +56,19 @@ class AcState:
     def _layout(self) -> _Layout:
         exact = Equations(self.circuit, self.hour)
         system, buses, branches = FloatEquations(exact), list(self.circuit["buses"]), self.circuit["branches"]
-        ties, one = [tie["bus"] for tie in self.circuit["ties"]], Fraction(1)
+        powers, one = [name for name in exact.states if name[:3] in ("pb ", "qb ", "qg ")], Fraction(1)
         parts = system.matrix(
             [
                 *({f"v {bus}": one} for bus in buses),
                 *(exact.drops[each["name"]][side] for side in (0, 1) for each in branches),
                 *(exact.powers[f"start {each['name']}"][side] for side in (0, 1) for each in branches),
-                *({f"{kind} {bus}": one} for kind in ("pb", "qb") for bus in ties),
+                *({state: one} for state in powers),
             ]
         )
         names = [
             *(kind.of(bus) for kind in (Kind.VOLTAGE, Kind.ANGLE) for bus in buses),
             *(kind.of(each["name"]) for kind in (Kind.FLOW_MW, Kind.FLOW_MVAR) for each in branches),
-            *(kind.of(bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for bus in ties),
+            *(typed(state.replace(" ", "_", 1)) for state in powers),
         ]
         place = {bus: index for index, bus in enumerate(buses)}
         ends = [(place[each["start"]["bus"]], place[each["end"]["bus"]]) for each in branches]

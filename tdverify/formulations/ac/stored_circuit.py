@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from tdverify.feeder import Feeder, Study
+from tdverify.feeder import Bus, Der, Feeder, Study
 from tdverify.feeder.circuit import Circuit, Demand, PiBranch, Terminal
+from tdverify.formulations.ac.holding import holders
 from tdverify.proof.ac_checker import CIRCUIT_FORMAT
 
 ZERO = Fraction(0)
@@ -15,6 +16,7 @@ LEAST_REACTANCE_PU = Fraction(1, 10**6)  # as in such a feeder's power flow; a l
 def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
     """The content of private/circuit.json, with the demand of these hours."""
     feeder, circuit = study.feeder, study.circuit or circuit_of(study.feeder)
+    held = holders(feeder)
     unlisted = {str(end.bus): [None, None] for each in circuit.branches for end in (each.start, each.end)}
     return {
         "format": CIRCUIT_FORMAT[0],
@@ -22,7 +24,7 @@ def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
         "buses": unlisted
         | {str(bus.number): [_text(bus.v_min_pu), _text(bus.v_max_pu)] for bus in feeder.buses},
         "ties": [_fields(tie) for tie in feeder.ties],
-        "ders": [{"name": der.name, "bus": str(der.bus)} for der in feeder.ders],
+        "ders": [_der(der, held.get(der)) for der in feeder.ders],
         "branches": [_fields(branch) for branch in circuit.branches],
         "demand": {
             str(hour): {
@@ -60,6 +62,19 @@ def circuit_of(feeder: Feeder) -> Circuit:
         for hour in feeder.hours
     }
     return Circuit(tuple(branches), demand)
+
+
+def _der(der: Der, held: Bus | None) -> dict[str, Any]:
+    fields: dict[str, Any] = {"name": der.name, "bus": str(der.bus)}
+    if held:
+        hold = {
+            "bus": held.number,
+            "v_pu": held.v_min_pu,
+            "q_min_mvar": der.q_min_mvar,
+            "q_max_mvar": der.q_max_mvar,
+        }
+        fields["holds"] = {key: _text(value) for key, value in hold.items()}
+    return fields
 
 
 def _fields(element: Any) -> dict[str, Any]:
