@@ -4,6 +4,7 @@ from fractions import Fraction as F
 
 import pytest
 
+from tdverify.checks.lift import points
 from tdverify.checks.lift.check import check_lift
 from tdverify.checks.lift.together import lift_together
 from tdverify.checks.result import Status
@@ -41,12 +42,25 @@ def test_a_true_region_passes_with_every_facet_tried(name):
     assert result.figures["outside_points"] == len(region[1].inequalities) + 2 * len(region[1].equalities)
 
 
-def test_the_hours_with_no_sun_and_with_the_thinnest_facet_pass():
+def test_every_hour_of_the_day_passes_with_its_thinnest_facet():
     study, region = case("two-ties-day")
-    feeder = replace(study.feeder, hours=tuple(hour for hour in study.feeder.hours if hour.number in (3, 7)))
-    result = check_lift(model_of(feeder), {3: region[3], 7: region[7]})
+    result = check_lift(model_of(study), region)
     assert result.status is Status.PASS
-    assert result.figures["facets"] == len(region[3].inequalities) + len(region[7].inequalities)
+    assert result.figures["facets"] == sum(len(each.inequalities) for each in region.values())
+
+
+@pytest.mark.parametrize("tolerance_mw", [0, 1e-6])
+def test_a_warm_start_that_stops_short_is_no_fault(monkeypatch, tolerance_mw):
+    class Tiring(points.Distance):
+        calls = 0
+
+        def of(self, point):
+            self.calls += 1
+            return super().of(point) + 1e-5 * (self.calls == 3)
+
+    monkeypatch.setattr(points, "Distance", Tiring)
+    study, region = case("one-tie")
+    assert check_lift(model_of(study), region, cautious=True, tolerance_mw=tolerance_mw).status is Status.PASS
 
 
 @pytest.mark.parametrize(

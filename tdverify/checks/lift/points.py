@@ -88,7 +88,7 @@ class HourLift:
             self._try_row(row)
 
     def _try_inside(self, kind: str, point: Vector, row: int | None = None) -> None:
-        distance = self._distance(point)
+        distance = self._distance_of_inside(point)
         if self._exact and RESOLUTION < distance < DOUBT_MW and not self.faults:
             self._record_exactly(kind, self._exact.nearest(self._sampler.dispatch(point)), row)
         else:
@@ -112,7 +112,7 @@ class HourLift:
             self._set_aside(row)
         else:
             on = self._sampler.pull_in(crossing.beyond)
-            distance = self._distance(on)
+            distance = self._distance_of_inside(on)
             shut_out = (
                 None if self._cautious else self._shut_out(row, self._sampler.past(row, crossing, step))
             )
@@ -163,6 +163,14 @@ class HourLift:
 
     def _distance(self, point: Vector) -> float:
         return self._distances.of(point[self._order])
+
+    def _distance_of_inside(self, point: Vector) -> float:
+        """From a warm start HiGHS can stop short of the optimum, so the first fault is solved afresh."""
+        distance = self._distance(point)
+        if distance >= (DOUBT_MW if self._exact else self._tolerance + RESOLUTION) and not self.faults:
+            self._distances = Distance(self._model.explicit)
+            return self._distance(point)
+        return distance
 
     def _record_inside(self, kind: str, point: Vector, distance: float, row: int | None = None) -> None:
         lifted = distance <= self._tolerance + RESOLUTION
