@@ -1,5 +1,6 @@
 """How far the floats of region.lp are from the exact region."""
 
+from collections.abc import Iterator
 from fractions import Fraction
 
 from tdverify.files.lp_export import LARGEST_NUMBER, in_mw, rounded
@@ -27,7 +28,7 @@ def _largest_move(polyhedron: Polyhedron) -> Fraction | None:
         values = [answer.value for answer in answers if isinstance(answer, Optimal)]
         return max(values) if len(values) == 2 else None
 
-    sizes: dict[str, Fraction | None] = {}
+    sizes: dict[str, Fraction | None] = dict(_stated_sizes(polyhedron))
     move = Fraction(0)
     for row in map(in_mw, polyhedron.rows):
         written = rounded(row)
@@ -41,3 +42,13 @@ def _largest_move(polyhedron: Polyhedron) -> Fraction | None:
             return None
         move = max(move, (error + abs(written.rhs - row.rhs)) / (row_scale(row) or 1))
     return move
+
+
+def _stated_sizes(polyhedron: Polyhedron) -> Iterator[tuple[str, Fraction]]:
+    """Of the variables that have a bound on each side, which need no LP."""
+    ends: dict[tuple[str, bool], Fraction] = {}
+    for row in (half for row in polyhedron.rows if len(row.coefficients) == 1 for half in row.half_spaces()):
+        ((name, value),) = row.coefficients.items()
+        ends[name, value > 0] = abs(row.rhs / value)
+    both = (name for name, upper in ends if upper and (name, False) in ends)
+    return ((name, max(ends[name, True], ends[name, False])) for name in both)
