@@ -5,8 +5,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any, TypeVar
@@ -38,16 +38,23 @@ def process_pool(workers: int, calls: Sequence[Callable[[], Any]] = ()) -> Proce
 
 
 def run_each(
-    function: Callable[[Task], Result], tasks: Mapping[Key, Task], jobs: int | None
+    function: Callable[[Task], Result],
+    tasks: Mapping[Key, Task],
+    jobs: int | None,
+    waiting: Container[Key] = (),
 ) -> Iterator[tuple[Key, Result]]:
-    """Each task's key and result, as they finish. A worker that dies raises UndecidedError."""
+    """Each task's key and result, as they finish. A worker that dies raises UndecidedError.
+
+    The `waiting` tasks mostly wait for a child of their own, so they run in this process, beside the workers.
+    """
     workers = min(worker_count(jobs), len(tasks))
     if workers <= 1 or multiprocessing.current_process().daemon:
         yield from ((key, function(task)) for key, task in tasks.items())
         return
     pool = process_pool(workers, [partial(function, task) for task in tasks.values()])
     try:
-        keys = {pool.submit(_call, index): key for index, key in enumerate(tasks)}
+        keys = {pool.submit(_call, index): key for index, key in enumerate(tasks) if key not in waiting}
+        keys |= {_in_thread(partial(function, task)): key for key, task in tasks.items() if key in waiting}
         yield from ((keys[future], future.result()) for future in as_completed(keys))
     except BrokenProcessPool:
         raise UndecidedError(
@@ -55,6 +62,13 @@ def run_each(
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _in_thread(call: Callable[[], Result]) -> Future[Result]:
+    threads = ThreadPoolExecutor(1)
+    future = threads.submit(call)
+    threads.shutdown(wait=False)
+    return future
 
 
 def _call(index: int) -> Any:

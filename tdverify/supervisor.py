@@ -4,6 +4,8 @@ Messages are pickles, which pass only between tdverify and a child of its own.
 """
 
 import contextlib
+import importlib
+import io
 import multiprocessing
 import os
 import pickle
@@ -13,13 +15,15 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any
 
 from tdverify.errors import TdverifyError, UndecidedError
 
 _LONGEST_SECONDS = 1e6
 _START_SECONDS = 60
+
+_spares: dict[int, tuple[Any, IO[bytes]]] = {}  # by the process that started it, which alone can wait for it
 
 
 class ChildError(UndecidedError):
@@ -35,11 +39,19 @@ class Child:
 
     A callable object keeps its state there between calls. The child is a fresh interpreter whose output is
     hidden, so `function` must pickle. With `fork` it is a copy of this process, and even a lambda will do.
+    With `spare` it takes the interpreter of `spare_interpreter`, if there is one.
     """
 
-    def __init__(self, function: Callable[..., Any], *, memory_bytes: int | None = None, fork: bool = False):
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *,
+        memory_bytes: int | None = None,
+        fork: bool = False,
+        spare: bool = False,
+    ):
         self._work = (function, memory_bytes)
-        self._fork = fork
+        self._fork, self._spare = fork, spare
         self._process: Any = None
 
     def ask(self, *arguments: Any, seconds: float) -> Any:
@@ -54,8 +66,8 @@ class Child:
             self._end()
 
     def _start(self) -> None:
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the child)
         if self._fork:
+            self._log: IO[bytes] = io.BytesIO()
             prepare_to_fork()
             context: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "fork")
             self._pipe, theirs = context.Pipe()
@@ -63,14 +75,8 @@ class Child:
             self._process.start()
             theirs.close()
         else:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"import {__name__} as s; s._serve_fresh()"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=self._log,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,
-            )
+            spare = _spares.pop(os.getpid(), None) if self._spare else None
+            self._process, self._log = spare or _interpreter(())
             self._pipe = _Streams(self._process.stdout, self._process.stdin)
         self._exchange(() if self._fork else self._work, _START_SECONDS)
 
@@ -100,6 +106,39 @@ class Child:
             self._log.seek(0)
             cause = describe_exit(process.exitcode if self._fork else process.returncode, self._log.read())
         return cause
+
+
+@contextlib.contextmanager
+def spare_interpreter(*modules: str) -> Iterator[None]:
+    """Start one now for a later `Child`, so that it imports these while this process works."""
+    if os.getpid() in _spares:
+        yield
+        return
+    own = _spares[os.getpid()] = _interpreter(modules)
+    try:
+        yield
+    finally:
+        process, log = own
+        if process.returncode is None:
+            kill_group(process)
+        if _spares.get(os.getpid()) is own:  # else the child that took it tidies up
+            del _spares[os.getpid()]
+            with log, process:
+                pass
+
+
+def _interpreter(modules: Sequence[str]) -> tuple[Any, IO[bytes]]:
+    """A fresh one that waits for its work, and its standard error."""
+    log = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the child)
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-c", f"import {__name__} as s; s._serve_fresh()", *modules],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=log,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+        start_new_session=True,
+    )
+    return process, log
 
 
 def kill_group(process: Any) -> None:
@@ -143,6 +182,8 @@ class _Streams:
 def _serve_fresh() -> None:
     pipe = _Streams(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)  # whatever a C library prints must stay out of the messages
+    for module in sys.argv[1:]:
+        importlib.import_module(module)
     _serve(pipe, *pipe.recv()[0])
 
 

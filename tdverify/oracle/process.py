@@ -3,18 +3,23 @@
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 
 from tdverify.errors import UndecidedError
 from tdverify.oracle.comparison import NoAnswer, OracleComparison, OracleQuestion
 from tdverify.oracle.pace import OutOfReachError
 from tdverify.oracle.worker import Oracle
-from tdverify.supervisor import Child, ChildError
+from tdverify.supervisor import Child, ChildError, spare_interpreter
 
 MEMORY_BYTES = 2 * 2**30  # for each child process
 _HOURS_WORTH_A_PROCESS = 6  # a process starts with no cone and no multipliers to reuse
 
 OracleAnswers = dict[int, OracleComparison | NoAnswer]
+
+
+def head_start() -> AbstractContextManager[None]:
+    """Inside it, the first child of `compare_hours` has already loaded its libraries."""
+    return spare_interpreter("tdverify.oracle.worker", "tdverify.oracle.derivation")
 
 
 def compare_hours(
@@ -33,7 +38,7 @@ def compare_hours(
                 given_up.set()
 
     with ThreadPoolExecutor(count) as threads, ExitStack() as stack:
-        children = [Child(oracle.compare, memory_bytes=MEMORY_BYTES) for _ in range(count)]
+        children = [Child(oracle.compare, memory_bytes=MEMORY_BYTES, spare=True) for _ in range(count)]
         list(threads.map(work, [stack.enter_context(closing(child)) for child in children]))
     return answers
 

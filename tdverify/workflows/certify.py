@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,8 @@ from tdverify.files.margins import format_margins
 from tdverify.files.study import load_study
 from tdverify.files.text import read_bytes
 from tdverify.formulations import Model, formulate
+from tdverify.oracle.process import head_start
+from tdverify.parallel import worker_count
 from tdverify.progress import Progress, silent
 from tdverify.projected import ProjectedModel
 from tdverify.report.content import Report
@@ -52,11 +55,13 @@ def certify(
     options = Options.among(locals())
     say = progress or silent
     directory = open_folder(out)
-    say(f"reading {study}")
-    loaded = read_study(study, options)
-    require_market(options)
-    clear_folder(directory)
-    results = assess(loaded, options, say)
+    early = "oracle" not in options.skip and worker_count(options.jobs) > 1
+    with head_start() if early else nullcontext():
+        say(f"reading {study}")
+        loaded = read_study(study, options)
+        require_market(options)
+        clear_folder(directory)
+        results = assess(loaded, options, say)
     results.write(directory)
     return results.report
 

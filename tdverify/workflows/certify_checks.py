@@ -49,9 +49,12 @@ def run_checks(
     others = {("", index): work for index, work in enumerate(beside)}
     whole = {key: task for key, task in tasks.items() if len(checks[key[0]].parts) == 1}
     tasks = whole | others | tasks  # the small parts last, to fill the gaps
+    # The oracle's head start is this process's, and Ctrl-C ends only that child.
+    alone = len(projected.region) == 1 or worker_count(options.jobs) < 4
+    waiting = [("oracle", 0)] if alone and model.study.three_phase is None else []
     done: defaultdict[str, dict[int, Any]] = defaultdict(dict)
     try:
-        for number, ((name, index), outcome) in enumerate(run_each(call, tasks, options.jobs), 1):
+        for number, ((name, index), outcome) in enumerate(run_each(call, tasks, options.jobs, waiting), 1):
             done[name][index] = outcome
             if name and len(done[name]) == len(checks[name].parts):
                 results[name] = _concluded(checks[name], [done[name][k] for k in sorted(done[name])])
