@@ -2,7 +2,7 @@
 
     python -m benchmarks.ac_proof [NAME ...]
 
-`case69:8` has 8 synthetic DERs at seeded load buses, of four times the load in all, so that limits bind.
+`case69:8:2` has 8 synthetic DERs at load buses drawn with seed 2, of four times the load in all.
 Where no dispatch is proved, a global search says how near AC itself comes to the limits.
 """
 
@@ -38,7 +38,10 @@ from tdverify.workflows.results import proof_files
 
 CASES = ("one-tie", "two-ties", "two-ties-commitment")
 CROWDED = tuple(
-    f"{case}:{ders}" for case in ("case69", "case118zh", "case94pi") for ders in (3, 5, 8, 16, 32)
+    f"{case}:{ders}:{seed}"
+    for case in ("case69", "case118zh", "case94pi")
+    for ders in (3, 5, 8, 16, 32)
+    for seed in range(5)
 )
 HEADER = ("network", "total MW", "each tie", "value", "rows", "made (s)", "checked (s)", "`ac`")
 
@@ -62,18 +65,18 @@ def _line(cells: tuple[str, ...]) -> str:
 
 
 def study_of(name: str, folder: Path) -> Study:
-    name, _, ders = name.partition(":")
+    name, *crowd = name.split(":")
     known = {each: FIXTURES / each for each in STUDIES}
     known |= {each: FIXTURES.parent / "cases" / each for each in CASES}
     path = known.get(name) or write_study(name, folder)
-    if ders:
-        _crowd(folder / "ders.csv", load_study(path).feeder.hours[0].load_mw, int(ders))
+    if crowd:
+        _crowd(folder / "ders.csv", load_study(path).feeder.hours[0].load_mw, *map(int, crowd))
     return replace(load_study(path), formulation="ac")
 
 
-def _crowd(table: Path, loads: Mapping[Any, Fraction], count: int) -> None:
+def _crowd(table: Path, loads: Mapping[Any, Fraction], count: int, seed: int = 0) -> None:
     size = 4 * float(sum(loads.values())) / count
-    buses = random.Random(0).sample([bus for bus, mw in loads.items() if mw > 0], count)
+    buses = random.Random(seed).sample([bus for bus, mw in loads.items() if mw > 0], count)
     rows = (f"der{bus},{bus},0,{size:.2g},{-size / 5:.2g},{size / 5:.2g},5" for bus in buses)
     table.write_text("\n".join([table.read_text().splitlines()[0], *rows]))
 

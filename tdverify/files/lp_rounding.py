@@ -47,7 +47,8 @@ def _largest_move(polyhedron: Polyhedron) -> Fraction | None:
 def _stated_sizes(polyhedron: Polyhedron) -> Iterator[tuple[str, Fraction]]:
     """Of the variables that have a bound on each side, which need no LP."""
     ends: dict[tuple[str, bool], Fraction] = {}
-    for row in (half for row in polyhedron.rows if len(row.coefficients) == 1 for half in row.half_spaces()):
+    bounds = (row for row in polyhedron.rows if len(row.coefficients) == 1)
+    for row in (half for bound in bounds for half in bound.half_spaces()):
         ((name, value),) = row.coefficients.items()
         ends[name, value > 0] = abs(row.rhs / value)
     both = (name for name, upper in ends if upper and (name, False) in ends)

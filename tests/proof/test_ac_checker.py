@@ -209,6 +209,13 @@ def test_past_voltage_collapse_the_range_shrinks_to_where_a_solution_exists():
     assert complaint(files_of(model)) is None and -1.036 < least < -0.85
 
 
+@pytest.mark.parametrize(("load_mw", "proved"), [("1", True), ("1.04", False)])
+def test_a_feeder_without_ders_is_proved_near_its_collapse_and_not_past_it(load_mw, proved):
+    line = Branch("line0", 0, 1, F("0.2"), F("0.2"))
+    model = ac_model(one_line(load_mw=load_mw, buses=(Bus(0), Bus(1)), branches=(line,), ders=()))
+    assert ("unproved" not in model.certificates[1]) is proved and complaint(files_of(model)) is None
+
+
 @pytest.mark.parametrize("index", range(3))
 @pytest.mark.parametrize("content", [b"", b"[]", gzip.compress(b"{}"), b"\xff"])
 def test_a_broken_file_is_a_complaint(index, content):

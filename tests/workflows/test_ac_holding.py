@@ -8,7 +8,7 @@ import pytest
 import tdverify
 from tdverify.checks.ac.check import check_ac
 from tdverify.engine import project
-from tdverify.feeder import Bus
+from tdverify.feeder import Branch, Bus
 from tdverify.files.dispatch import format_dispatch
 from tdverify.files.study import load_study
 from tdverify.formulations.ac.holding import holders
@@ -71,6 +71,17 @@ def test_without_a_der_to_hold_it_the_hour_is_unproved():
     for ders in ((fixed,), (replace(feeder.ders[0], bus=0), replace(fixed, name="h"))):
         cause = ac_model(replace(feeder, ders=ders)).certificates[1]["unproved"]
         assert cause == "bus 1 has equal lower and upper limits, and no DER's Mvar can hold it"
+
+
+def test_two_ders_behind_both_buses_cannot_hold_them_apart():
+    lines = tuple(Branch(f"line{k}", k, k + 1, F("0.25"), F("0.25")) for k in range(2))
+    feeder = one_line(buses=(*HELD, Bus(2, F(1), F(1))), branches=lines)
+    first = replace(feeder.ders[0], bus=2)
+    causes = [
+        ac_model(replace(feeder, ders=ders)).certificates[1]["unproved"]
+        for ders in ((first, replace(first, name="h")), (first,))
+    ]
+    assert "the Mvar of g, h cannot hold each bus" in causes[0] and "no DER's Mvar can hold it" in causes[1]
 
 
 @pytest.mark.parametrize("view", ["ders", "offer", "pq"])

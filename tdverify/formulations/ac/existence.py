@@ -8,10 +8,10 @@ import numpy as np
 from tdverify.formulations.ac.anchors import Anchors
 from tdverify.formulations.ac.box_lp import MOST_PIVOTS, Box, significant
 from tdverify.formulations.ac.conditions import Conditions
-from tdverify.formulations.ac.domain import Trimmer
 from tdverify.formulations.ac.enclosure import Enclosure, StateBounds, named, short
 from tdverify.formulations.ac.equations import FloatEquations
 from tdverify.formulations.ac.rows import MARGIN, NoProofError, Rows
+from tdverify.formulations.ac.trimming import Trimmer
 from tdverify.polyhedra.integers import Floats
 
 MOST_INFLATIONS = 80

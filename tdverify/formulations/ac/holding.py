@@ -7,7 +7,10 @@ from tdverify.proof.ac_checker import neighbours
 
 
 def holders(feeder: Feeder) -> dict[Der, Bus]:
-    """For each such bus, the DER with a range of Mvar that is fewest branches away, with no tie between."""
+    """For each such bus, the DER with a range of Mvar that is fewest branches away, with no tie between.
+
+    Empty if one has none, since there is then no proof anyway.
+    """
     ties = {str(tie.bus) for tie in feeder.ties}
     held = [bus for bus in feeder.buses if bus.v_min_pu and bus.v_min_pu == bus.v_max_pu]
     found: dict[Der, Bus] = {}
@@ -18,6 +21,8 @@ def holders(feeder: Feeder) -> dict[Der, Bus]:
         )
         if der := min(able, key=lambda d: (away[str(d.bus)], d.q_min_mvar - d.q_max_mvar), default=None):
             found[der] = bus
+        else:
+            return {}
     return found
 
 

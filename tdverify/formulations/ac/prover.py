@@ -33,11 +33,14 @@ def prove(equations: Equations, ranges: Ranges, pools: Pools = ()) -> dict[str, 
     if inverted := [name for name, (low, high) in ranges.items() if low > high]:
         raise NoProofError(f"the least {inverted[0]} is above its most")
     try:
-        system = FloatEquations(equations)
-    except RuntimeError:
-        raise NoProofError("the network's linear equations have no single solution") from None
-    with np.errstate(all="ignore"):
-        return _certificate(system, Rows(system, ranges), pools)
+        with np.errstate(all="ignore"):
+            system = FloatEquations(equations)
+            return _certificate(system, Rows(system, ranges), pools)
+    except (RuntimeError, np.linalg.LinAlgError):
+        cause = "the network's linear equations have no single solution"
+        if holders := [name[3:] for name in equations.states if name.startswith("qg ")]:
+            cause = f"the Mvar of {', '.join(holders)} cannot hold each bus that has equal voltage limits"
+        raise NoProofError(cause) from None
 
 
 def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, Any]:
