@@ -77,11 +77,9 @@ def test_two_ders_behind_both_buses_cannot_hold_them_apart():
     lines = tuple(Branch(f"line{k}", k, k + 1, F("0.25"), F("0.25")) for k in range(2))
     feeder = one_line(buses=(*HELD, Bus(2, F(1), F(1))), branches=lines)
     first = replace(feeder.ders[0], bus=2)
-    causes = [
-        ac_model(replace(feeder, ders=ders)).certificates[1]["unproved"]
-        for ders in ((first, replace(first, name="h")), (first,))
-    ]
-    assert "the Mvar of g, h cannot hold each bus" in causes[0] and "no DER's Mvar can hold it" in causes[1]
+    cause = ac_model(replace(feeder, ders=(first, replace(first, name="h")))).certificates[1]["unproved"]
+    assert "the Mvar of g, h cannot hold each bus" in cause
+    assert not holders(feeder)  # one DER for two buses
 
 
 @pytest.mark.parametrize("view", ["ders", "offer", "pq"])
