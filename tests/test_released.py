@@ -13,7 +13,19 @@ from tests.public_api import describe
 STORED = FIXTURES / "version-1"
 INPUTS = STORED / "inputs"
 STUDY = INPUTS / "study.toml"
-RELEASED = json.loads((STORED / "api.json").read_text())
+SECOND = FIXTURES / "version-2"
+RELEASES = {folder.name: json.loads((folder / "api.json").read_text()) for folder in (STORED, SECOND)}
+SECOND_SOURCES = {
+    "offer": "balanced/offer.toml",
+    "aggregations": "balanced/aggregations.toml",
+    "pq": "balanced/pq.toml",
+    "three-phase": "three-phase/study.toml",
+    "projection": "pinned.ine",
+}
+
+
+def entries(part):
+    return [(release, name) for release, api in RELEASES.items() for name in api[part]]
 
 
 def broken_calls(released, now):
@@ -27,13 +39,13 @@ def broken_calls(released, now):
     return faults + [f"{name} is required" for name, _, default in added if default is None]
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_a_released_name_takes_the_same_calls(name):
-    assert broken_calls(RELEASED["names"][name], describe()["names"][name]) == []
+@pytest.mark.parametrize(("release", "name"), entries("names"))
+def test_a_released_name_takes_the_same_calls(release, name):
+    assert broken_calls(RELEASES[release]["names"][name], describe()["names"][name]) == []
 
 
 def test_a_changed_signature_is_noticed():
-    released = RELEASED["names"]["tdverify.certify"]
+    released = RELEASES["version-1"]["names"]["tdverify.certify"]
     study, out, *rest = released["parameters"]
     for changed in (
         [out, study, *rest],
@@ -43,9 +55,9 @@ def test_a_changed_signature_is_noticed():
         assert broken_calls(released, released | {"parameters": changed})
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_released_command_takes_the_same_flags(command):
-    released, now = RELEASED["commands"][command], describe()["commands"][command]
+@pytest.mark.parametrize(("release", "command"), entries("commands"))
+def test_a_released_command_takes_the_same_flags(release, command):
+    released, now = RELEASES[release]["commands"][command], describe()["commands"][command]
     for flag, old in released.items():
         assert set(old["choices"]) <= set(now[flag]["choices"])
         assert now[flag] | {"choices": old["choices"]} == old
@@ -116,3 +128,36 @@ def test_a_fleet_index_keeps_its_keys(tmp_path):
     new, old = (read_json(folder / "fleet.json") for folder in (tmp_path, STORED / "fleet"))
     assert new["feeders"][0].keys() >= old["feeders"][0].keys()
     assert_holds(new, {key: value for key, value in old.items() if key != "feeders"})
+
+
+@pytest.mark.parametrize("folder", SECOND_SOURCES)
+def test_a_folder_of_the_second_release_still_checks_against_its_input(folder):
+    assert tdverify.check(SECOND / folder, study=SECOND / "inputs" / SECOND_SOURCES[folder]).verdict == "pass"
+
+
+@pytest.mark.parametrize("folder", ["aggregations", "pq", "projection"])
+def test_an_exact_region_of_the_second_release_comes_out_the_same(folder, tmp_path):
+    tdverify.project(SECOND / "inputs" / SECOND_SOURCES[folder], tmp_path, jobs=1)
+    for path in (SECOND / folder).glob("region.*"):
+        assert (tmp_path / path.name).read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("folder", "key", "path"),
+    [
+        ("offer", "results", "offer"),
+        ("three-phase", "results", "three-phase"),
+        ("three-phase", "margins", "three-phase/private/margins.csv"),
+    ],
+)
+def test_a_folder_of_the_second_release_recovers_as_before(folder, key, path, tmp_path):
+    study = SECOND / "inputs" / SECOND_SOURCES[folder]
+    tdverify.recover(study, study.parent / "dispatch.csv", out=tmp_path, **{key: SECOND / path})
+    assert_same_tables(tmp_path, SECOND / f"recovery-{folder}")
+
+
+@pytest.mark.parametrize("name", ["offer.csv", "region.lp"])
+def test_a_stored_offer_still_opens_as_a_claim(name, tmp_path):
+    study, claim = SECOND / "inputs" / SECOND_SOURCES["offer"], SECOND / "offer" / name
+    report = tdverify.audit(study, claim, tmp_path, cautious=True, jobs=1)
+    assert report.checks["safe"].status == "pass"
