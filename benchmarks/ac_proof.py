@@ -21,19 +21,19 @@ from scipy.optimize import differential_evolution
 from threadpoolctl import threadpool_limits
 
 from benchmarks.networks import FIXTURES, MATPOWER, SIMBENCH, STUDIES, write_study
-from tdverify.capacity.comparison import against_ac
 from tdverify.checks.ac.check import check_ac
 from tdverify.checks.ac_proof import check_ac_proof
-from tdverify.engine import project_hours
-from tdverify.feeder import Study
-from tdverify.files.study import load_study
-from tdverify.formulations.ac.conditions import conditions
-from tdverify.formulations.ac.equations import FloatEquations
-from tdverify.formulations.ac.formulation import der_ranges
-from tdverify.formulations.ac.stored_circuit import stored_circuit
-from tdverify.projected import ProjectedModel
+from tdverify.geometry.engine import project_hours
+from tdverify.grid import Formulation, Study
+from tdverify.grid.load import load_study
+from tdverify.model.ac.conditions import conditions
+from tdverify.model.ac.equations import FloatEquations
+from tdverify.model.ac.formulation import der_ranges
+from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.capacity.comparison import against_ac
+from tdverify.model.projected import ProjectedModel
+from tdverify.model.views import build_model
 from tdverify.proof.ac_checker import Equations
-from tdverify.views import build_model
 from tdverify.workflows.results import proof_files
 
 CASES = ("one-tie", "two-ties", "two-ties-commitment")
@@ -71,7 +71,7 @@ def study_of(name: str, folder: Path) -> Study:
     path = known.get(name) or write_study(name, folder)
     if crowd:
         _crowd(folder / "ders.csv", load_study(path).feeder.hours[0].load_mw, *map(int, crowd))
-    return replace(load_study(path), formulation="ac")
+    return replace(load_study(path), formulation=Formulation.AC)
 
 
 def _crowd(table: Path, loads: Mapping[Any, Fraction], count: int, seed: int = 0) -> None:

@@ -9,16 +9,17 @@ import time
 from pathlib import Path
 
 from benchmarks.synthetic import synthetic_feeder
-from tdverify.capacity.comparison import against_ac
 from tdverify.checks.ac.check import check_ac
-from tdverify.checks.ac_safe.search import Search
-from tdverify.checks.ac_safe.tightening import MAX_ROUNDS, tighten_for_ac
+from tdverify.checks.ac_safe import check_ac_safe
 from tdverify.checks.lift.check import check_lift
 from tdverify.checks.result import CheckResult
-from tdverify.engine import project_hours
-from tdverify.feeder import Study
-from tdverify.files.study import load_study
-from tdverify.views import build_model
+from tdverify.geometry.engine import project_hours
+from tdverify.grid import Study
+from tdverify.grid.load import load_study
+from tdverify.model.capacity.comparison import against_ac
+from tdverify.model.search.search import Search
+from tdverify.model.search.tightening import MAX_ROUNDS, tighten_for_ac
+from tdverify.model.views import build_model
 
 FIXTURES = Path(__file__).resolve().parent.parent / "fixtures"
 STUDIES = ["cases/one-tie", "cases/two-ties", "cases/two-ties-commitment", "cases/two-ties-day"]
@@ -37,8 +38,8 @@ def measure_checks(study: Study) -> None:
 def measure_search(study: Study) -> None:
     start = time.process_time()
     safe = tighten_for_ac(study, jobs=1)
-    _show("ac-safe", safe.result, start)
-    if "cost" in safe.result.details:
+    _show("ac-safe", check_ac_safe(study, safe), start)
+    if "cost" in check_ac_safe(study, safe).details:
         hour = study.feeder.hours[0]
         for each in against_ac(study, hour, safe.model.hours[hour.number])["measures"]:
             print(f"    {each['measure']}: {each['kept_percent']}% of the AC optimum in the first hour")

@@ -9,8 +9,8 @@ import cdd.gmp
 import numpy as np
 from scipy.optimize import linprog
 
-from tdverify.polyhedra import Polyhedron
-from tdverify.polyhedra.reduction import Reduction
+from tdverify.geometry import Polyhedron
+from tdverify.geometry.reduction import Reduction
 
 Dense = list[Fraction]  # a, then b, of a x <= b
 LP_TOLERANCE = 1e-9

@@ -19,14 +19,14 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from benchmarks.synthetic import synthetic_feeder
-from tdverify.engine import project
-from tdverify.feeder import Study
-from tdverify.files.region import format_region
-from tdverify.files.study import load_study
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.engine import project
+from tdverify.grid import Study
+from tdverify.grid.load import load_study
+from tdverify.model.formats.region import format_region
+from tdverify.model.views import build_model
 from tdverify.proof.checker import check_files
 from tdverify.proof.store import model_file, proof_file
-from tdverify.views import build_model
 
 Case = tuple[Polyhedron, Sequence[str]]
 TOLERANCE = 1e-8

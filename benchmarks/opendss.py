@@ -18,19 +18,19 @@ from typing import Any
 import numpy as np
 
 from benchmarks.opendss_judge import Judge
-from tdverify.feeder.three_phase import Connections
-from tdverify.files.margins import apply_margins
-from tdverify.files.networks.opendss.script import read_script
-from tdverify.files.networks.opendss.session import Session
-from tdverify.files.networks.opendss.topology import Topology
-from tdverify.files.region import read_region
-from tdverify.files.study import load_study
-from tdverify.polyhedra.lp import Program
-from tdverify.projected import extent
-from tdverify.recovery.recoverer import Recoverer
-from tdverify.sampling.sampler import Sampler, identity
-from tdverify.variables import Kind, of_kind
-from tdverify.views import build_model
+from tdverify.geometry.lp.exact import Program
+from tdverify.grid.load import load_study
+from tdverify.grid.opendss.data import Connections
+from tdverify.grid.opendss.script.reader import read_script
+from tdverify.grid.opendss.session import Session
+from tdverify.grid.opendss.topology import Topology
+from tdverify.grid.variables import Kind, of_kind
+from tdverify.model.formats.margins import apply_margins
+from tdverify.model.formats.region import read_region
+from tdverify.model.projected import extent
+from tdverify.model.recovery.recoverer import Recoverer
+from tdverify.model.sampling.sampler import Sampler, identity
+from tdverify.model.views import build_model
 
 MASTERS = {
     "IEEE 13": "13Bus/IEEE13Nodeckt.dss",

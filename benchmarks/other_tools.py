@@ -16,13 +16,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tdverify.errors import InputError
-from tdverify.feeder import Study
-from tdverify.files.ine import format_ine, read_ine
-from tdverify.files.study import load_study
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.reduction import Reduction
-from tdverify.views import build_model
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.ine import format_ine, read_ine
+from tdverify.geometry.reduction import Reduction
+from tdverify.grid import Study
+from tdverify.grid.load import load_study
+from tdverify.model.views import build_model
+from tdverify.support.errors import InputError
 from tdverify.workflows.audit import audit
 
 FIXTURES = Path(__file__).resolve().parent.parent / "fixtures"

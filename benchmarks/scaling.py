@@ -16,13 +16,13 @@ from typing import NamedTuple
 from threadpoolctl import threadpool_limits
 
 from benchmarks.synthetic import synthetic_feeder
-from tdverify.capacity.measure import TOTAL, VALUE, LinearOptimiser, directions, kept_percent, spans
-from tdverify.engine import Budget, project
-from tdverify.feeder import Study
-from tdverify.files.region import format_region
+from tdverify.geometry.engine import Budget, project
+from tdverify.grid import Study
+from tdverify.model.capacity.measure import TOTAL, VALUE, LinearOptimiser, directions, kept_percent, spans
+from tdverify.model.formats.region import format_region
+from tdverify.model.views import build_model
 from tdverify.proof.checker import check_files
 from tdverify.proof.store import model_file, proof_file
-from tdverify.views import build_model
 
 BUDGET = Budget(max_rows=20_000, seconds=60)
 

@@ -12,14 +12,14 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from tdverify.engine import project_hours
-from tdverify.feeder import Feeder, Study
-from tdverify.files.region import format_region
-from tdverify.files.study import load_study
-from tdverify.polyhedra import Region
+from tdverify.geometry import Region
+from tdverify.geometry.engine import project_hours
+from tdverify.grid import Feeder, Study
+from tdverify.grid.load import load_study
+from tdverify.model.formats.region import format_region
+from tdverify.model.views import build_model
 from tdverify.proof.checker import check_files
 from tdverify.proof.store import model_file, proof_file
-from tdverify.views import build_model
 
 CASES = Path(__file__).resolve().parent.parent / "fixtures" / "cases"
 REPEATS = 9

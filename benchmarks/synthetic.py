@@ -10,7 +10,7 @@ import random
 from fractions import Fraction
 from pathlib import Path
 
-from tdverify.feeder import Branch, Bus, Der, Feeder, Hour, Tie
+from tdverify.grid import Branch, Bus, Der, Feeder, Hour, Tie
 
 LOAD_MW, DER_MW, TRUNK_KM, BASE_OHM = 5, 20, 8, 121
 TRUNK_OHM_PER_KM, LATERAL_OHM_PER_KM = (0.25, 0.35), (0.65, 0.40)

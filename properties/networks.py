@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandapower as pp
 from hypothesis import strategies as st
 
-from tdverify.files.study import load_study
+from tdverify.grid.load import load_study
 from tests.files.samples import DER_HEADER, LIMITS, boundary, small_net
 
 STRAY_COLUMNS = [

@@ -5,7 +5,7 @@ import re
 from hypothesis import settings
 from hypothesis import strategies as st
 
-from tdverify.engine import project
+from tdverify.geometry.engine import project
 
 
 def engine(polyhedron, keep):

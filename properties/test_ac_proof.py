@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from properties.networks import network_studies
 from properties.support import fewer_examples
 from tdverify.checks.ac.check import check_ac
-from tdverify.engine import project_hours
-from tdverify.formulations import Model
-from tdverify.formulations.ac.formulation import hour_model
-from tdverify.formulations.ac.stored_circuit import stored_circuit
-from tdverify.logs import quietly
+from tdverify.geometry.engine import project_hours
+from tdverify.model import Model
+from tdverify.model.ac.formulation import hour_model
+from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.views import apply_view
+from tdverify.support.logs import quietly
 from tdverify.testing import feeders
-from tdverify.views import apply_view
 from tests.proof.ac_files import ac_model, complaint, copied, files_of
 
 

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from properties.support import damaged
-from tdverify.errors import InputError
-from tdverify.files.claims import read_claim
-from tdverify.files.ine import read_ine
+from tdverify.auditing.claims import read_claim
 from tdverify.files.text import ending, read_text
+from tdverify.geometry.ine import read_ine
+from tdverify.support.errors import InputError
 from tests.auditing.samples import expected
 from tests.paths import FIXTURES
 

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from properties.support import engine
-from tdverify.engine import project
-from tdverify.polyhedra import Polyhedron
+from tdverify.geometry import Polyhedron
+from tdverify.geometry.engine import project
 from tdverify.testing import PROPERTIES, cases
-from tests.polyhedra.compare import dimension, point_outside
+from tests.geometry.compare import dimension, point_outside
 
 
 @pytest.mark.parametrize("name", PROPERTIES)

@@ -11,16 +11,16 @@ from properties.support import fewer_examples
 from tdverify.checks.ac.check import check_ac
 from tdverify.checks.lift.check import check_lift
 from tdverify.checks.objective.check import check_objective
-from tdverify.checks.oracle import check_oracle
+from tdverify.checks.oracle.cddlib import find_cddlib
+from tdverify.checks.oracle.check import check_oracle
+from tdverify.checks.oracle.comparison import OracleQuestion
+from tdverify.checks.oracle.worker import Oracle
 from tdverify.checks.result import Status
-from tdverify.engine import projection
-from tdverify.oracle.cddlib import find_cddlib
-from tdverify.oracle.comparison import OracleQuestion
-from tdverify.oracle.worker import Oracle
+from tdverify.geometry.engine import projection
 from tdverify.testing import feeders
 from tdverify.testing.case import renamed
+from tests.geometry.compare import point_outside, same_set
 from tests.models import model_of, region_of
-from tests.polyhedra.compare import point_outside, same_set
 
 LONG = feeders(min_buses=12, max_buses=30, max_ders=4, max_hours=1)
 # These hide enough variables for the shortcut. With a second tie, cddlib would take minutes on each.

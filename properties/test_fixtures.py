@@ -3,15 +3,15 @@
 import pytest
 
 from properties.support import engine
-from tdverify.checks.oracle import check_oracle
+from tdverify.checks.oracle.check import check_oracle
 from tdverify.checks.result import Status
-from tdverify.files.ine import read_ine
-from tdverify.files.region import read_region
-from tdverify.files.study import load_study
+from tdverify.geometry.ine import read_ine
+from tdverify.grid.load import load_study
+from tdverify.model.formats.region import read_region
 from tdverify.testing import Case, reference_projection
+from tests.geometry.compare import same_set
 from tests.models import model_of, region_of
 from tests.paths import CASES, POLYHEDRA
-from tests.polyhedra.compare import same_set
 
 each_polyhedron = pytest.mark.parametrize("path", sorted(POLYHEDRA.glob("*.ine")), ids=lambda path: path.stem)
 each_study = pytest.mark.parametrize("folder", sorted(CASES.iterdir()), ids=lambda path: path.name)

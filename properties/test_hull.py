@@ -6,16 +6,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from properties.test_proof import altered_rows, assert_rejected_or_true, pick, verdict
-from tdverify.engine import Budget
-from tdverify.engine.budget import Meter
-from tdverify.engine.hull import project_by_hull
-from tdverify.engine.projection import project_by_elimination
-from tdverify.files.region import format_region
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.engine import Budget
+from tdverify.geometry.engine.budget import Meter
+from tdverify.geometry.engine.hull import project_by_hull
+from tdverify.geometry.engine.projection import project_by_elimination
+from tdverify.model.formats.region import format_region
 from tdverify.proof.checker import RHS, Hull, ProofError, read_model
 from tdverify.proof.store import model_file
 from tdverify.testing import Case, cases, reference_projection
-from tests.polyhedra.compare import point_outside, same_set
+from tests.geometry.compare import point_outside, same_set
 
 more_examples = settings(max_examples=3 * settings().max_examples)
 

@@ -6,8 +6,8 @@ import pytest
 import sympy
 from sympy import I
 
-from tdverify.feeder import Branch, Bus, Feeder, Hour, Tie
-from tdverify.oracle.derivation import line_flows
+from tdverify.checks.oracle.derivation import line_flows
+from tdverify.grid import Branch, Bus, Feeder, Hour, Tie
 from tests.models import model_of
 
 G, B, v_i, v_j, theta_i, theta_j, ratio, shift = sympy.symbols(

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from properties.support import damaged
-from tdverify.errors import InputError
-from tdverify.files.study import load_study
+from tdverify.grid.load import load_study
+from tdverify.support.errors import InputError
 from tests.files.samples import boundary
 from tests.paths import FIXTURES
 

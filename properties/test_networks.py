@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 from properties.networks import network_studies
 from properties.support import fewer_examples
-from tdverify.logs import quietly
-from tdverify.powerflow import power_flow
-from tests.files.equations import assert_circuit_fits
+from tdverify.support.logs import quietly
+from tests.grid.balanced.equations import assert_circuit_fits
 
 
 def solved_by_pandapower(file, drawn, values):
@@ -38,7 +37,7 @@ def test_the_power_flow_and_the_circuit_are_the_files_own(tmp_path_factory, draw
     with quietly():
         study = drawn.load(folder)
         net = solved_by_pandapower(folder / "net.json", drawn, values)
-    flow = power_flow(study)
+    flow = study.power_flow()
     found = flow.run(1, values).values
     assert flow.screen(1, [values])[0] == pytest.approx(flow.solve(1, values), abs=2e-5, nan_ok=True)
     for bus in study.feeder.buses:

@@ -11,13 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tdverify.engine import Budget, project
-from tdverify.files.region import format_region
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.engine import Budget, project
+from tdverify.model.formats.region import format_region
 from tdverify.proof.checker import RHS, Derivation, ProofError, check_files, read_model
 from tdverify.proof.store import model_file, proof_file
 from tdverify.testing import Case, cases, reference_projection
-from tests.polyhedra.compare import point_outside, same_set
+from tests.geometry.compare import point_outside, same_set
 
 HAIR = Fraction(1, 10**30)
 more_examples = settings(max_examples=3 * settings().max_examples)

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from properties.support import fewer_examples
 from tdverify import testing
-from tdverify.polyhedra.lp import Unbounded, maximize
+from tdverify.geometry.lp.exact import Unbounded, maximize
+from tests.geometry.compare import dimension
 from tests.models import model_of
-from tests.polyhedra.compare import dimension
 
 
 def is_unbounded(polyhedron):

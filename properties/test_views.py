@@ -9,21 +9,21 @@ from hypothesis import strategies as st
 
 from properties.support import fewer_examples
 from tdverify.checks.lift.check import check_lift
-from tdverify.feeder import Study
-from tdverify.files.offer import offer_steps
-from tdverify.oracle.cddlib import find_cddlib
-from tdverify.oracle.comparison import OracleQuestion
-from tdverify.oracle.generators import EdgeWalk
-from tdverify.oracle.halfspaces import exact, from_polyhedron, opposite, primitive
-from tdverify.oracle.pace import Pace
-from tdverify.oracle.worker import Oracle
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.lp import Optimal, maximize
-from tdverify.polyhedra.polyhedron import cut
-from tdverify.recovery.recoverer import Recoverer
-from tdverify.sampling.sampler import Sampler
+from tdverify.checks.oracle.cddlib import find_cddlib
+from tdverify.checks.oracle.comparison import OracleQuestion
+from tdverify.checks.oracle.generators import EdgeWalk
+from tdverify.checks.oracle.halfspaces import exact, from_polyhedron, opposite, primitive
+from tdverify.checks.oracle.pace import Pace
+from tdverify.checks.oracle.worker import Oracle
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.lp.exact import Optimal, maximize
+from tdverify.geometry.polyhedron import cut
+from tdverify.grid import Study
+from tdverify.grid.variables import Kind, of_kind
+from tdverify.model.formats.offer import offer_steps
+from tdverify.model.recovery.recoverer import Recoverer
+from tdverify.model.sampling.sampler import Sampler
 from tdverify.testing import feeders
-from tdverify.variables import Kind, of_kind
 from tests.models import first_hour, model_of, region_of
 
 VIEWS = ("offer", "pq", "aggregations")

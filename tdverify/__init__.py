@@ -10,13 +10,19 @@ from tdverify.version import __version__
 
 if TYPE_CHECKING:
     from tdverify.checks.result import CheckResult, Status
-    from tdverify.engine import Budget, Projection
-    from tdverify.engine import project as project_polyhedron
-    from tdverify.errors import BudgetExceededError, InputError, Problem, TdverifyError, UndecidedError
-    from tdverify.files.region import read_region
-    from tdverify.polyhedra import Polyhedron, Row
+    from tdverify.geometry import Polyhedron, Row
+    from tdverify.geometry.engine import Budget, Projection
+    from tdverify.geometry.engine import project as project_polyhedron
+    from tdverify.model.formats.region import read_region
     from tdverify.report.content import Report
     from tdverify.report.index import FleetReport
+    from tdverify.support.errors import (
+        BudgetExceededError,
+        InputError,
+        Problem,
+        TdverifyError,
+        UndecidedError,
+    )
     from tdverify.workflows.audit import audit
     from tdverify.workflows.certify import certify
     from tdverify.workflows.check import Recheck, check
@@ -62,10 +68,10 @@ __all__ = [
 
 _NAMES_BY_MODULE = {
     "checks.result": ("CheckResult", "Status"),
-    "engine": ("Budget", "Projection", "project_polyhedron"),
-    "errors": ("BudgetExceededError", "InputError", "Problem", "TdverifyError", "UndecidedError"),
-    "files.region": ("read_region",),
-    "polyhedra": ("Polyhedron", "Row"),
+    "geometry.engine": ("Budget", "Projection", "project_polyhedron"),
+    "support.errors": ("BudgetExceededError", "InputError", "Problem", "TdverifyError", "UndecidedError"),
+    "model.formats.region": ("read_region",),
+    "geometry": ("Polyhedron", "Row"),
     "report.content": ("Report",),
     "report.index": ("FleetReport",),
     "workflows.audit": ("audit",),

@@ -12,8 +12,8 @@ from benchmarks.paper.figure import draw_figure
 from benchmarks.paper.store import Store
 from benchmarks.paper.tables import format_tables
 from tdverify.cli.terminal import show_progress
-from tdverify.errors import InputError
 from tdverify.files.atomic import write_atomically
+from tdverify.support.errors import InputError
 
 
 def main(argv: Sequence[str] | None = None) -> None:

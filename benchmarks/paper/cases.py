@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tdverify.feeder import Study
-from tdverify.files.market.networks import TransmissionNetwork, generators, read_network
-from tdverify.files.networks import load_pandapower
+from tdverify.geometry import Region
+from tdverify.grid import Study
+from tdverify.grid.balanced.formats import load_pandapower
 from tdverify.market.dc_flow import DcFlow
+from tdverify.market.formats.networks import TransmissionNetwork, generators, read_network
 from tdverify.market.system import Attachment, CommitmentRules, Grid, Market, Unit, bids_of
-from tdverify.polyhedra import Region
-from tdverify.views import build_model
+from tdverify.model.views import build_model
 
 SEED = 1888
 WIDEST_TIE_ANGLE_RAD = 0.02  # between a feeder's two grid buses

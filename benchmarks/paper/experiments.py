@@ -11,7 +11,7 @@ from benchmarks.paper.cases import draw_system
 from benchmarks.paper.feeders import CASES, DAY, FeederType, feeder_type, load_shape
 from benchmarks.paper.physics import recover_all, voltage_profile
 from benchmarks.paper.store import Record, Store, decode, encode, timed
-from tdverify.files.study import load_study
+from tdverify.grid.load import load_study
 from tdverify.market.auction import Auction, Schedule, clear_without_feeders
 from tdverify.market.compare import compare
 from tdverify.market.descriptions import describe

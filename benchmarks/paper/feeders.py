@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from benchmarks.paper.store import Record, Store, timed
-from tdverify.engine import project_hours
-from tdverify.feeder import Study
 from tdverify.files.atomic import write_atomically
-from tdverify.files.region import format_region, read_region
-from tdverify.files.study import load_study
-from tdverify.polyhedra import Region
-from tdverify.views import build_model
+from tdverify.geometry import Region
+from tdverify.geometry.engine import project_hours
+from tdverify.grid import Study
+from tdverify.grid.load import load_study
+from tdverify.model.formats.region import format_region, read_region
+from tdverify.model.views import build_model
 
 CASES = Path(__file__).resolve().parents[2] / "fixtures" / "cases"
 DAY = "two-ties-day"

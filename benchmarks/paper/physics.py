@@ -4,12 +4,11 @@ from collections.abc import Iterator, Mapping
 from statistics import fmean
 
 from benchmarks.paper.store import Record
-from tdverify.feeder import Study
+from tdverify.grid import Study
+from tdverify.grid.variables import Kind
 from tdverify.market.auction import Schedule
-from tdverify.powerflow import power_flow
-from tdverify.recovery.recoverer import Recoverer, Recovery
-from tdverify.variables import Kind
-from tdverify.views import build_model
+from tdverify.model.recovery.recoverer import Recoverer, Recovery
+from tdverify.model.views import build_model
 
 
 def recover_all(study: Study, schedule: Schedule, *, ac: bool) -> Record:
@@ -41,7 +40,7 @@ def _recoveries(study: Study, schedule: Schedule) -> Iterator[tuple[int, Recover
 
 
 def _ac_errors(study: Study, recoveries: list[tuple[int, Recovery]]) -> Record:
-    flow, voltages = power_flow(study), [Kind.VOLTAGE.of(bus.number) for bus in study.feeder.buses]
+    flow, voltages = study.power_flow(), [Kind.VOLTAGE.of(bus.number) for bus in study.feeder.buses]
     results = [(each.values, flow.run(hour, each.values)) for hour, each in recoveries if each.feasible]
     errors = [
         100 * abs(linear[name] - result.values[name]) / result.values[name]

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from tdverify.errors import InputError, Problem
 from tdverify.files.atomic import write_atomically
 from tdverify.market.auction import Clearing, Schedule
 from tdverify.market.program import Ending
+from tdverify.support.errors import InputError, Problem
 
 STORE_VERSION = 2
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from fractions import Fraction
 from math import inf
 
+from tdverify.auditing.evidence import Evidence
 from tdverify.auditing.search import FarPoint, farthest, proposed_points, wedge_tips
 from tdverify.auditing.shape import Reach, Shape, length, opposite
-from tdverify.polyhedra import Point, Row
-from tdverify.proof.audit_store import Evidence
-from tdverify.units import mw_per_unit, row_scale
+from tdverify.geometry import Point, Row
+from tdverify.grid.units import mw_per_unit, row_scale
 
 ROWS_SIZED = 5  # once a fault is certain, this many rows are still measured to find a large one
 

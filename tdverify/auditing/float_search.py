@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 
 from tdverify.auditing.shape import Shape
-from tdverify.polyhedra import Row
-from tdverify.polyhedra.float_lp import FloatLp
-from tdverify.polyhedra.integers import Floats
-from tdverify.units import mw_per_unit, row_scale
+from tdverify.geometry import Row
+from tdverify.geometry.integers import Floats
+from tdverify.geometry.lp.floats import FloatLp
+from tdverify.grid.units import mw_per_unit, row_scale
 
 STARTS = 150
 STEPS = 3

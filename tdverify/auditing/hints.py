@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import product
 
+from tdverify.auditing.claims import Claim, Convention
+from tdverify.auditing.claims.mapping import MW_PER_UNIT, is_power
 from tdverify.auditing.judge import judge
 from tdverify.auditing.shape import Shape
-from tdverify.files.claims import Claim, Convention
-from tdverify.files.claims.mapping import MW_PER_UNIT, is_power
-from tdverify.polyhedra import Point, Polyhedron, Region
-from tdverify.units import row_scale
+from tdverify.geometry import Point, Polyhedron, Region
+from tdverify.grid.units import row_scale
 
 USUAL_BASES_MVA = (Fraction(100), Fraction(10))
 SCREEN = 2  # a point this many tolerances past a row rules a convention out without a full audit

@@ -6,13 +6,13 @@ from fractions import Fraction
 from math import inf
 
 from tdverify.auditing.containment import compare, overshoot
+from tdverify.auditing.evidence import ByRow, Evidence, Witness
 from tdverify.auditing.rounding import hair_if_thin, rounded_equalities
 from tdverify.auditing.search import FarPoint
 from tdverify.auditing.shape import FAR, Reach, Shape
 from tdverify.auditing.witness import witnesses
-from tdverify.polyhedra import Point, Polyhedron, Row
-from tdverify.proof.audit_store import ByRow, Evidence, Witness
-from tdverify.units import row_scale
+from tdverify.geometry import Point, Polyhedron, Row
+from tdverify.grid.units import row_scale
 
 
 @dataclass(frozen=True)

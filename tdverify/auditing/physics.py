@@ -4,15 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from tdverify.errors import UndecidedError
-from tdverify.files.dispatch import MAX_VALUE
-from tdverify.formulations import Model
-from tdverify.polyhedra import Point, Polyhedron
-from tdverify.polyhedra.lp import Optimal, Program
-from tdverify.polyhedra.polyhedron import cut
-from tdverify.powerflow import power_flow
-from tdverify.recovery.recoverer import Recoverer
-from tdverify.variables import COST, Kind, of_kind
+from tdverify.geometry import Point, Polyhedron
+from tdverify.geometry.lp.exact import Optimal, Program
+from tdverify.geometry.polyhedron import cut
+from tdverify.grid.variables import COST, Kind, of_kind
+from tdverify.model import Model
+from tdverify.model.formats.dispatch import MAX_VALUE
+from tdverify.model.recovery.recoverer import Recoverer
+from tdverify.support.errors import UndecidedError
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Consequences:
 
 def consequences(model: Model, dispatches: Mapping[int, Point]) -> dict[int, Consequences]:
     """By hour. Nothing is known of a dispatch that is beyond what floats can solve."""
-    flow = power_flow(model.study)
+    flow = model.study.power_flow()
     found = dict.fromkeys(dispatches, Consequences())
     for number, hour in model.hours.items():
         dispatch = dispatches.get(number)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from tdverify.auditing.claims import Convention
 from tdverify.auditing.judge import Fault, Judgement
 from tdverify.auditing.physics import Consequences
 from tdverify.checks.result import CheckResult, Status
-from tdverify.files.claims import Convention
-from tdverify.polyhedra import Polyhedron, Region
-from tdverify.polyhedra.lp import Infeasible, maximize
+from tdverify.geometry import Polyhedron, Region
+from tdverify.geometry.lp.exact import Infeasible, maximize
 
 if TYPE_CHECKING:
     from tdverify.proof.audit_checker import Findings

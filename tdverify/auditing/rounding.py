@@ -6,9 +6,9 @@ from fractions import Fraction
 
 from tdverify.auditing.containment import overshoot
 from tdverify.auditing.shape import EXTRA, FAR, Reach, Shape
-from tdverify.polyhedra import Point, Polyhedron, Row
-from tdverify.polyhedra.lp import Optimal, maximize
-from tdverify.units import mw_per_unit, row_scale
+from tdverify.geometry import Point, Polyhedron, Row
+from tdverify.geometry.lp.exact import Optimal, maximize
+from tdverify.grid.units import mw_per_unit, row_scale
 
 HAIR = Fraction(1, 100)  # of the tolerance: by default 1e-7 MW, a solver's feasibility tolerance
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from tdverify.auditing.float_search import in_mw, promising_cuts
 from tdverify.auditing.shape import FAR, Gap, Reach, Shape, length
-from tdverify.polyhedra import Point
-from tdverify.units import row_scale
+from tdverify.geometry import Point
+from tdverify.grid.units import row_scale
 
 CLIMBS = 3
 STEPS = 4

@@ -8,11 +8,11 @@ from functools import cached_property
 from math import inf
 from typing import Self
 
-from tdverify.polyhedra import Point, Polyhedron, Row
-from tdverify.polyhedra.interior import interior_point
-from tdverify.polyhedra.lp import Infeasible, Optimal, Program, Unbounded, maximize
-from tdverify.proof.audit_store import ByRow
-from tdverify.units import mw_per_unit, row_scale
+from tdverify.auditing.evidence import ByRow
+from tdverify.geometry import Point, Polyhedron, Row
+from tdverify.geometry.interior import interior_point
+from tdverify.geometry.lp.exact import Infeasible, Optimal, Program, Unbounded, maximize
+from tdverify.grid.units import mw_per_unit, row_scale
 
 EXTRA = " "  # the name of an auxiliary variable; no real one has a space
 ONE = Fraction(1)

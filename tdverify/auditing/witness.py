@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
+from tdverify.auditing.evidence import Witness
 from tdverify.auditing.search import FarPoint
 from tdverify.auditing.shape import Shape
-from tdverify.polyhedra import Point
-from tdverify.polyhedra.integers import to_flint
-from tdverify.polyhedra.interior import flatten
-from tdverify.polyhedra.reduction import Reduction
-from tdverify.proof.audit_store import Witness
-from tdverify.units import mw_per_unit, row_scale
+from tdverify.geometry import Point
+from tdverify.geometry.integers import to_flint
+from tdverify.geometry.interior import flatten
+from tdverify.geometry.reduction import Reduction
+from tdverify.grid.units import mw_per_unit, row_scale
 
 DECIMALS = range(1, 16)
 LOSS = Fraction(1, 10_000)  # the share of the fault that may be given up for short numbers

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from tdverify.checks.result import CheckResult, Status
-from tdverify.parallel import run_each
 from tdverify.proof.ac_checker import AcProofError, check_files, exact, read_proof
-from tdverify.wording import name_hours
+from tdverify.support.parallel import run_each
+from tdverify.support.wording import name_hours
 
 THRESHOLDS = {"tolerance_mw": 0}
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from tdverify.checks.result import CheckResult, Status
-from tdverify.errors import InputError
+from tdverify.support.errors import InputError
 
 Outcome = TypeVar("Outcome")
 

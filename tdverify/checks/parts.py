@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from tdverify.checks.result import CheckResult
-from tdverify.formulations import Model
+from tdverify.model import Model
 
 HOURS_IN_A_PART = 2  # fixed, so that no result depends on the number of cores
 

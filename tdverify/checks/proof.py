@@ -3,8 +3,8 @@
 from functools import partial
 
 from tdverify.checks.result import CheckResult, Status
-from tdverify.parallel import run_each
 from tdverify.proof.checker import ProofError, check_files
+from tdverify.support.parallel import run_each
 
 _PROVED = {
     "exact": "The region is the model's exact projection: nothing unsafe let in, nothing feasible left out.",

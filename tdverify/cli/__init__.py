@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from tdverify.cli.terminal import BAD_INPUT, UNDECIDED, complain
-from tdverify.errors import InputError, UndecidedError
-from tdverify.logs import log_to_terminal
+from tdverify.support.errors import InputError, UndecidedError
+from tdverify.support.logs import log_to_terminal
 from tdverify.version import __version__
 
 COMMANDS = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tdverify.cli.flags import add_check_flags, add_projection_flags, chosen_options
 from tdverify.cli.terminal import BAD_INPUT, complain, exit_status, say, show_progress
-from tdverify.errors import InputError
+from tdverify.support.errors import InputError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

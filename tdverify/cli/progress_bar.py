@@ -5,7 +5,7 @@ import shutil
 import sys
 import time
 
-from tdverify.progress import Step
+from tdverify.support.progress import Step
 
 _FORMAT = "{desc} {n} of {total} {unit} |{bar}| {remaining} left"
 

@@ -9,7 +9,7 @@ from tdverify.cli.flags import chosen_options
 from tdverify.cli.terminal import FAIL, PASS, say
 
 if TYPE_CHECKING:
-    from tdverify.recovery.recoverer import Recovery
+    from tdverify.model.recovery.recoverer import Recovery
 
 _BREACHES_SHOWN = 20
 

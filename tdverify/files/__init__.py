@@ -1,1 +1,1 @@
-"""Readers and writers of the files that users bring and receive."""
+"""Text, numbers, tables and TOML as people save them, and atomic writes."""

@@ -7,8 +7,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from tdverify.errors import InputError, Problem
 from tdverify.files.text import MEGABYTE, read_unpacked
+from tdverify.support.errors import InputError, Problem
 
 MAX_MAT_BYTES = 50 * MEGABYTE  # unpacked
 

@@ -63,3 +63,11 @@ def _convert(typed: str) -> Fraction:
     if len(typed) > MAX_DIGITS:
         raise ValueError(f"{quote(typed)} has more than the limit of {MAX_DIGITS:,} digits")
     return Fraction(Decimal(typed))  # Decimal has no cap on digits, as int has
+
+
+def exact_text(value: Fraction) -> str:
+    """`743/200`, for numbers of any length: `str` refuses more than 4,300 digits."""
+    try:
+        return str(value)
+    except ValueError:
+        return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}".removesuffix("/1")

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from tdverify.errors import InputError, Problem
 from tdverify.files.text import MAX_BYTES, MEGABYTE, decode
+from tdverify.support.errors import InputError, Problem
 
 MAX_ROWS = 1_000_000
 MAX_CELLS = 20_000_000

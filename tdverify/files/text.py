@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from tdverify.errors import InputError, Problem
+from tdverify.support.errors import InputError, Problem
 
 MEGABYTE = 1_000_000
 MAX_BYTES = 200 * MEGABYTE

@@ -10,9 +10,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tdverify.errors import InputError, Problem
 from tdverify.files.numbers import check_quantity, parse_number
 from tdverify.files.text import MEGABYTE, decode, depends_on_code_page, quote, read_bytes, suggest
+from tdverify.support.errors import InputError, Problem
 
 T = TypeVar("T")
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from tdverify.grid.variables import Kind
 from tdverify.market import highs
 from tdverify.market.descriptions import Descriptions, scale_descriptions
 from tdverify.market.forecast import likely_rows
@@ -16,7 +17,6 @@ from tdverify.market.program import Array, Ending, Mask, MixedIntegerProgram, So
 from tdverify.market.scaling import scale
 from tdverify.market.settings import Form, SolverSettings
 from tdverify.market.system import Attachment, Market
-from tdverify.variables import Kind
 
 Commitment: TypeAlias = Mapping[tuple[str, str, int], int]
 """(feeder, or "" for the grid's units; name; hour) -> 0 or 1"""

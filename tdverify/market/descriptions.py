@@ -5,13 +5,14 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TypeAlias
 
-from tdverify.feeder import Hour
-from tdverify.formulations import Model, limits
+from tdverify.geometry import Point, Polyhedron, Region, Row
+from tdverify.grid import Hour
+from tdverify.grid.limits import limits
+from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.market.scaling import ScaledPolyhedron
 from tdverify.market.settings import Form, ModelName
 from tdverify.market.system import Attachment, Market
-from tdverify.polyhedra import Point, Polyhedron, Region, Row
-from tdverify.variables import COST, Kind, of_kind
+from tdverify.model import Model
 
 Descriptions: TypeAlias = Mapping[str, Region]
 """What the market is told of each feeder, by the feeder's name."""

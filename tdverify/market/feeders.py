@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from tdverify.feeder import Storage
+from tdverify.grid import Storage
+from tdverify.grid.variables import COST, Kind
 from tdverify.market.commitment import add_commitment
 from tdverify.market.program import MixedIntegerProgram
 from tdverify.market.system import Attachment
-from tdverify.variables import COST, Kind
 
 
 def add_bids(

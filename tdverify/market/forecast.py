@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from tdverify.grid.variables import Kind
 from tdverify.market.highs import Relaxation
 from tdverify.market.lazy_rows import LazyRows
 from tdverify.market.model import MarketModel
 from tdverify.market.program import Array, Mask, MixedIntegerProgram, SparseRows
 from tdverify.market.scaling import MILLI
 from tdverify.market.settings import SolverOptions
-from tdverify.variables import Kind
 
 _TIGHTEST = 4  # rows for each feeder and hour: those that bind, and spares for a small change in price
 

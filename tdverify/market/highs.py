@@ -9,9 +9,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from tdverify.errors import UndecidedError
 from tdverify.market.program import Array, Ending, MixedIntegerProgram, SolverOutcome, SparseRows, finite
 from tdverify.market.settings import SolverOptions
+from tdverify.support.errors import UndecidedError
 
 # For a large program with a good start: no hunt for solutions, and no second solve of the root.
 BOUND_ONLY = {

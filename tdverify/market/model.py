@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.market.feeders import add_bids
 from tdverify.market.generators import add_unit, outlets_mw
 from tdverify.market.lazy_rows import LazyRows
@@ -13,7 +14,6 @@ from tdverify.market.scaling import ScaledPolyhedron
 from tdverify.market.settings import Form
 from tdverify.market.system import Attachment, Market
 from tdverify.market.transmission import AngleForm, ShiftFactorForm, Supplies
-from tdverify.variables import COST, Kind, of_kind
 
 ScaledRegion: TypeAlias = Mapping[int, ScaledPolyhedron]
 

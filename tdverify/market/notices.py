@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from tdverify.grid.variables import Kind, of_kind
 from tdverify.market.auction import Schedule
 from tdverify.market.system import BID_KINDS, Attachment, Bid, Market
-from tdverify.variables import Kind, of_kind
 
 _NOISE_MW = 1e-6
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from tdverify.errors import InputError, Problem
-from tdverify.logs import quietly
 from tdverify.market.program import Ending, MixedIntegerProgram, SolverOutcome, SparseRows, finite
 from tdverify.market.settings import SolverSettings
+from tdverify.support.errors import InputError, Problem
+from tdverify.support.logs import quietly
 
 # Each solver's own words for the relative gap and the time limit.
 _OPTION_NAMES = {

@@ -13,9 +13,9 @@ from typing import Self
 
 import numpy as np
 
+from tdverify.geometry import Polyhedron, Row
+from tdverify.grid.variables import Kind, typed
 from tdverify.market.program import MixedIntegerProgram, SparseRows, Terms
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.variables import Kind, typed
 
 MILLI = 1000
 _FAR = 10**15  # solvers read much larger numbers as infinite

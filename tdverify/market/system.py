@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-from tdverify.feeder import Der, Feeder, Storage
-from tdverify.formulations import Model
-from tdverify.polyhedra import Region
-from tdverify.variables import Kind, Variable, of_kind
+from tdverify.geometry import Region
+from tdverify.grid import Der, Feeder, Storage
+from tdverify.grid.variables import Kind, Variable, of_kind
+from tdverify.model import Model
 
 BID_KINDS = (Kind.DER_MW, Kind.AGGREGATION_MW)
 

@@ -3,8 +3,8 @@
 import gzip
 from collections.abc import Mapping, Sequence
 
-from tdverify.files.region import exact_text
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.files.numbers import exact_text
+from tdverify.geometry import Polyhedron, Row
 from tdverify.proof.checker import MODEL_HEADER, PROOF_HEADERS
 
 COMPRESSION_LEVEL = 1  # the digits are random, so higher levels cost time and save little

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from tdverify.projected import ProjectedModel
+from tdverify.checks.verdict.decision import Checks
+from tdverify.checks.verdict.statement import Statement
+from tdverify.model.projected import ProjectedModel
 from tdverify.report import private_sections, public_sections
 from tdverify.report.capacity_section import capacity_section
 from tdverify.report.content import Report, Section
-from tdverify.verdict.decision import Checks
-from tdverify.verdict.statement import Statement
 
 
 def region_report(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self, TypeAlias
 
 from tdverify.checks.result import CheckResult, Status
-from tdverify.verdict.promise import Promise
+from tdverify.checks.verdict.promise import Promise
 
 Kind: TypeAlias = Literal["certification", "projection", "audit", "conformance"]
 

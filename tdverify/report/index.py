@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tdverify.checks.result import Status, overall
-from tdverify.errors import TdverifyError
 from tdverify.report.page import render
 from tdverify.report.store import remove_files, write_all_or_none
+from tdverify.support.errors import TdverifyError
+from tdverify.support.wording import count
 from tdverify.version import __version__
-from tdverify.wording import count
 
 FORMAT = "tdverify-fleet"
 FORMAT_VERSION = 1

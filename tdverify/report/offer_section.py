@@ -5,14 +5,14 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from tdverify.files.offer import OfferStep, is_curve, offer_steps
-from tdverify.polyhedra import Polyhedron, Region
-from tdverify.polyhedra.lp import Optimal, Program
-from tdverify.projected import total_exchange
+from tdverify.geometry import Polyhedron, Region
+from tdverify.geometry.lp.exact import Optimal, Program
+from tdverify.grid.variables import COST
+from tdverify.model.formats.offer import OfferStep, is_curve, offer_steps
+from tdverify.model.projected import total_exchange
 from tdverify.report.canvas import BLUE, GREY, draw
 from tdverify.report.content import Block, Plot, Section, Table, Text
 from tdverify.report.shadow import Axis, outline, shortened, view_span
-from tdverify.variables import COST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

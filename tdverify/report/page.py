@@ -7,10 +7,10 @@ from numbers import Number
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from tdverify.checks.result import Status
+from tdverify.checks.verdict.promise import Basis
 from tdverify.report.content import Report, Section
 from tdverify.report.document import FORMAT_VERSION, versions
-from tdverify.verdict.promise import Basis
-from tdverify.wording import format_value, label_and_unit
+from tdverify.support.wording import format_value, label_and_unit
 
 
 def format_html(report: Report, *, private: bool, split: bool = True) -> str:

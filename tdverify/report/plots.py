@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from tdverify.polyhedra import Point, Polyhedron
+from tdverify.geometry import Point, Polyhedron
 from tdverify.report.canvas import BLUE, ORANGE, RED, draw
 from tdverify.report.content import Plot
 from tdverify.report.shadow import Axis, Corner, Span, outline, view_span

@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from fractions import Fraction
 from math import nan
 
-from tdverify.feeder import Feeder
-from tdverify.files.offer import is_curve
-from tdverify.polyhedra.lp import Program
-from tdverify.projected import ProjectedModel, extent
+from tdverify.geometry.lp.exact import Program
+from tdverify.grid import Feeder
+from tdverify.grid.variables import COST, Kind, of_kind
+from tdverify.model.formats.offer import is_curve
+from tdverify.model.projected import ProjectedModel, extent
 from tdverify.report.charts import plot_ranges
 from tdverify.report.content import Block, Plot, Section, Table, Text
 from tdverify.report.offer_section import offer_section
 from tdverify.report.shadow import shortened
 from tdverify.report.slices import areas, exchange_axis, region_slices
-from tdverify.variables import COST, Kind, of_kind
-from tdverify.wording import count
+from tdverify.support.wording import count
 
 _MOST_BARS = 12
 _COLUMNS = {

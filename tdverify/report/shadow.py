@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Self
 
-from tdverify.polyhedra import Point, Polyhedron, Row
-from tdverify.polyhedra.lp import Infeasible, Optimal, Program
-from tdverify.variables import typed
+from tdverify.geometry import Point, Polyhedron, Row
+from tdverify.geometry.lp.exact import Infeasible, Optimal, Program
+from tdverify.grid.variables import typed
 
 Corner = tuple[Fraction, Fraction]
 Span = tuple[Fraction, Fraction]

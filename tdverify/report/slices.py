@@ -4,16 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
-from tdverify.feeder import Feeder
-from tdverify.polyhedra import Point, Polyhedron, Region
-from tdverify.polyhedra.interior import interior_point
-from tdverify.polyhedra.lp import Optimal, maximize
-from tdverify.polyhedra.polyhedron import cut
-from tdverify.projected import total_exchange
+from tdverify.geometry import Point, Polyhedron, Region
+from tdverify.geometry.interior import interior_point
+from tdverify.geometry.lp.exact import Optimal, maximize
+from tdverify.geometry.polyhedron import cut
+from tdverify.grid import Feeder
+from tdverify.grid.variables import Kind, of_kind
+from tdverify.model.projected import total_exchange
 from tdverify.report.content import Plot
 from tdverify.report.plots import plot_regions
 from tdverify.report.shadow import Axis, shortened
-from tdverify.variables import Kind, of_kind
 
 _MOST_AREAS = 4
 

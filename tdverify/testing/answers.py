@@ -2,9 +2,9 @@
 
 import re
 
-from tdverify.errors import InputError
-from tdverify.files.ine import parse_ine
-from tdverify.polyhedra import Polyhedron
+from tdverify.geometry import Polyhedron
+from tdverify.geometry.ine import parse_ine
+from tdverify.support.errors import InputError
 from tdverify.testing.case import Case, EngineFault, renamed
 
 _BLOCK_START = re.compile(r"^[ \t]*begin\b", re.MULTILINE)

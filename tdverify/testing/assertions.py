@@ -7,7 +7,7 @@ the case itself is the seed.
 from fractions import Fraction
 from random import Random
 
-from tdverify.polyhedra import Point, Polyhedron, Row
+from tdverify.geometry import Point, Polyhedron, Row
 from tdverify.testing.case import Case, Engine, EngineFault, FaultKind, renamed
 from tdverify.testing.reference import confirmed_point_outside, reference_projection
 

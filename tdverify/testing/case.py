@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, TypeAlias
 
-from tdverify.files.ine import format_ine
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.ine import format_ine
 
 Engine: TypeAlias = Callable[[Polyhedron, Sequence[str]], Polyhedron]
 """`engine(polyhedron, keep)` is the projection of `polyhedron` onto the variables `keep`."""

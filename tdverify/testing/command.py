@@ -9,10 +9,10 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from tdverify.errors import InputError, Problem
-from tdverify.files.region import read_region
-from tdverify.polyhedra import Polyhedron
-from tdverify.supervisor import describe_exit, kill_group
+from tdverify.geometry import Polyhedron
+from tdverify.model.formats.region import read_region
+from tdverify.support.errors import InputError, Problem
+from tdverify.support.supervisor import describe_exit, kill_group
 from tdverify.testing.answers import parse_answer, with_case_names
 from tdverify.testing.case import Case, EngineFault, renamed
 

@@ -11,13 +11,13 @@ from fractions import Fraction
 
 from hypothesis import strategies as st
 
-from tdverify.feeder import Branch, Bus, Der, Feeder, Hour, Study, Tie
-from tdverify.formulations import paper
-from tdverify.polyhedra import Point, Polyhedron, Row
-from tdverify.polyhedra.interior import interior_point
+from tdverify.geometry import Point, Polyhedron, Row
+from tdverify.geometry.interior import interior_point
+from tdverify.grid import Branch, Bus, Der, Feeder, Hour, Study, Tie
+from tdverify.grid.variables import Kind
+from tdverify.model import paper
+from tdverify.model.views import build_model
 from tdverify.testing.case import Case
-from tdverify.variables import Kind
-from tdverify.views import build_model
 
 
 def _decimals(*choices: str) -> st.SearchStrategy[Fraction]:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
-from tdverify.polyhedra import Polyhedron
-from tdverify.supervisor import Child, ChildError
+from tdverify.geometry import Polyhedron
+from tdverify.support.supervisor import Child, ChildError
 from tdverify.testing.assertions import checked_answer
 from tdverify.testing.case import Engine, EngineFault
 

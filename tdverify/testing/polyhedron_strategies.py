@@ -5,7 +5,7 @@ from typing import Literal
 
 from hypothesis import strategies as st
 
-from tdverify.polyhedra import Point, Polyhedron, Row
+from tdverify.geometry import Point, Polyhedron, Row
 from tdverify.testing.case import Case, numbered_names
 
 # Hypothesis shrinks toward the start of each list.

@@ -2,11 +2,11 @@
 
 from functools import cache
 
-from tdverify.oracle.cddlib import Cddlib, find_cddlib
-from tdverify.oracle.halfspaces import from_polyhedron, to_polyhedron
-from tdverify.oracle.implication import Prover
-from tdverify.oracle.projection import Projector
-from tdverify.polyhedra import Point, Polyhedron
+from tdverify.checks.oracle.cddlib import Cddlib, find_cddlib
+from tdverify.checks.oracle.halfspaces import from_polyhedron, to_polyhedron
+from tdverify.checks.oracle.implication import Prover
+from tdverify.checks.oracle.projection import Projector
+from tdverify.geometry import Point, Polyhedron
 from tdverify.testing.case import Case
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import islice
 
-from tdverify.oracle.halfspaces import exact, fraction, primitive
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.checks.oracle.halfspaces import exact, fraction, primitive
+from tdverify.geometry import Polyhedron, Row
 from tdverify.testing.case import Case
 
 

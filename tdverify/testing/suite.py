@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import hypothesis
 
-from tdverify.errors import UndecidedError
-from tdverify.polyhedra import Polyhedron
+from tdverify.geometry import Polyhedron
+from tdverify.support.errors import UndecidedError
 from tdverify.testing.assertions import assert_exact
 from tdverify.testing.case import Case, Engine, EngineFault
 from tdverify.testing.command import CommandEngine

@@ -8,32 +8,32 @@ from functools import partial
 from pathlib import Path
 
 from tdverify.auditing import Judgement, judge
+from tdverify.auditing.claims import MAX_CLAIM_ROWS, Claim, read_claim
+from tdverify.auditing.evidence import evidence_file
 from tdverify.auditing.hints import passing_convention
 from tdverify.auditing.physics import consequences, exchange_lost
+from tdverify.auditing.report import audit_report
 from tdverify.auditing.result import AuditResult
+from tdverify.auditing.wording import plain_number
 from tdverify.checks.ac.check import check_ac
 from tdverify.checks.guard import run_guarded
 from tdverify.checks.lift.check import check_lift
 from tdverify.checks.objective.check import check_objective
 from tdverify.checks.result import CheckResult, Status
-from tdverify.errors import InputError, Problem, UndecidedError
 from tdverify.files.atomic import write_atomically
-from tdverify.files.claims import MAX_CLAIM_ROWS, Claim, read_claim
-from tdverify.files.dispatch import format_dispatch
 from tdverify.files.numbers import check_quantity, parse_number
-from tdverify.files.region import format_region
 from tdverify.files.text import read_bytes
-from tdverify.parallel import run_each
-from tdverify.polyhedra import Polyhedron
-from tdverify.progress import Progress, counting_hours, silent
-from tdverify.projected import ProjectedModel
+from tdverify.geometry import Polyhedron
+from tdverify.model.formats.dispatch import format_dispatch
+from tdverify.model.formats.region import format_region
+from tdverify.model.projected import ProjectedModel
 from tdverify.proof import audit_checker
-from tdverify.proof.audit_store import evidence_file
 from tdverify.proof.checker import ProofError, require
 from tdverify.report import Report, write_report
-from tdverify.report.audit_report import audit_report
-from tdverify.report.audit_wording import plain_number
 from tdverify.report.store import remove_files
+from tdverify.support.errors import InputError, Problem, UndecidedError
+from tdverify.support.parallel import run_each
+from tdverify.support.progress import Progress, counting_hours, silent
 from tdverify.workflows import results
 from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS, PATHS, earlier_exports
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW, MAX_ROWS, MAX_SECONDS, Options

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from tdverify.errors import InputError, Problem
-from tdverify.formulations import Model
+from tdverify.model import Model
 from tdverify.proof.checker import ProofError, require
+from tdverify.support.errors import InputError, Problem
 from tdverify.workflows.check.folder import Folder
 from tdverify.workflows.check.study import bound_model
 

@@ -7,26 +7,27 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from tdverify.capacity.comparison import compare
-from tdverify.checks.ac_safe.tightening import tighten_for_ac
+from tdverify.checks.ac_safe import check_ac_safe
+from tdverify.checks.oracle.process import head_start
 from tdverify.checks.result import CheckResult
-from tdverify.engine import Projection
-from tdverify.errors import InputError, Problem
-from tdverify.feeder import Study
-from tdverify.files.lp_rounding import largest_move_mw
-from tdverify.files.margins import format_margins
-from tdverify.files.study import load_study
+from tdverify.checks.verdict.statement import conclude
 from tdverify.files.text import read_bytes
-from tdverify.formulations import Model, formulate
-from tdverify.oracle.process import head_start
-from tdverify.parallel import worker_count
-from tdverify.progress import Progress, silent
-from tdverify.projected import ProjectedModel
+from tdverify.geometry.engine import Projection
+from tdverify.grid import Study
+from tdverify.grid.load import load_study
+from tdverify.model import Model
+from tdverify.model.capacity.comparison import compare
+from tdverify.model.formats.lp_rounding import largest_move_mw
+from tdverify.model.formats.margins import format_margins
+from tdverify.model.formulations import formulate
+from tdverify.model.projected import ProjectedModel
+from tdverify.model.search.tightening import tighten_for_ac
+from tdverify.model.views import apply_view
 from tdverify.report.content import Report
 from tdverify.report.public_sections import drawn_sections
-from tdverify.verdict.statement import conclude
-from tdverify.views import apply_view
-from tdverify.workflows.certify_checks import run_checks
+from tdverify.support.errors import InputError, Problem
+from tdverify.support.progress import Progress, silent
+from tdverify.workflows.certify_checks import oracle_stays_here, run_checks
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.project import budget_of, project_models
 from tdverify.workflows.results import Results, clear_folder, open_folder, proof_files, render, sha256
@@ -55,8 +56,7 @@ def certify(
     options = Options.among(locals())
     say = progress or silent
     directory = open_folder(out)
-    early = "oracle" not in options.skip and worker_count(options.jobs) > 1
-    with head_start() if early else nullcontext():
+    with head_start() if oracle_stays_here(options) else nullcontext():
         say(f"reading {study}")
         loaded = read_study(study, options)
         require_market(options)
@@ -71,7 +71,7 @@ def read_study(path: str | os.PathLike[str], options: Options) -> Study:
     if Path(path).suffix.lower() == ".ine":
         raise InputError(Problem(os.fspath(path), "", "has no feeder to certify; use `tdverify project`"))
     study = load_study(path)
-    if options.ac_safe and study.formulation == "ac":
+    if options.ac_safe and study.formulation.proved:
         cause = 'is "ac", which is proved safe under AC; leave out --ac-safe, which only searches'
         raise InputError(Problem(os.fspath(path), "model", cause))
     settings = study.settings
@@ -85,7 +85,7 @@ def read_study(path: str | os.PathLike[str], options: Options) -> Study:
 def require_market(options: Options) -> None:
     """Refuse a bad market file now, not after the projection."""
     if options.market is not None:
-        from tdverify.files.market.market_file import load_market
+        from tdverify.market.formats.market_file import load_market
 
         load_market(options.market)
 
@@ -102,7 +102,9 @@ def assess(study: Study, options: Options, say: Progress = silent) -> Results:
     if options.ac_safe:
         with budget_of(options, per_der=study.view == "ders") as budget:
             tightened = tighten_for_ac(study, jobs=options.jobs, budget=budget, progress=say)
-        return conclude_on(tightened.model, tightened.projections, options, say, tightened.result)
+        return conclude_on(
+            tightened.model, tightened.projections, options, say, check_ac_safe(study, tightened)
+        )
     model = apply_view(formulate(study, options.jobs, say))
     return conclude_on(model, project_models(model.polyhedra, model.kept, options, say), options, say)
 

@@ -10,16 +10,24 @@ from tdverify.checks.ac.check import ac_parts
 from tdverify.checks.guard import crashed, is_crash, run_guarded
 from tdverify.checks.lift.check import lift_parts
 from tdverify.checks.objective.check import conclude_objective, objective_parts
-from tdverify.checks.oracle import check_oracle
+from tdverify.checks.oracle.check import check_oracle
 from tdverify.checks.parts import CheckParts
 from tdverify.checks.result import CheckResult, Status
-from tdverify.errors import UndecidedError
-from tdverify.formulations import Model
-from tdverify.parallel import run_each, worker_count
-from tdverify.progress import Progress, Step
-from tdverify.projected import ProjectedModel
+from tdverify.model import Model
+from tdverify.model.projected import ProjectedModel
+from tdverify.support.errors import UndecidedError
+from tdverify.support.parallel import run_each, worker_count
+from tdverify.support.progress import Progress, Step
 from tdverify.workflows.options import CHECKS, Options
 from tdverify.workflows.results import ac_proof_call, check_proof_files
+
+
+def oracle_stays_here(options: Options) -> bool:
+    """Whether this process runs the oracle beside the workers, and so can use a head start.
+
+    With more cores the oracle has several children, and Ctrl-C would end only the one with the head start.
+    """
+    return "oracle" not in options.skip and 1 < worker_count(options.jobs) < 4
 
 
 def run_checks(
@@ -49,9 +57,7 @@ def run_checks(
     others = {("", index): work for index, work in enumerate(beside)}
     whole = {key: task for key, task in tasks.items() if len(checks[key[0]].parts) == 1}
     tasks = whole | others | tasks  # the small parts last, to fill the gaps
-    # The oracle's head start is this process's, and Ctrl-C ends only that child.
-    alone = len(projected.region) == 1 or worker_count(options.jobs) < 4
-    waiting = [("oracle", 0)] if alone and model.study.three_phase is None else []
+    waiting = [("oracle", 0)] if oracle_stays_here(options) else []
     done: defaultdict[str, dict[int, Any]] = defaultdict(dict)
     try:
         for number, ((name, index), outcome) in enumerate(run_each(call, tasks, options.jobs, waiting), 1):

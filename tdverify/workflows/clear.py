@@ -7,26 +7,26 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from tdverify.checks.result import Status
-from tdverify.engine import project_hours
-from tdverify.errors import InputError, Problem
-from tdverify.files.market.market_file import MarketFile, load_market
-from tdverify.files.market.output_folder import withdraw_results, write_results
-from tdverify.files.market.output_tables import format_tables
-from tdverify.files.study import load_study
-from tdverify.formulations import Model
+from tdverify.geometry import Region
+from tdverify.geometry.engine import project_hours
+from tdverify.grid.load import load_study
 from tdverify.market import compare as comparing
 from tdverify.market.auction import Auction, Clearing, Schedule
 from tdverify.market.descriptions import describe, refusals
+from tdverify.market.formats.market_file import MarketFile, load_market
+from tdverify.market.formats.output_folder import withdraw_results, write_results
+from tdverify.market.formats.output_tables import format_tables
 from tdverify.market.infeasible import Infeasibility, locate_infeasibility
 from tdverify.market.notices import notices
 from tdverify.market.program import Ending, finite
 from tdverify.market.settings import FORMS, MODELS, Form, ModelName, SolverSettings
 from tdverify.market.system import Market
-from tdverify.polyhedra import Region
-from tdverify.progress import silent
-from tdverify.recovery.recoverer import Recoverer
+from tdverify.model import Model
+from tdverify.model.recovery.recoverer import Recoverer
+from tdverify.model.views import build_model
+from tdverify.support.errors import InputError, Problem
+from tdverify.support.progress import silent
 from tdverify.version import __version__
-from tdverify.views import build_model
 from tdverify.workflows.certified import certified_model
 from tdverify.workflows.layout import PATHS
 
@@ -111,7 +111,7 @@ def _model_behind(study: Path, submitted: Path | None) -> Model:
     loaded = load_study(study)
     if submitted is not None:
         folder = submitted.parent
-        if (folder / PATHS["margins"]).exists() or loaded.formulation != "paper":
+        if (folder / PATHS["margins"]).exists() or not loaded.formulation.repeatable:
             if not (folder / PATHS["model"]).exists():
                 cause = (
                     "has no `private` folder beside it, which holds the model that was certified; "

@@ -6,18 +6,18 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from tdverify.checks.result import CheckResult, Status, overall
-from tdverify.errors import InputError, Problem
+from tdverify.checks.verdict.promise import Basis, Promise
 from tdverify.files.atomic import write_atomically
-from tdverify.files.ine import format_ine
+from tdverify.geometry.ine import format_ine
 from tdverify.report.content import Code, Report, Section, Text
 from tdverify.report.store import remove_reports, write_report
+from tdverify.support.errors import InputError, Problem
+from tdverify.support.wording import count
 from tdverify.testing import PROPERTIES, CommandEngine, Engine, reference_projection
 from tdverify.testing.isolation import IsolatedEngine
 from tdverify.testing.junit import format_junit
 from tdverify.testing.reference import reference_cddlib
 from tdverify.testing.suite import Failure, PropertyOutcome, run_suite
-from tdverify.verdict.promise import Basis, Promise
-from tdverify.wording import count
 
 _WHAT_WENT_WRONG = {
     "unsafe": "the answer is too large",

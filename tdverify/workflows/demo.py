@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from tdverify.progress import Progress
 from tdverify.report.content import Report
+from tdverify.support.progress import Progress
 from tdverify.workflows.certify import certify
 from tdverify.workflows.options import DEMO_FOLDER
 from tdverify.workflows.results import open_folder

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from tdverify.errors import InputError, Problem
 from tdverify.files.atomic import write_atomically
+from tdverify.support.errors import InputError, Problem
 
 _TEMPLATE = Path(__file__).parent.parent / "data" / "template"
 _FILES = ("ders.csv", "profile.csv", "study.toml")

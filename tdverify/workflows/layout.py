@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from tdverify.files import offer
-from tdverify.files.ine import REGION_TITLE, format_region_ine
-from tdverify.files.lp_export import format_lp
-from tdverify.polyhedra import Region
+from tdverify.geometry import Region
+from tdverify.geometry.ine import REGION_TITLE, format_region_ine
+from tdverify.model.formats import offer
+from tdverify.model.formats.lp_export import format_lp
 from tdverify.proof import ac_checker, audit_checker, checker
 
 PATHS = checker.FILES | checker.OPTIONAL_FILES | ac_checker.FILES  # a run owns these names

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from tdverify.errors import InputError, Problem
+from tdverify.support.errors import InputError, Problem
 
 AUDIT_TOLERANCE_MW = 1e-5
 CHECKS = ("proof", "oracle", "lift", "objective", "ac")

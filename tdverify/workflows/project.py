@@ -8,19 +8,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from tdverify.checks.guard import run_guarded
-from tdverify.engine import Budget, Projection, project_hours
-from tdverify.errors import BudgetExceededError, InputError, Problem
-from tdverify.files.ine import read_ine
-from tdverify.files.lp_rounding import largest_move_mw
+from tdverify.checks.verdict.statement import conclude
 from tdverify.files.text import ending, read_bytes
-from tdverify.polyhedra import Polyhedron
-from tdverify.progress import Progress, silent
-from tdverify.projected import ProjectedModel
+from tdverify.geometry import Polyhedron
+from tdverify.geometry.engine import Budget, Projection, project_hours
+from tdverify.geometry.ine import read_ine
+from tdverify.grid.variables import Kind, of_kind
+from tdverify.model.formats.lp_rounding import largest_move_mw
+from tdverify.model.projected import ProjectedModel
+from tdverify.model.views import build_model
 from tdverify.report import Report
-from tdverify.variables import Kind, of_kind
-from tdverify.verdict.statement import conclude
-from tdverify.views import build_model
-from tdverify.wording import count
+from tdverify.support.errors import BudgetExceededError, InputError, Problem
+from tdverify.support.progress import Progress, silent
+from tdverify.support.wording import count
 from tdverify.workflows.layout import ALL_PATHS
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.results import (
@@ -63,7 +63,7 @@ def project(
         name: run_guarded(call) for name, call in ac_proof_call(files, len(projected.region), jobs).items()
     }
     if projected.study and projected.safe_hours:
-        from tdverify.capacity.comparison import compare
+        from tdverify.model.capacity.comparison import compare
 
         projected = replace(projected, capacity=compare(projected, with_ac=False))
     exports = [] if projected.study else ["region_ine"]
@@ -118,7 +118,7 @@ def read_input(source: Path, jobs: int | None) -> tuple[ProjectedModel, Sequence
         ), ine.keep
     if suffix != ".toml" and source.is_file():
         raise InputError(Problem(str(source), "", "is neither a study (.toml) nor a polyhedron (.ine)"))
-    from tdverify.files.study import load_study
+    from tdverify.grid.load import load_study
 
     model = build_model(load_study(source), jobs)
     return ProjectedModel.of(model, {}), model.kept

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
-from tdverify.errors import InputError, Problem, UndecidedError
-from tdverify.feeder import Feeder
 from tdverify.files.atomic import write_atomically
-from tdverify.files.dispatch import read_dispatch
-from tdverify.files.margins import apply_margins
-from tdverify.files.study import load_study
 from tdverify.files.tables import format_csv
-from tdverify.formulations import HourModel, Model
-from tdverify.recovery.recoverer import TOLERANCE_MW, Recoverer, Recovery
+from tdverify.grid import Feeder
+from tdverify.grid.load import load_study
+from tdverify.grid.variables import COST, Kind, of_kind
+from tdverify.model import HourModel, Model
+from tdverify.model.formats.dispatch import read_dispatch
+from tdverify.model.formats.margins import apply_margins
+from tdverify.model.recovery.recoverer import TOLERANCE_MW, Recoverer, Recovery
+from tdverify.model.views import build_model
 from tdverify.report.store import remove_files
-from tdverify.variables import COST, Kind, of_kind
-from tdverify.views import build_model
+from tdverify.support.errors import InputError, Problem, UndecidedError
 from tdverify.workflows.certified import certified_model
 
 FORMAT_VERSION = 1
@@ -108,7 +108,7 @@ def _model(study: _Path, margins: _Path | None, results: _Path | None) -> Model:
     if results is not None:
         return certified_model(study, results)
     loaded = load_study(study)
-    if margins is not None and loaded.formulation == "ac":
+    if margins is not None and loaded.formulation.proved:
         raise InputError(Problem("", "--margins", 'cannot be used with model = "ac"; use --results'))
     return build_model(loaded if margins is None else apply_margins(loaded, margins))
 

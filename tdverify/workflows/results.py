@@ -11,20 +11,20 @@ from typing import Literal
 from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.proof import check_proof
 from tdverify.checks.result import CheckResult
-from tdverify.errors import InputError, Problem
+from tdverify.checks.verdict.statement import Statement
 from tdverify.files.atomic import write_atomically
-from tdverify.files.offer import is_curve
-from tdverify.files.region import format_region
-from tdverify.formulations.ac.stored_circuit import stored_circuit
-from tdverify.parallel import worker_count
-from tdverify.projected import ProjectedModel
+from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.formats.offer import is_curve
+from tdverify.model.formats.region import format_region
+from tdverify.model.projected import ProjectedModel
 from tdverify.proof.ac_store import ac_proof_file, circuit_file
 from tdverify.proof.store import model_file, proof_file
 from tdverify.report import Report, remove_reports, write_report
 from tdverify.report.certificate import region_report
 from tdverify.report.content import Section
 from tdverify.report.store import remove_files
-from tdverify.verdict.statement import Statement
+from tdverify.support.errors import InputError, Problem
+from tdverify.support.parallel import worker_count
 from tdverify.workflows.layout import ALL_PATHS, EXPORTS, PATHS, earlier_exports
 
 

@@ -4,11 +4,11 @@ from decimal import Context
 from fractions import Fraction
 
 from tdverify.auditing import judge
-from tdverify.engine import project
-from tdverify.files.region import format_region, read_region
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.auditing.evidence import evidence_file
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.engine import project
+from tdverify.model.formats.region import format_region, read_region
 from tdverify.proof.audit_checker import check_evidence
-from tdverify.proof.audit_store import evidence_file
 from tests.paths import CASES
 
 TOLERANCE = Fraction(1, 10**5)

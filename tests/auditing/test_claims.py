@@ -10,14 +10,14 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_matrix
 
-from tdverify.errors import InputError
-from tdverify.files.claims import read_claim
-from tdverify.files.lp_export import format_lp
+from tdverify.auditing.claims import read_claim
 from tdverify.files.text import read_unpacked
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.model.formats.lp_export import format_lp
+from tdverify.support.errors import InputError
 from tests.auditing.samples import shape
+from tests.geometry.compare import same_set
 from tests.paths import FIXTURES
-from tests.polyhedra.compare import same_set
 
 CLAIMS = FIXTURES / "claims"
 XYZ = ("x1", "x2", "x3")

@@ -11,11 +11,11 @@ from shutil import copy
 import pytest
 
 from tdverify.auditing import containment
-from tdverify.files.region import format_region
+from tdverify.grid.units import mw_per_unit
+from tdverify.model.formats.region import format_region
 from tdverify.proof import audit_checker, checker
 from tdverify.proof.audit_checker import check_audit, check_evidence
 from tdverify.proof.checker import ProofError
-from tdverify.units import mw_per_unit
 from tdverify.workflows.audit import audit
 from tests.auditing.samples import Audit, plus, put, rounded, scaled, shape, with_rows
 from tests.paths import POLYHEDRA

@@ -3,8 +3,8 @@
 import pytest
 
 import tdverify
+from tdverify.auditing.claims import read_claim
 from tdverify.cli import main
-from tdverify.files.claims import read_claim
 from tests.auditing.samples import Audit, expected
 from tests.paths import FIXTURES
 

@@ -6,9 +6,9 @@ from math import inf
 import pytest
 
 from tdverify.auditing.shape import Shape
-from tdverify.files.region import read_region
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.lp import Optimal, maximize
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.lp.exact import Optimal, maximize
+from tdverify.model.formats.region import read_region
 from tests.auditing.samples import TOLERANCE, Audit, expected, plus, rounded, scaled, shape, with_rows
 from tests.paths import CASES
 

@@ -6,11 +6,11 @@ from fractions import Fraction
 import pytest
 
 import tdverify
+from tdverify.auditing.claims import Claim, Convention
+from tdverify.auditing.claims.mapping import ClaimMapping
 from tdverify.auditing.hints import passing_convention
-from tdverify.files.claims import Claim, Convention
-from tdverify.files.claims.mapping import ClaimMapping
-from tdverify.files.region import format_region
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.model.formats.region import format_region
 from tests.auditing.samples import TOLERANCE, rounded, with_rows
 from tests.paths import FIXTURES
 

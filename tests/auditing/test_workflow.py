@@ -9,14 +9,14 @@ from importlib.resources import files
 import jsonschema
 import pytest
 
+from tdverify.auditing.claims import Claim, Convention
+from tdverify.auditing.claims.mapping import ClaimMapping
 from tdverify.auditing.hints import describe, passing_convention
 from tdverify.checks.result import CheckResult, Status
 from tdverify.cli import main
-from tdverify.errors import InputError
-from tdverify.files.claims import Claim, Convention
-from tdverify.files.claims.mapping import ClaimMapping
-from tdverify.files.region import format_region
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.model.formats.region import format_region
+from tdverify.support.errors import InputError
 from tdverify.workflows import audit as workflow
 from tdverify.workflows.audit import audit
 from tdverify.workflows.project import project

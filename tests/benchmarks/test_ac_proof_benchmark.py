@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.ac_proof import cells_of, study_of
-from tdverify.formulations.ac import existence
-from tdverify.views import build_model
+from tdverify.model.ac import existence
+from tdverify.model.views import build_model
 
 
 @pytest.fixture

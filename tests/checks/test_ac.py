@@ -6,14 +6,14 @@ import pytest
 
 from tdverify.checks.ac.check import check_ac
 from tdverify.checks.result import Status
-from tdverify.feeder import Bus, CheckSettings, Study
-from tdverify.formulations import HourModel
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.powerflow.admittance import Admittance
-from tdverify.powerflow.network import network_from
-from tdverify.variables import Kind
+from tdverify.geometry import Polyhedron, Row
+from tdverify.grid import Bus, CheckSettings, Study
+from tdverify.grid.balanced.admittance import Admittance
+from tdverify.grid.balanced.from_feeder import network_from
+from tdverify.grid.variables import Kind
+from tdverify.model import HourModel
+from tests.grid.balanced.feeders import case, one_line, two_ended
 from tests.models import model_of, region_of
-from tests.powerflow.feeders import case, one_line, two_ended
 
 
 def checked(feeder, **settings):

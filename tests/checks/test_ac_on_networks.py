@@ -6,15 +6,13 @@ import pandapower as pp
 import pytest
 
 from tdverify.checks.ac.check import check_ac
-from tdverify.checks.ac_safe.tightening import tighten_for_ac
 from tdverify.checks.result import Status
-from tdverify.files.study import load_study
-from tdverify.polyhedra.lp import Program
-from tdverify.powerflow import power_flow
-from tdverify.projected import extent
+from tdverify.geometry.lp.exact import Program
+from tdverify.grid.load import load_study
+from tdverify.model.projected import extent
 from tdverify.workflows.certify import certify
 from tests.files.samples import DER_HEADER, ac_flow, add_line, add_transformer, boundary, small_net, study_of
-from tests.models import model_of, region_of
+from tests.models import model_of, region_of, tighten_for_ac
 
 LIMITS = "[limits]\nv_min_pu = 0.95\nv_max_pu = 1.05\n"
 AT_THE_GRID = LIMITS + boundary(0)
@@ -122,7 +120,7 @@ def test_a_second_tap_without_a_type_does_nothing(tmp_path):
 def test_a_voltage_dependent_load_does_not_scale_the_der_at_its_bus(tmp_path):
     net = substation(0.01, 0)
     net.load = net.load.assign(const_z_p_percent=100.0, const_z_q_percent=100.0)
-    flow, values = power_flow(with_der(net, tmp_path, -12, 12)), {"pg_g": -6.59, "qg_g": 0}
+    flow, values = with_der(net, tmp_path, -12, 12).power_flow(), {"pg_g": -6.59, "qg_g": 0}
     result = flow.run(1, values)
     assert result.values["v_2"] == pytest.approx(0.9464, abs=1e-4)
     assert result.breaches
@@ -134,20 +132,20 @@ def test_a_users_column_or_a_fuse_changes_nothing(addition, tmp_path):
     from pandapower.protection.protection_devices.fuse import Fuse
 
     net, values = substation(), {"pg_g": 3, "qg_g": 0}
-    plain = power_flow(with_der(net, tmp_path)).run(1, values)
+    plain = with_der(net, tmp_path).power_flow().run(1, values)
     if addition == "column":
         net.load["mv_bus"] = 1
     else:
         net.std_types = pp.create_empty_network().std_types
         Fuse(net, pp.create_switch(net, 1, 0, "l"), fuse_type="HV 100A")
-    assert power_flow(with_der(net, tmp_path)).run(1, values) == plain
+    assert with_der(net, tmp_path).power_flow().run(1, values) == plain
 
 
 @pytest.mark.parametrize("small", ["1e-6", "1e-12"])
 def test_an_ideal_regulator_is_solved(small, tmp_path):
     (tmp_path / "case.m").write_text(REGULATOR.replace("SMALL", small))
     (tmp_path / "study.toml").write_text(f'network = "case.m"\n{boundary(1)}')
-    values = power_flow(load_study(tmp_path)).run(1, {}).values
+    values = load_study(tmp_path).power_flow().run(1, {}).values
     assert min(values[f"v_{bus}"] for bus in range(1, 5)) == pytest.approx(0.9725, abs=1e-4)
 
 

@@ -8,14 +8,14 @@ from tdverify.checks.lift import points
 from tdverify.checks.lift.check import check_lift
 from tdverify.checks.lift.together import lift_together
 from tdverify.checks.result import Status
-from tdverify.errors import InputError
-from tdverify.feeder import Der, Study
-from tdverify.files.region import read_region
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.sampling.sampler import Sampler
+from tdverify.geometry import Polyhedron, Row
+from tdverify.grid import Der, Study
+from tdverify.model.formats.region import read_region
+from tdverify.model.sampling.sampler import Sampler
+from tdverify.support.errors import InputError
+from tests.grid.balanced.feeders import case, one_line, two_ended
 from tests.models import first_hour, model_of, region_of
 from tests.paths import CASES
-from tests.powerflow.feeders import case, one_line, two_ended
 
 STRANDED = one_line(load_mw="5", ders=(Der("g", 1, F(0), F(1), F(0), F(0)),))
 

@@ -11,12 +11,12 @@ from tdverify.checks.objective import check as objective
 from tdverify.checks.objective import clearing, window
 from tdverify.checks.objective.check import check_objective
 from tdverify.checks.result import Status
-from tdverify.errors import InputError
-from tdverify.feeder import Study
-from tdverify.files.region import format_region, read_region
-from tdverify.files.study import load_study
+from tdverify.geometry import Polyhedron, Row
+from tdverify.grid import Study
+from tdverify.grid.load import load_study
 from tdverify.market.descriptions import simplified
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.model.formats.region import format_region, read_region
+from tdverify.support.errors import InputError
 from tests.market.small import chain
 from tests.models import model_of, region_of
 from tests.paths import CASES

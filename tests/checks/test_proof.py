@@ -3,9 +3,9 @@
 import pytest
 
 from tdverify.checks.proof import check_proof
-from tdverify.engine import project
-from tdverify.files.region import format_region
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.engine import project
+from tdverify.model.formats.region import format_region
 from tdverify.proof.store import model_file, proof_file
 
 HOURS = (0, 4, 5)

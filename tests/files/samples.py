@@ -7,10 +7,10 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from tdverify.errors import InputError
-from tdverify.files.study import load_study
-from tdverify.logs import quietly
-from tdverify.variables import Kind
+from tdverify.grid.load import load_study
+from tdverify.grid.variables import Kind
+from tdverify.support.errors import InputError
+from tdverify.support.logs import quietly
 from tests.models import model_of
 
 DER_HEADER = "name,bus,p_min_mw,p_max_mw,q_min_mvar,q_max_mvar"

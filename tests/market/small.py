@@ -2,8 +2,8 @@
 
 from fractions import Fraction as F
 
-from tdverify.engine import project_hours
-from tdverify.feeder import Branch, Bus, Der, Feeder, Hour, Tie
+from tdverify.geometry.engine import project_hours
+from tdverify.grid import Branch, Bus, Der, Feeder, Hour, Tie
 from tdverify.market.system import Attachment, CommitmentRules, Grid, Line, Market, Unit, bids_of
 from tests.models import model_of
 

@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import pytest
 
-from tdverify.errors import InputError
-from tdverify.files.study import load_study
+from tdverify.geometry import Polyhedron, Row
+from tdverify.grid.load import load_study
 from tdverify.market import auction as auctions
 from tdverify.market import highs
 from tdverify.market.auction import Auction
@@ -16,8 +16,8 @@ from tdverify.market.lazy_rows import LazyRows
 from tdverify.market.program import Ending
 from tdverify.market.scaling import scaled_row
 from tdverify.market.settings import SolverSettings
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.recovery.recoverer import Recoverer
+from tdverify.model.recovery.recoverer import Recoverer
+from tdverify.support.errors import InputError
 from tests.market.small import chain, triangle
 from tests.models import model_of
 from tests.paths import CASES

@@ -6,10 +6,10 @@ import pytest
 
 import tdverify
 from tdverify.checks.objective.check import check_objective
-from tdverify.errors import InputError
-from tdverify.files.study import load_study
-from tdverify.formulations import FORMULATIONS
+from tdverify.grid.load import load_study
 from tdverify.market.descriptions import simplified
+from tdverify.model.formulations import FORMULATIONS
+from tdverify.support.errors import InputError
 from tests.models import model_of, region_of
 from tests.paths import FIXTURES
 

@@ -6,9 +6,9 @@ import json
 import pytest
 
 from tdverify.cli import main
-from tdverify.errors import InputError
-from tdverify.files.market.market_file import load_market
-from tdverify.files.region import format_region
+from tdverify.market.formats.market_file import load_market
+from tdverify.model.formats.region import format_region
+from tdverify.support.errors import InputError
 from tests.market.small import chain, region_of
 from tests.paths import CASES, FIXTURES
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandapower
 import pytest
 
-from tdverify.errors import InputError
-from tdverify.files.market.networks import read_network, units_of
-from tdverify.files.networks import load_pandapower
-from tdverify.logs import quietly
+from tdverify.grid.balanced.formats import load_pandapower
 from tdverify.market.auction import Auction
 from tdverify.market.dc_flow import DcFlow
+from tdverify.market.formats.networks import read_network, units_of
 from tdverify.market.system import Market
+from tdverify.support.errors import InputError
+from tdverify.support.logs import quietly
 
 
 def congested(case):

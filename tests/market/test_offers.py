@@ -9,12 +9,12 @@ import pandapower
 import pytest
 
 import tdverify
-from tdverify.errors import InputError
-from tdverify.files.market.networks import read_network, units_of
-from tdverify.files.networks import load_pandapower
-from tdverify.logs import quietly
+from tdverify.grid.balanced.formats import load_pandapower
 from tdverify.market.auction import Auction
+from tdverify.market.formats.networks import read_network, units_of
 from tdverify.market.system import Market
+from tdverify.support.errors import InputError
+from tdverify.support.logs import quietly
 from tests.paths import FIXTURES
 
 MARKETS = FIXTURES / "markets"

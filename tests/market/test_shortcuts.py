@@ -6,7 +6,8 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 
-from tdverify.files.study import load_study
+from tdverify.geometry import Row
+from tdverify.grid.load import load_study
 from tdverify.market import generators, highs
 from tdverify.market.auction import Auction
 from tdverify.market.compare import map_schedule
@@ -14,7 +15,6 @@ from tdverify.market.descriptions import describe
 from tdverify.market.program import Ending, MixedIntegerProgram
 from tdverify.market.settings import SolverSettings
 from tdverify.market.system import CommitmentRules, Grid, Line, Market, Unit
-from tdverify.polyhedra import Row
 from tests.market.small import chain, triangle
 from tests.paths import CASES
 

@@ -9,11 +9,11 @@ import pytest
 from pyomo.opt import TerminationCondition
 
 import tdverify
-from tdverify.errors import InputError
 from tdverify.market import other_solvers
 from tdverify.market.auction import Auction
 from tdverify.market.program import Ending
 from tdverify.market.settings import SolverSettings
+from tdverify.support.errors import InputError
 from tests.market.small import triangle
 from tests.paths import FIXTURES
 

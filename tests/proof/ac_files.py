@@ -3,17 +3,17 @@
 import json
 from dataclasses import replace
 
-from tdverify.feeder import Study
-from tdverify.formulations.ac.stored_circuit import stored_circuit
+from tdverify.grid import Formulation, Study
+from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.views import build_model
 from tdverify.proof.ac_checker import AcProofError, check_files
 from tdverify.proof.ac_store import ac_proof_file, circuit_file
 from tdverify.proof.store import model_file
-from tdverify.views import build_model
 
 
 def ac_model(given):
     study = given if isinstance(given, Study) else Study(given)
-    return build_model(replace(study, formulation="ac"))
+    return build_model(replace(study, formulation=Formulation.AC))
 
 
 def copied(value):

@@ -9,15 +9,16 @@ from pathlib import Path
 
 import pytest
 
-from tdverify.feeder import Branch, Bus, Study
-from tdverify.feeder.circuit import Circuit, Demand, PiBranch, Terminal
-from tdverify.formulations import Model
-from tdverify.formulations.ac.formulation import hour_model
-from tdverify.formulations.ac.stored_circuit import stored_circuit
-from tdverify.polyhedra.lp import maximize
+from tdverify.geometry.lp.exact import maximize
+from tdverify.grid import Branch, Bus, Study
+from tdverify.grid.balanced.circuit import Circuit, Demand, PiBranch, Terminal
+from tdverify.grid.balanced.network import BalancedNetwork
+from tdverify.model import Model
+from tdverify.model.ac.formulation import hour_model
+from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.views import apply_view
 from tdverify.proof import ac_checker
-from tdverify.views import apply_view
-from tests.powerflow.feeders import one_line, two_ended
+from tests.grid.balanced.feeders import one_line, two_ended
 from tests.proof.ac_files import ac_model, complaint, copied, files_of
 
 
@@ -27,7 +28,9 @@ def rated():
     ends = Terminal(0, F("0.001"), F("0.02"), F(2)), Terminal(1, F(0), F("0.02"), F(2))
     line = PiBranch("line0", *ends, F("0.02"), F("0.02"), F("1.01"))
     demand = Demand((F("0.5"), F("0.3"), F("0.2")), (F("0.1"), F("0.1"), F("-0.05")))
-    return ac_model(Study(one_line(), circuit=Circuit((line,), {1: {1: demand}})))
+    return ac_model(
+        Study(one_line(), network=BalancedNetwork(None, {}, {}, equations=Circuit((line,), {1: {1: demand}})))
+    )
 
 
 @cache

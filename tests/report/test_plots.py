@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.polyhedron import cut
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.polyhedron import cut
 from tdverify.report.charts import plot_ranges, plot_voltage_by_bus, plot_voltage_pairs
 from tdverify.report.plots import plot_regions
 from tdverify.report.shadow import Axis, outline, view_span

@@ -8,12 +8,12 @@ import jsonschema
 import pytest
 
 from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.verdict.promise import Basis, Promise
 from tdverify.cli.terminal import print_summary
 from tdverify.report import store
 from tdverify.report.content import Bullets, Code, Report, Section, Table, Text
 from tdverify.report.store import write_report
-from tdverify.verdict.promise import Basis, Promise
-from tdverify.wording import format_value, label_and_unit, name_hours
+from tdverify.support.wording import format_value, label_and_unit, name_hours
 from tests.report.support import SCHEMA, read_report, reports_in
 
 MARKUP = '<script src="x.js">&</script>'

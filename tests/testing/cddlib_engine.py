@@ -5,8 +5,8 @@ import sys
 import cdd
 import cdd.gmp
 
-from tdverify.files.ine import format_ine, read_ine
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.ine import format_ine, read_ine
 
 
 def block_elimination(polyhedron, keep):

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import product
 
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.lp import Infeasible, Optimal, maximize
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.lp.exact import Infeasible, Optimal, maximize
 
 
 @dataclass(frozen=True)

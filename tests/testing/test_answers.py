@@ -2,7 +2,7 @@
 
 import pytest
 
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
 from tdverify.testing import Case, EngineFault
 from tdverify.testing.answers import parse_answer
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tdverify import testing
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
 
 NAMES = ("a", "b", "c", "d")
 BOX = [Row({name: sign}, "<=", 3 + k) for k, name in enumerate(NAMES) for sign in (1, -1)]

@@ -7,9 +7,9 @@ import pytest
 
 from tdverify.checks.result import Status
 from tdverify.cli import main
-from tdverify.errors import UndecidedError
-from tdverify.files.ine import read_ine
-from tdverify.polyhedra import Polyhedron
+from tdverify.geometry import Polyhedron
+from tdverify.geometry.ine import read_ine
+from tdverify.support.errors import UndecidedError
 from tdverify.testing import PROPERTIES, Case, EngineFault, assert_exact, suite
 from tdverify.workflows.conform import conform
 from tests.testing.cddlib_engine import block_elimination

@@ -8,9 +8,9 @@ from contextlib import closing
 
 import pytest
 
-from tdverify.errors import InputError
-from tdverify.files.ine import read_ine
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.ine import read_ine
+from tdverify.support.errors import InputError
 from tdverify.testing import Case, CommandEngine, EngineFault, assert_exact
 from tdverify.testing.isolation import IsolatedEngine
 from tests.paths import POLYHEDRA, ROOT

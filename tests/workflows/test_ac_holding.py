@@ -7,16 +7,15 @@ import pytest
 
 import tdverify
 from tdverify.checks.ac.check import check_ac
-from tdverify.engine import project
-from tdverify.feeder import Branch, Bus
-from tdverify.files.dispatch import format_dispatch
-from tdverify.files.study import load_study
-from tdverify.formulations.ac.holding import holders
-from tdverify.formulations.ac.stored_circuit import stored_circuit
-from tdverify.polyhedra.lp import maximize
-from tdverify.powerflow import power_flow
-from tdverify.recovery.recoverer import Recoverer
-from tests.powerflow.feeders import one_line, two_ended
+from tdverify.geometry.engine import project
+from tdverify.geometry.lp.exact import maximize
+from tdverify.grid import Branch, Bus
+from tdverify.grid.balanced.holding import holders
+from tdverify.grid.load import load_study
+from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.formats.dispatch import format_dispatch
+from tdverify.model.recovery.recoverer import Recoverer
+from tests.grid.balanced.feeders import one_line, two_ended
 from tests.proof.ac_files import ac_model, complaint, copied, files_of
 from tests.report.support import write_study
 
@@ -94,5 +93,5 @@ def test_recover_gives_the_mvar_that_holds_the_bus(tmp_path, view):
     corner = maximize(tdverify.read_region(out / "region.csv")[1], {"pb_1": F(-1)}).point
     (tmp_path / "dispatch.csv").write_text(format_dispatch({1: corner}))
     values = tdverify.recover(study, tmp_path / "dispatch.csv", results=out).hours[1].values
-    state = power_flow(load_study(study)).run(1, values)
+    state = load_study(study).power_flow().run(1, values)
     assert not state.breaches and state.values["v_70701"] == pytest.approx(1, abs=1e-9)

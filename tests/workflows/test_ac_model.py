@@ -12,15 +12,14 @@ import pytest
 import tdverify
 from tdverify.checks.ac.check import check_ac
 from tdverify.cli import main
-from tdverify.engine import project
-from tdverify.files.dispatch import format_dispatch
-from tdverify.files.study import load_study
-from tdverify.formulations.ac import sharpening
-from tdverify.polyhedra.lp import maximize
-from tdverify.powerflow import power_flow
+from tdverify.geometry.engine import project
+from tdverify.geometry.lp.exact import maximize
+from tdverify.grid.load import load_study
+from tdverify.model.ac import sharpening
+from tdverify.model.formats.dispatch import format_dispatch
+from tests.grid.balanced.feeders import one_line, two_ended
 from tests.models import region_of
 from tests.paths import CASES
-from tests.powerflow.feeders import one_line, two_ended
 from tests.proof.ac_files import ac_model, complaint, files_of
 from tests.report.support import assert_nothing_private, read_report, write_study
 
@@ -52,7 +51,7 @@ def test_recover_gives_the_state_that_pandapower_finds(certified, tmp_path):
     (tmp_path / "dispatch.csv").write_text(format_dispatch({2: maximize(region, {"pb_1": F(-1)}).point}))
     recovered = tdverify.recover(study, tmp_path / "dispatch.csv", results=out, out=tmp_path)
     values = recovered.hours[2].values
-    state = power_flow(load_study(study)).run(2, values)
+    state = load_study(study).power_flow().run(2, values)
     assert recovered.feasible and recovered.under_ac and not state.breaches
     compared = [name for name in state.values if name.startswith(("v_", "theta_", "pb_", "qb_"))]
     assert [values[name] for name in compared] == pytest.approx([state.values[n] for n in compared], abs=1e-6)

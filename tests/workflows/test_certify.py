@@ -9,16 +9,16 @@ import sys
 import pytest
 
 from tdverify.cli import main
-from tdverify.errors import InputError
-from tdverify.files.region import read_region
-from tdverify.files.study import load_study
+from tdverify.grid.load import load_study
+from tdverify.model.formats.region import read_region
 from tdverify.proof.checker import check_directory
+from tdverify.support.errors import InputError
 from tdverify.workflows import certify_checks
 from tdverify.workflows.certify import certify
 from tdverify.workflows.layout import PATHS
 from tdverify.workflows.options import CHECKS
+from tests.geometry.compare import point_outside, same_set
 from tests.paths import CASES
-from tests.polyhedra.compare import point_outside, same_set
 from tests.report.support import assert_nothing_private, read_report, reports_in, write_study
 
 

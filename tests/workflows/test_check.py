@@ -122,7 +122,13 @@ def modules_after(*words):
 
 def test_check_and_project_of_a_polyhedron_load_no_heavy_library(folder, tmp_path):
     heavy = {"pandapower", "pandas", "scipy", "pyomo", "matplotlib", "sympy"}
-    assert not modules_after("check", folder) & {*heavy, "highspy", "flint", "numpy", "tdverify.engine"}
+    assert not modules_after("check", folder) & {
+        *heavy,
+        "highspy",
+        "flint",
+        "numpy",
+        "tdverify.geometry.engine",
+    }
     assert not modules_after("project", POLYHEDRA / "pinned.ine", "--out", tmp_path / "ine") & heavy
 
 

@@ -10,13 +10,13 @@ from fractions import Fraction
 import pytest
 
 import tdverify
+from tdverify.auditing.claims import read_claim
 from tdverify.cli import main
-from tdverify.files.claims import read_claim
-from tdverify.files.ine import read_ine
-from tdverify.files.lp_export import format_lp
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.lp import Program
-from tdverify.projected import extent as exact_extent
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.ine import read_ine
+from tdverify.geometry.lp.exact import Program
+from tdverify.model.formats.lp_export import format_lp
+from tdverify.model.projected import extent as exact_extent
 from tdverify.proof.checker import ProofError
 from tdverify.workflows.check.extent import extent
 from tests.auditing.samples import put, shape

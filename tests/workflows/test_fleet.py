@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from tdverify.cli import main
-from tdverify.errors import InputError
 from tdverify.proof.checker import check_directory
+from tdverify.support.errors import InputError
 from tdverify.workflows.fleet import feeder, fleet, workers
 from tdverify.workflows.fleet.resume import hour_path
 from tdverify.workflows.fleet.run import folder_names

@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from tdverify.cli.progress_bar import ProgressBar
-from tdverify.progress import counting_hours
+from tdverify.support.progress import counting_hours
 
 
 def project_three_hours(show):

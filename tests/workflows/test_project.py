@@ -7,11 +7,11 @@ import pytest
 from tdverify.checks.proof import check_proof
 from tdverify.checks.result import Status
 from tdverify.cli import main
-from tdverify.files.region import read_region
+from tdverify.model.formats.region import read_region
 from tdverify.proof.checker import FILES, check_directory
 from tdverify.workflows.project import project
+from tests.geometry.compare import same_set
 from tests.paths import CASES, POLYHEDRA
-from tests.polyhedra.compare import same_set
 from tests.report.support import assert_nothing_private, read_report, reports_in, write_study
 
 PINNED = POLYHEDRA / "pinned.ine"

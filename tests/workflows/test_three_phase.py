@@ -10,7 +10,7 @@ import tdverify
 from benchmarks.opendss_judge import Judge
 from tdverify.checks.result import Status
 from tdverify.cli import main
-from tests.three_phase import MAPLE, changed
+from tests.grid.opendss.maple import MAPLE, changed
 
 
 @pytest.fixture(scope="module")

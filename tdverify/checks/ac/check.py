@@ -8,18 +8,18 @@ import numpy as np
 
 from tdverify.checks.ac import witness
 from tdverify.checks.ac.phases import by_phase
-from tdverify.checks.ac.samples import AcSamples
-from tdverify.checks.ac.statistics import PAIRS_AN_HOUR, AcStatistics
 from tdverify.checks.parts import CheckParts, by_hours
 from tdverify.checks.result import CheckResult, Status
-from tdverify.feeder import CheckSettings
-from tdverify.formulations import Model
-from tdverify.formulations.breaches import Breach
-from tdverify.polyhedra import Region
-from tdverify.powerflow import PowerFlow, power_flow
-from tdverify.recovery.recoverer import TOLERANCE_MW
-from tdverify.sampling.sampler import Sampler, require_match
-from tdverify.variables import Kind, of_kind
+from tdverify.geometry import Region
+from tdverify.grid import CheckSettings
+from tdverify.grid.breaches import Breach
+from tdverify.grid.flow import PowerFlow
+from tdverify.grid.variables import Kind, of_kind
+from tdverify.model import Model
+from tdverify.model.recovery.recoverer import TOLERANCE_MW
+from tdverify.model.sampling.ac_samples import AcSamples
+from tdverify.model.sampling.ac_statistics import PAIRS_AN_HOUR, AcStatistics
+from tdverify.model.sampling.sampler import Sampler, require_match
 
 DIVERGED_SHOWN = 20
 
@@ -42,7 +42,7 @@ def ac_parts(model: Model, region: Region) -> CheckParts:
 
 def _sample_hours(model: Model, region: Region) -> AcStatistics:
     study = model.study
-    flow, stats = power_flow(study), AcStatistics()
+    flow, stats = study.power_flow(), AcStatistics()
     for number, hour in model.hours.items():
         sampler = Sampler(region[number], hour, (study.settings.seed, number), slack=TOLERANCE_MW / 2)
         if not sampler.is_empty:
@@ -56,7 +56,7 @@ def _sample_hours(model: Model, region: Region) -> AcStatistics:
 
 def _conclude(model: Model, parts: Sequence[AcStatistics]) -> CheckResult:
     study = model.study
-    flow, stats = power_flow(study), AcStatistics.together(parts)
+    flow, stats = study.power_flow(), AcStatistics.together(parts)
     thresholds = dict(witness.THRESHOLDS) if model.certificates else _thresholds(study.settings)
     if not stats.counts["points"]:
         summary = "The region is empty, so there is no dispatch to run."
@@ -69,7 +69,7 @@ def _conclude(model: Model, parts: Sequence[AcStatistics]) -> CheckResult:
     else:
         status, summary = _verdict(stats, figures, study.settings)
     result = CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, flow))
-    return by_phase(result, stats, study.three_phase.connections.voltages) if study.three_phase else result
+    return by_phase(result, stats, study.network.phases)
 
 
 def _thresholds(settings: CheckSettings) -> dict[str, float]:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from tdverify.checks.ac.statistics import AcStatistics
 from tdverify.checks.result import CheckResult
-from tdverify.feeder.three_phase import PhaseVoltage
+from tdverify.grid.phases import PhaseVoltage
+from tdverify.model.sampling.ac_statistics import AcStatistics
 
 
 def by_phase(result: CheckResult, stats: AcStatistics, voltages: Sequence[PhaseVoltage]) -> CheckResult:
     """The result with a record for each phase, and with the phase and the distance of each voltage."""
     nodes = result.details.get("voltage_by_bus")
-    if not nodes:
+    if not (nodes and voltages):
         return result
     placed = [
         {**node, "phase": each.phase, "distance_km": each.distance_km}

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from tdverify.checks.ac.samples import AcSamples
-from tdverify.checks.ac.statistics import AcStatistics
 from tdverify.checks.result import Status
-from tdverify.formulations import HourModel
-from tdverify.powerflow import LEAST_BREACH
+from tdverify.grid.flow import LEAST_BREACH
+from tdverify.model import HourModel
+from tdverify.model.sampling.ac_samples import AcSamples
+from tdverify.model.sampling.ac_statistics import AcStatistics
 
 THRESHOLDS: dict[str, float] = {"breaching_points": 0, "outside_band_points": 0}
 

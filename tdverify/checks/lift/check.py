@@ -9,10 +9,10 @@ from typing import NamedTuple
 from tdverify.checks.lift.points import STEP_MW, HourLift, LiftFault
 from tdverify.checks.parts import CheckParts, by_hours
 from tdverify.checks.result import CheckResult, Status
-from tdverify.formulations import Model
-from tdverify.polyhedra import Region
-from tdverify.polyhedra.float_lp import RESOLUTION
-from tdverify.sampling.sampler import require_match
+from tdverify.geometry import Region
+from tdverify.geometry.lp.floats import RESOLUTION
+from tdverify.model import Model
+from tdverify.model.sampling.sampler import require_match
 
 FAULTS_SHOWN = 3  # of each side, in each hour
 

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
-from tdverify.errors import UndecidedError
-from tdverify.polyhedra import Point, Polyhedron, Row
-from tdverify.polyhedra.interior import interior_point
-from tdverify.polyhedra.lp import Infeasible, Optimal, Program, Unbounded, maximize
-from tdverify.polyhedra.polyhedron import cut
-from tdverify.units import mw_per_unit
+from tdverify.geometry import Point, Polyhedron, Row
+from tdverify.geometry.interior import interior_point
+from tdverify.geometry.lp.exact import Infeasible, Optimal, Program, Unbounded, maximize
+from tdverify.geometry.polyhedron import cut
+from tdverify.grid.units import mw_per_unit
+from tdverify.support.errors import UndecidedError
 
 _HAIR = Fraction(1, 10**12)  # of the depth that a facet cuts off
 _GAP = " "  # an auxiliary variable; no real name has a space

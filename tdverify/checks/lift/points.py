@@ -9,15 +9,15 @@ import numpy as np
 
 from tdverify.checks.lift.exact import ExactPoints, feasible_beyond, lifts, touches
 from tdverify.checks.lift.together import lift_together
-from tdverify.errors import UndecidedError
-from tdverify.formulations import HourModel
-from tdverify.polyhedra import Point, Polyhedron
-from tdverify.polyhedra.float_lp import RESOLUTION, Vector
-from tdverify.polyhedra.lp import Program
-from tdverify.recovery.programs import Distance, Furthest
-from tdverify.recovery.recoverer import Recoverer
-from tdverify.sampling.directions import pushing_directions
-from tdverify.sampling.sampler import Sampler, identity
+from tdverify.geometry import Point, Polyhedron
+from tdverify.geometry.lp.exact import Program
+from tdverify.geometry.lp.floats import RESOLUTION, Vector
+from tdverify.model import HourModel
+from tdverify.model.recovery.programs import Distance, Furthest
+from tdverify.model.recovery.recoverer import Recoverer
+from tdverify.model.sampling.directions import pushing_directions
+from tdverify.model.sampling.sampler import Sampler, identity
+from tdverify.support.errors import UndecidedError
 
 RANDOM_DIRECTIONS = 650
 INTERIOR_POINTS = 30

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tdverify.formulations import HourModel
-from tdverify.polyhedra.float_lp import RESOLUTION, Vector
-from tdverify.units import scaled
+from tdverify.geometry.lp.floats import RESOLUTION, Vector
+from tdverify.grid.units import scaled
+from tdverify.model import HourModel
 
 _MOST_VARIABLES = 400  # the work is dense
 _MOST_FREE = 24

@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 
 from tdverify.checks.objective.window import RELATIVE_TOLERANCE, WindowFindings, compare_in_window
 from tdverify.checks.result import CheckResult, Status, overall
-from tdverify.formulations import Model
+from tdverify.geometry import Region
 from tdverify.market.compare import CENT, VIOLATION_MW
 from tdverify.market.program import finite
-from tdverify.polyhedra import Region
+from tdverify.model import Model
 
 PartResult: TypeAlias = WindowFindings | CheckResult
 
@@ -49,7 +49,7 @@ def objective_parts(
     """`check_objective` as tasks that may run in any order and process: the market, and each window."""
     if mismatch := _mismatch(model, region):
         return [partial(CheckResult, Status.FAIL, mismatch)]
-    model, hours = replace(model, study=replace(model.study, network=None)), list(model.hours)
+    hours = list(model.hours)
     count = max(_SCENARIOS // len(hours), _FEWEST_IN_A_WINDOW)
     parts: list[Callable[[], PartResult]] = []
     if market is not None:

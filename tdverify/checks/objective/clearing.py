@@ -13,12 +13,12 @@ from typing import Self
 
 import numpy as np
 
+from tdverify.geometry import Region
 from tdverify.market import highs
 from tdverify.market.model import MarketModel, ScaledRegion
 from tdverify.market.program import Array, Ending, SolverOutcome
 from tdverify.market.scaling import ScaledPolyhedron
 from tdverify.market.system import Market
-from tdverify.polyhedra import Region
 
 _SOLVE_SECONDS = 60.0
 _MOST_NODES = 200

@@ -15,8 +15,8 @@ from itertools import product
 
 import numpy as np
 
-from tdverify.feeder import Feeder
-from tdverify.formulations import Model
+from tdverify.grid import Feeder
+from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.market.highs import Relaxation
 from tdverify.market.model import ScaledRegion
 from tdverify.market.program import Array, MixedIntegerProgram
@@ -32,7 +32,7 @@ from tdverify.market.system import (
     Unit,
     bids_of,
 )
-from tdverify.variables import COST, Kind, of_kind
+from tdverify.model import Model
 
 HUB, CITY, FIRST_SUBSTATION = 0, 1, 2
 _LOAD_SHAPE = (0.7, 1.0, 1.3, 0.8)

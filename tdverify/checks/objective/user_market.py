@@ -2,16 +2,16 @@
 
 import os
 
-from tdverify.errors import InputError, Problem
-from tdverify.feeder import Feeder
-from tdverify.files.market.market_file import MarketFile, load_market
 from tdverify.files.text import quote
-from tdverify.formulations import Model
+from tdverify.geometry import Region
+from tdverify.grid import Feeder
 from tdverify.market.auction import Auction
 from tdverify.market.compare import Comparison, compare
 from tdverify.market.descriptions import full, refusals
+from tdverify.market.formats.market_file import MarketFile, load_market
 from tdverify.market.system import Attachment
-from tdverify.polyhedra import Region
+from tdverify.model import Model
+from tdverify.support.errors import InputError, Problem
 
 
 def compare_in_market(path: str | os.PathLike[str], model: Model, region: Region) -> Comparison:

@@ -12,13 +12,13 @@ import numpy as np
 
 from tdverify.checks.objective.clearing import ScenarioClearer
 from tdverify.checks.objective.synthetic_system import measure, scenarios, synthetic_market
-from tdverify.formulations import Model
+from tdverify.geometry import Polyhedron, Region, Row
+from tdverify.grid.units import row_scale
+from tdverify.grid.variables import Kind, of_kind
 from tdverify.market.descriptions import full, simplified
 from tdverify.market.program import Ending, SolverOutcome, finite
 from tdverify.market.system import BID_KINDS, Market
-from tdverify.polyhedra import Polyhedron, Region, Row
-from tdverify.units import row_scale
-from tdverify.variables import Kind, of_kind
+from tdverify.model import Model
 
 RELATIVE_TOLERANCE = 1e-6  # of the feeder's MW size, at its dearest bid, in every hour
 _SMALLEST_TOLERANCE_MW = 1e-7

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.result import Status
-from tdverify.parallel import worker_count
 from tdverify.proof.ac_checker import FILES, AcProofError, read_proof
 from tdverify.proof.checker import ProofError, require
+from tdverify.support.parallel import worker_count
 from tdverify.workflows.check.folder import Folder, unchecked
 
 if TYPE_CHECKING:
-    from tdverify.feeder import Study
-    from tdverify.formulations import Model
+    from tdverify.grid import Study
+    from tdverify.model import Model
 
 
 def confirm(folder: Folder) -> Iterator[str]:
@@ -39,10 +39,10 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
 
     Raises ProofError unless the stored circuit is the study's.
     """
-    from tdverify.formulations import Model
-    from tdverify.formulations.ac.formulation import hour_model
-    from tdverify.formulations.ac.stored_circuit import stored_circuit
-    from tdverify.views import apply_view
+    from tdverify.model import Model
+    from tdverify.model.ac.formulation import hour_model
+    from tdverify.model.ac.stored_circuit import stored_circuit
+    from tdverify.model.views import apply_view
 
     require("ac_proof" in folder.roles, f'{folder.source} has model = "ac", but the folder has no AC proof')
     stored, own = (

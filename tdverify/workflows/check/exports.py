@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tdverify.files import lp_export
+from tdverify.model.formats import lp_export
 from tdverify.proof.checker import require
 from tdverify.workflows.check.folder import Folder
 from tdverify.workflows.layout import ALL_PATHS, EXPORTS

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from decimal import Decimal, localcontext
 from fractions import Fraction
 
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
 from tdverify.proof.checker import require
 
 _DIGITS = 80

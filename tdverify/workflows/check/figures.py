@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from math import isclose
 from typing import Any
 
-from tdverify.polyhedra import Polyhedron
+from tdverify.geometry import Polyhedron
+from tdverify.grid.variables import Kind, of_kind
 from tdverify.proof.checker import require
-from tdverify.variables import Kind, of_kind
 from tdverify.workflows.check.extent import extent
 from tdverify.workflows.check.folder import Folder, unchecked
 

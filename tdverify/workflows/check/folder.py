@@ -8,14 +8,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tdverify.errors import InputError, Problem
 from tdverify.files.text import ending
-from tdverify.polyhedra import Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
 from tdverify.proof.checker import FILES, ProofError, number, require
+from tdverify.support.errors import InputError, Problem
 from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS
 
 if TYPE_CHECKING:
-    from tdverify.feeder import Study
+    from tdverify.grid import Study
 
 NOT_CHECKED = "Not checked: "
 
@@ -100,8 +100,8 @@ class Folder:
         """The study that was given, with any stored margins that may be read. None for an `.ine` file."""
         if self.source is None or ending(self.source) == ".ine":
             return None
-        from tdverify.files.margins import apply_margins
-        from tdverify.files.study import load_study
+        from tdverify.grid.load import load_study
+        from tdverify.model.formats.margins import apply_margins
 
         study = load_study(self.source)
         if "margins" in self.roles and not self.public:

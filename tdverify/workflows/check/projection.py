@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from tdverify.proof.checker import check_files, read_model, require
-from tdverify.wording import name_hours
+from tdverify.support.wording import name_hours
 from tdverify.workflows.check.folder import Folder, unchecked
 
 _PROVED = {

@@ -3,12 +3,13 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from tdverify.formulations import HourModel, Limit
-from tdverify.formulations.three_phase.candidates import ROUNDING_PERCENT, ROUNDING_PU
-from tdverify.formulations.three_phase.formulation import ROUNDING_SHARE
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.polyhedra.lp import Infeasible, Optimal, Program
-from tdverify.variables import Kind, of_kind
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.lp.exact import Infeasible, Optimal, Program
+from tdverify.grid.limits import Limit
+from tdverify.grid.variables import Kind, of_kind
+from tdverify.model import HourModel
+from tdverify.model.tangent.candidates import ROUNDING_PERCENT, ROUNDING_PU
+from tdverify.model.tangent.formulation import ROUNDING_SHARE
 
 _SLACK = {Kind.VOLTAGE: 2 * Fraction(ROUNDING_PU), Kind.LOADING: 2 * Fraction(ROUNDING_PERCENT)}
 WITHIN = (

@@ -7,9 +7,10 @@ from fractions import Fraction
 from itertools import starmap
 from typing import TYPE_CHECKING
 
-from tdverify.files.ine import read_ine
 from tdverify.files.text import listing, read_bytes
-from tdverify.polyhedra import Polyhedron, Region, Row
+from tdverify.geometry import Polyhedron, Region, Row
+from tdverify.geometry.ine import read_ine
+from tdverify.grid import Formulation
 from tdverify.proof import checker
 from tdverify.proof.checker import require
 from tdverify.workflows.check import ac_proof
@@ -17,8 +18,8 @@ from tdverify.workflows.check.figures import require_figures
 from tdverify.workflows.check.folder import Folder, unchecked
 
 if TYPE_CHECKING:
-    from tdverify.feeder import Study
-    from tdverify.formulations import Model
+    from tdverify.grid import Study
+    from tdverify.model import Model
 
 
 def confirm(folder: Folder) -> Iterator[str]:
@@ -44,7 +45,7 @@ def confirm(folder: Folder) -> Iterator[str]:
 
 def bound_model(folder: Folder, study: "Study") -> tuple["Model", str]:
     """The study's model that the folder stores, and what was confirmed of it. Raises ProofError."""
-    return BINDINGS.get(study.formulation, same_model)(folder, study)
+    return BINDINGS[study.formulation](folder, study)
 
 
 def same_circuit(folder: Folder, study: "Study") -> tuple["Model", str]:
@@ -59,7 +60,7 @@ def same_circuit(folder: Folder, study: "Study") -> tuple["Model", str]:
 
 def same_model(folder: Folder, study: "Study") -> tuple["Model", str]:
     """The binding of a formulation in exact arithmetic: the study gives the very rows that are stored."""
-    from tdverify.views import build_model
+    from tdverify.model.views import build_model
 
     model = build_model(study)
     require_rows(folder, model.polyhedra, model.kept)
@@ -69,7 +70,7 @@ def same_model(folder: Folder, study: "Study") -> tuple["Model", str]:
 
 def same_to_rounding(folder: Folder, study: "Study") -> tuple["Model", str]:
     """The binding of the three-phase formulation, whose last digits can differ between machines."""
-    from tdverify.views import build_model
+    from tdverify.model.views import build_model
     from tdverify.workflows.check import rounded_model
 
     model = build_model(study)
@@ -80,10 +81,11 @@ def same_to_rounding(folder: Folder, study: "Study") -> tuple["Model", str]:
     return model, f"The stored model is that of {folder.source}, to within {rounded_model.WITHIN}."
 
 
-# By formulation, where it is not `same_model`. Each raises ProofError, or says what it confirmed.
-BINDINGS: dict[str, Callable[[Folder, "Study"], tuple["Model", str]]] = {
-    "ac": same_circuit,
-    "three-phase": same_to_rounding,
+# Each raises ProofError, or says what it confirmed.
+BINDINGS: dict[Formulation, Callable[[Folder, "Study"], tuple["Model", str]]] = {
+    Formulation.PAPER: same_model,
+    Formulation.AC: same_circuit,
+    Formulation.TANGENT: same_to_rounding,
 }
 
 
@@ -141,8 +143,8 @@ def _thresholds(folder: Folder, study: "Study") -> Iterator[str]:
 
 def _require_losses(folder: Folder) -> None:
     """What a safe hour loses of the model's exchange range. The model is too large for `extent`."""
-    from tdverify.polyhedra.lp import Program
-    from tdverify.projected import extent, total_exchange
+    from tdverify.geometry.lp.exact import Program
+    from tdverify.model.projected import extent, total_exchange
 
     hours = [hour for hour in folder.report["region"]["hours"] if "export_lost_mw" in hour]
     model = stored_model(folder) if hours else {}

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.verdict.decision import decide
+from tdverify.grid.variables import Kind, of_kind
 from tdverify.proof.audit_checker import QUESTIONS
 from tdverify.proof.checker import require
-from tdverify.variables import Kind, of_kind
-from tdverify.verdict.decision import decide
 from tdverify.workflows.check.folder import Folder, unchecked
 from tdverify.workflows.options import CHECKS
 

@@ -13,15 +13,15 @@ from functools import partial
 from pathlib import Path
 
 from tdverify.checks.result import Status
-from tdverify.engine import Projection
-from tdverify.errors import BudgetExceededError, InputError, TdverifyError, UndecidedError
-from tdverify.feeder import Hour, Study
 from tdverify.files.atomic import write_atomically
-from tdverify.formulations import HourModel, Model
-from tdverify.progress import Progress
+from tdverify.geometry.engine import Projection
+from tdverify.grid import Hour, Study
+from tdverify.model import HourModel, Model
+from tdverify.model.views import build_model
 from tdverify.report.index import FleetEntry
 from tdverify.report.store import remove_files, remove_reports
-from tdverify.views import build_model
+from tdverify.support.errors import BudgetExceededError, InputError, TdverifyError, UndecidedError
+from tdverify.support.progress import Progress
 from tdverify.workflows.certify import assess, conclude_on, read_study
 from tdverify.workflows.fleet import resume
 from tdverify.workflows.fleet.workers import Workers

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from tdverify.checks.result import Status
-from tdverify.engine import Projection
-from tdverify.feeder import Study
 from tdverify.files.atomic import write_atomically
-from tdverify.files.region import exact_text
-from tdverify.polyhedra import Polyhedron, Row
-from tdverify.projected import ProjectedModel
+from tdverify.files.numbers import exact_text
+from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry.engine import Projection
+from tdverify.grid import Study
+from tdverify.model.projected import ProjectedModel
 from tdverify.report.document import versions
 from tdverify.report.store import REPORT_FILES
 from tdverify.workflows.layout import EXPORT_PATHS, PATHS

@@ -7,9 +7,9 @@ from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 
-from tdverify.errors import InputError, Problem
-from tdverify.progress import Progress, Step, silent
 from tdverify.report.index import FleetReport, remove_index, write_index
+from tdverify.support.errors import InputError, Problem
+from tdverify.support.progress import Progress, Step, silent
 from tdverify.workflows.certify import require_market
 from tdverify.workflows.fleet.feeder import FeederRun
 from tdverify.workflows.fleet.workers import open_workers

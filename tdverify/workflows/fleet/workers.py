@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-from tdverify.errors import InputError, Problem, UndecidedError
-from tdverify.parallel import process_pool, worker_count
-from tdverify.progress import Progress
+from tdverify.support.errors import InputError, Problem, UndecidedError
+from tdverify.support.parallel import process_pool, worker_count
+from tdverify.support.progress import Progress
 from tdverify.version import __version__
 
 Result = TypeVar("Result")

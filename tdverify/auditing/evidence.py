@@ -1,0 +1,80 @@
+"""An audit's evidence, and its file as the audit checker reads it.
+
+Rows are half-spaces, counted from 0: an equality is its `<=` side and then its `>=` side.
+"""
+
+import gzip
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from tdverify.files.numbers import exact_text
+from tdverify.geometry import Point
+from tdverify.proof.audit_checker import FORMAT, FORMAT_VERSION
+from tdverify.proof.store import COMPRESSION_LEVEL
+
+ByRow: TypeAlias = Mapping[int, Fraction]
+
+
+@dataclass(frozen=True)
+class Witness:
+    """An inner point, and multipliers that sum outer rows to one that cuts it off."""
+
+    point: Point
+    multipliers: ByRow
+    ray: Point | None = None  # from the point, ever farther from the outer set
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Whether an inner set lies in an outer one. It does not if there are `witnesses`."""
+
+    witnesses: Sequence[Witness] = ()  # the farthest found, and last the one to show
+    empty: ByRow | None = None  # sums inner rows to `0 <= negative`
+    rows: Sequence[ByRow] = ()  # for each outer row, the sum of inner rows that bounds it
+    centre: Point | None = None  # with `box`, gives a bound on the distance
+    box: Sequence[ByRow] = ()  # bounds each variable from above, then from below
+    open: Sequence[str] = ()  # variables that `box` leaves out: one way, each loosens every row that it is in
+    pairs: Mapping[int, tuple[Point, Point]] = field(default_factory=dict)  # a row's worst point, a near one
+    widening: ByRow = field(default_factory=dict)  # added to the right sides of the claim's rows
+
+
+def evidence_file(
+    hours: Mapping[int, Mapping[str, Evidence]], variables: Sequence[str], tolerance: Fraction, cautious: bool
+) -> bytes:
+    """The content of evidence.json.gz, from each hour's evidence by question."""
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "tolerance_mw": exact_text(tolerance),
+        "cautious": cautious,
+        "hours": {
+            hour: {name: _stored(evidence, variables) for name, evidence in questions.items()}
+            for hour, questions in sorted(hours.items())
+        },
+    }
+    return gzip.compress(json.dumps(document, default=exact_text).encode(), COMPRESSION_LEVEL, mtime=0)
+
+
+def _stored(evidence: Evidence, variables: Sequence[str]) -> dict[str, Any]:
+    def listed(point: Point) -> list[Fraction]:
+        return [point[name] for name in variables]
+
+    stored: dict[str, Any] = {"widening": evidence.widening}
+    if evidence.witnesses:
+        stored["witnesses"] = [
+            {"point": listed(each.point), "multipliers": each.multipliers}
+            | ({"ray": listed(each.ray)} if each.ray else {})
+            for each in evidence.witnesses
+        ]
+    elif evidence.empty is not None:
+        stored["empty"] = evidence.empty
+    else:
+        stored["rows"] = evidence.rows
+        stored["pairs"] = {row: list(map(listed, pair)) for row, pair in evidence.pairs.items()}
+        if evidence.centre is not None:
+            stored |= {"centre": listed(evidence.centre), "box": evidence.box}
+            stored |= {"open": evidence.open} if evidence.open else {}
+    return stored

@@ -1,0 +1,176 @@
+"""The verdict on a region, with its headline, its caveats and what may be promised."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tdverify.checks.result import Status
+from tdverify.checks.verdict import under_ac
+from tdverify.checks.verdict.decision import Checks, counted, decide, oracle_excused, passed
+from tdverify.checks.verdict.promise import Basis, Promise
+from tdverify.grid.variables import COST, Kind, of_kind
+from tdverify.model.projected import ProjectedModel
+from tdverify.support.wording import name_hours
+
+_SAMPLED = {
+    "lift": "A solver recovers the feeder's state at the points tried.",
+    "objective": "The market cost agrees with the full model's in the scenarios tried.",
+    "ac": "AC power flow stays within the study's thresholds at the points tried.",
+    "ac_safe": "A search found no point that breaks a limit under AC.",
+}
+_SAMPLED_IF_SAFE = {"objective": "The market never costs less than the full model's in the scenarios tried."}
+_SAMPLED_IF_PROVED = {
+    "ac": "pandapower finds no breach at all on the study's own network, at the points tried."
+}
+_ADVICE = ' On a balanced network, model = "ac" proves a region safe; certify --ac-safe searches for one.'
+
+
+@dataclass(frozen=True)
+class Statement:
+    """What a report's first screen says."""
+
+    verdict: Status
+    summary: str
+    notices: tuple[str, ...]
+    promises: tuple[Promise, ...]
+
+
+def conclude(projected: ProjectedModel, checks: Checks) -> Statement:
+    """The verdict that these checks give on the region, and its wording."""
+    verdict = decide(checks, empty=bool(projected.empty_hours))
+    caveats, promised = tuple(notices(projected, checks)), tuple(promises(projected, checks))
+    return Statement(verdict, headline(projected, checks), caveats, promised)
+
+
+def headline(projected: ProjectedModel, checks: Checks) -> str:
+    if projected.empty_hours and decide(checks, empty=True) is Status.UNDECIDED:
+        return f"{checks['ac_proof'].summary} That does not show that AC allows none."
+    if projected.empty_hours:
+        claim = "The region is empty" if passed(checks, "proof") else "The region came out empty, unproved,"
+        return f"{claim} in {name_hours(projected.empty_hours)}: the model's limits cannot all hold."
+    words = {Status.FAIL: "Failed", Status.UNDECIDED: "Undecided", Status.SKIPPED: "Skipped"}
+    faults = [
+        f"{word}: {', '.join(named)}."
+        for status, word in words.items()
+        if (named := [name for name, check in counted(checks).items() if check.status is status])
+    ]
+    if faults:
+        return " ".join(["This region is not certified.", *faults, *unsafe_under_ac(checks)])
+    proved = (
+        "The region is proved exact" if projected.kind == "exact" else "The region is proved safe, not exact"
+    )
+    if "ac_proof" in checks:
+        proved = "The region is proved safe under AC"
+    if checks.keys() <= {"proof", "ac_proof"}:
+        return f"{proved}. No other check was run."
+    outcome = f"{proved}, and every check {'but the oracle ' if oracle_excused(checks) else ''}passed."
+    unsafe = unsafe_under_ac(checks)
+    return " ".join(["This pass is for the linear model only.", *unsafe, outcome]) if unsafe else outcome
+
+
+def unsafe_under_ac(checks: Checks) -> list[str]:
+    """The sentence that a headline must hold if a sampled dispatch breaks a limit; else none."""
+    figures = checks["ac"].figures if "ac" in checks else {}
+    if not figures.get("breaching_points"):
+        return []
+    return [
+        f"The region is not safe under AC: {figures['breaching_points']:,} of {figures['points']:,} "
+        "sampled dispatches break a limit."
+    ]
+
+
+def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
+    yield from projected.study.notices if projected.study else ()
+    if oracle_excused(checks):
+        early = checks["oracle"].figures.get("stopped_early")
+        why = "it stopped on seeing that its time would not do" if early else "it ran out of time"
+        yield f"The oracle did not finish: {why}. The verdict rests on the proof without it."
+    yield from _view_notices(projected)
+    if projected.safe_hours:
+        yield (
+            f"Safe region, not the exact one: the budget ran out in {name_hours(projected.safe_hours)}, so "
+            f"feasible dispatches may be left out."
+        )
+    if passed(checks, "ac") and checks["ac"].figures.get("breaching_points"):
+        advice = "" if "ac_safe" in checks else _ADVICE
+        yield f"Some dispatches in the region break a limit under AC, within the study's thresholds.{advice}"
+    if _tightened(checks):
+        yield (
+            "Limits were tightened for AC, and the proof is about the tightened model. "
+            "The margins were found by search and are not proved."
+        )
+    yield from map(_kept, projected.capacity)
+
+
+def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
+    """Only a check that passed promises anything."""
+    model = "the linear model" if projected.study else "the input"
+    model = "the tightened linear model" if _tightened(checks) else model
+    model = "the AC-proved linear model" if "ac_proof" in checks else model
+    point = "dispatch" if projected.study else "point"
+    safe = f"Every {point} in the region meets every limit of {model}."
+    if _hides_ders(projected):
+        safe = f"For every point of the region, some dispatch of the DERs meets every limit of {model}."
+    complete = f"Every {point} that {model} allows is in the region."
+    if "ac_proof" in checks:
+        yield from under_ac.promises(checks)
+    if not passed(checks, "proof"):
+        yield Promise(Basis.NOT_PROMISED, "That the region is safe or complete: no proof was accepted.")
+    elif projected.kind == "exact":
+        yield from (Promise(Basis.PROVED, text) for text in (safe, complete))
+    else:
+        yield Promise(Basis.PROVED, safe)
+        yield Promise(Basis.NOT_PROMISED, f"That every {point} that {model} allows is in the region.")
+    if passed(checks, "proof") and projected.kind == "exact" and projected.empty_hours:
+        yield Promise(Basis.PROVED, f"In {name_hours(projected.empty_hours)}, {model} allows no {point}.")
+    if passed(checks, "oracle"):
+        rounded = "derivation_gap_percent" in checks["oracle"].figures  # derived again, but only in floats
+        derived = checks["oracle"].figures.get("model_derived_again", True) and not rounded
+        who = "A second method" if "lifted_vertices" in checks["oracle"].figures else "cddlib"
+        source = "a separate derivation of the model" if derived else "the model's own rows"
+        yield Promise(Basis.PROVED, f"{who} agrees exactly, from {source}.")
+    if _hides_ders(projected):
+        yield Promise(
+            Basis.NOT_PROMISED, "That every split among the DERs is safe: use the one that recover gives."
+        )
+    sampled = _SAMPLED | (_SAMPLED_IF_SAFE if projected.kind == "safe" else {})
+    sampled |= _SAMPLED_IF_PROVED if "ac_proof" in checks else {}
+    yield from (Promise(Basis.SAMPLED, text) for name, text in sampled.items() if passed(checks, name))
+    if projected.study and "ac_proof" not in checks:
+        nature = projected.study.formulation.nature
+        yield Promise(Basis.NOT_PROMISED, f"That every dispatch is safe under AC: the model is {nature}.")
+    if projected.study:
+        yield Promise(
+            Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages."
+        )
+    else:
+        yield Promise(Basis.NOT_PROMISED, "That the input describes anything real.")
+
+
+def _kept(comparison: Mapping[str, Any]) -> str:
+    shares = (f"{each['kept_percent']:.1f}% of the {each['measure']}" for each in comparison["measures"])
+    where = f"In hour {comparison['hour']}, against {comparison['reference']}"
+    return f"{where}, the region keeps {', '.join(shares)}."
+
+
+def _view_notices(projected: ProjectedModel) -> Iterator[str]:
+    ders = projected.study.feeder.ders if projected.study else ()
+    if _hides_ders(projected):
+        yield (
+            "The region does not show each DER. It carries no commitment: every DER counts as on, with no "
+            "start-up or no-load cost. Each hour stands alone: storage's energy is not carried across hours."
+        )
+    elif any(der.storage for der in ders):
+        yield "Each hour stands alone: the market must carry storage's energy across hours."
+    if ders and COST in projected.variables and not any(der.price_per_mwh for der in ders):
+        yield "No DER has a price, so every exchange is offered at no cost."
+    if any(der.share is not None for der in ders) and not of_kind(projected.variables, Kind.AGGREGATION_MW):
+        yield 'The DERs do not keep to fixed shares here: those bind only with view = "aggregations".'
+
+
+def _hides_ders(projected: ProjectedModel) -> bool:
+    return bool(projected.model and next(iter(projected.model.hours.values())).merit_order)
+
+
+def _tightened(checks: Checks) -> bool:
+    return "ac_safe" in checks and checks["ac_safe"].figures.get("tightened_limits") != 0

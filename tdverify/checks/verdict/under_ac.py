@@ -1,0 +1,35 @@
+"""What a report says and promises of a region whose model claims to be safe under AC."""
+
+from collections.abc import Iterator
+
+from tdverify.checks.verdict.decision import Checks, passed
+from tdverify.checks.verdict.promise import Basis, Promise
+
+
+def is_proved(checks: Checks) -> bool:
+    """Both links must hold, and no power flow may contradict them."""
+    return (
+        passed(checks, "proof")
+        and passed(checks, "ac_proof")
+        and not ("ac" in checks and checks["ac"].status == "fail")
+    )
+
+
+def promises(checks: Checks) -> Iterator[Promise]:
+    if not is_proved(checks):
+        yield Promise(Basis.NOT_PROMISED, "That every dispatch is safe under AC: no AC proof was accepted.")
+        return
+    below, above = (checks["ac_proof"].figures[f"exchange_{side}_estimate_mw"] for side in ("below", "above"))
+    yield Promise(
+        Basis.PROVED,
+        "For every dispatch in the region there are Mvar set points, which tdverify recover finds, at which "
+        "the AC equations have a solution within every voltage, current and tie limit.",
+    )
+    yield Promise(
+        Basis.PROVED,
+        f"Each tie's exchange under AC is at most {below:g} MW below the "
+        f"region's, which estimates the losses, and at most {above:g} MW above.",
+    )
+    yield Promise(
+        Basis.NOT_PROMISED, "That this solution is the only one, or that AC allows no other dispatch."
+    )

@@ -1,5 +1,0 @@
-"""Networks: every format becomes a pandapower network, and that becomes exact buses and branches."""
-
-from tdverify.files.networks.sources import load_pandapower
-
-__all__ = ["load_pandapower"]

@@ -1,0 +1,8 @@
+"""Exact projection of polyhedra, with a proof."""
+
+from tdverify.geometry.engine.budget import Budget
+from tdverify.geometry.engine.hours import project_hours
+from tdverify.geometry.engine.problem import Projection
+from tdverify.geometry.engine.projection import project
+
+__all__ = ["Budget", "Projection", "project", "project_hours"]

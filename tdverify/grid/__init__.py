@@ -1,0 +1,20 @@
+"""Studies and their networks: reading them, solving them, and their limits."""
+
+from tdverify.grid.components import Branch, Bus, BusId, Der, Feeder, Hour, Margins, Storage, Tie
+from tdverify.grid.study import CheckSettings, Formulation, Study, View
+
+__all__ = [
+    "Branch",
+    "Bus",
+    "BusId",
+    "CheckSettings",
+    "Der",
+    "Feeder",
+    "Formulation",
+    "Hour",
+    "Margins",
+    "Storage",
+    "Study",
+    "Tie",
+    "View",
+]

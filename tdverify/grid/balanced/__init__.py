@@ -1,0 +1,1 @@
+"""Balanced networks: every format becomes a pandapower network, which pandapower solves."""

@@ -1,0 +1,122 @@
+"""The AC equations of a solved pandapower network, solved again for other injections.
+
+A Z-bus fixed-point iteration with one factorisation for the whole hour. It only screens samples:
+pandapower itself solves those that set a record.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tdverify.geometry.lp.floats import Vector
+from tdverify.grid.balanced.internals import branch_rows, bus_rows, load_shares
+
+Phasors: TypeAlias = NDArray[np.complex128]
+
+_MAX_ITERATIONS = 60
+_TOLERANCE_PU = 1e-12
+
+
+class Layout(NamedTuple):
+    """Where a feeder stands in a pandapower network on a base of 1 MVA: bus indices, and tables' rows."""
+
+    buses: list[int]
+    ders: list[int]
+    ties: list[int]
+    branches: Sequence[tuple[str, int]]
+    rated: Sequence[tuple[str, int]]  # the branch that carries each rating's current
+    percent_per_pu: Vector  # of each rating, at that branch's from end and at its to end
+
+
+class Flows(NamedTuple):
+    """A solved power flow, in the order of a `Layout`. Several stand as the rows of each array."""
+
+    voltages: Phasors
+    sent_mw: Vector  # into the branches' from ends
+    returned_mw: Vector  # into their to ends
+    ties: Phasors  # MW + j Mvar into the feeder
+    loadings: Vector
+
+
+class VoltageDependence:
+    """How pandapower scales the power of some buses, given as rows of its matrices, with their voltage."""
+
+    def __init__(self, case: Any, rows: Any) -> None:
+        free = np.isin(rows, case["pq"])  # it never scales a slack bus
+        self._current, self._impedance = (shares[rows] * free for shares in load_shares(case))
+        self.matters = bool(self._current.any() or self._impedance.any())
+
+    def scale(self, power: Phasors, voltages: Phasors, exponent: int = 1) -> Phasors:
+        """What is drawn at these voltages, of `power` at 1 p.u. An exponent of -1 undoes that."""
+        if not self.matters:
+            return power
+        size = np.abs(voltages)
+        factor = 1 + 1j + self._current * (size - 1) + self._impedance * (size**2 - 1)
+        return np.asarray(power.real * factor.real**exponent + 1j * power.imag * factor.imag**exponent)
+
+
+class Admittance:
+    def __init__(self, net: Any, case: Any, layout: Layout, written: Phasors) -> None:
+        """From `net` and its matrices, just solved with the DERs' sgens at `written`.
+
+        Raises RuntimeError if the matrix is singular.
+        """
+        from scipy.sparse import vstack
+        from scipy.sparse.linalg import splu
+
+        self._buses, self._ders, self._ties = (bus_rows(net)[each] for each in layout[:3])
+        self._inner = case["pq"]
+        admittance = case["Ybus"].tocsr()
+        self._factors = splu(admittance[self._inner][:, self._inner].tocsc())
+        self._from_ties = self._factors.solve(-admittance[self._inner][:, self._ties].toarray())
+        self._size = admittance.shape[0]
+        self._demand = (
+            case["bus"][:, 2] + 1j * case["bus"][:, 3] + self._by_bus(written[None])[0]
+        )  # PD and QD
+        self._dependence = VoltageDependence(case, self._inner)
+        self._currents = vstack([case["Yf"], case["Yt"], admittance[self._ties]], format="csr")
+        self._ends = case["branch"][:, :2].real.astype(int).T
+        rows = {place: row for row, place in enumerate(branch_rows(net))}
+        self._branches, self._rated = (
+            [rows.get(p, -1) for p in each] for each in (layout.branches, layout.rated)
+        )
+        self._percent_per_pu = layout.percent_per_pu
+
+    def voltages(self, ders: Phasors, ties: Phasors) -> Phasors:
+        """By row of pandapower's matrices, for each row of `ders` and `ties`; NaN if it does not settle."""
+        supply, demand = self._by_bus(ders)[:, self._inner], self._demand[self._inner]
+        inner = no_load = ties @ self._from_ties.T
+        with np.errstate(all="ignore"):
+            for _ in range(_MAX_ITERATIONS):
+                power = supply - self._dependence.scale(demand, inner)
+                previous, inner = inner, no_load + self._factors.solve(np.conj(power / inner).T).T
+                settled = np.abs(inner - previous).max(axis=1, initial=0) < _TOLERANCE_PU
+                if settled.all():
+                    break
+        voltages = np.empty((len(ders), self._size), dtype=complex)
+        voltages[:, self._inner], voltages[:, self._ties] = inner, ties
+        voltages[~settled] = np.nan
+        return voltages
+
+    def flows(self, voltages: Phasors, ders: Phasors) -> Flows:
+        """All that follows from each row of `voltages`."""
+        count = self._ends.size
+        currents = (self._currents @ voltages.T).T
+        ends = currents[:, :count].reshape(len(ders), 2, -1)
+        inflows, sizes = np.full((2, len(ders), 2, count // 2 + 1), np.nan)  # row -1: not in the matrices
+        inflows[..., :-1], sizes[..., :-1] = (voltages[:, self._ends] * np.conj(ends)).real, np.abs(ends)
+        own = (self._by_bus(ders) - self._demand)[:, self._ties]
+        return Flows(
+            voltages[:, self._buses],
+            inflows[:, 0, self._branches],
+            inflows[:, 1, self._branches],
+            voltages[:, self._ties] * np.conj(currents[:, count:]) - own,
+            (sizes[..., self._rated] * self._percent_per_pu).max(axis=1),
+        )
+
+    def _by_bus(self, ders: Phasors) -> Phasors:
+        power = np.zeros((len(ders), self._size), dtype=complex)
+        np.add.at(power.T, self._ders, ders.T)
+        return power

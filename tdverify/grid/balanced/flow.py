@@ -1,0 +1,97 @@
+"""The power flow of a balanced network: its quantities and limits, solved by pandapower."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tdverify.geometry.lp.floats import Vector
+from tdverify.grid import Der, Feeder
+from tdverify.grid.balanced.admittance import Flows, Phasors
+from tdverify.grid.balanced.network import BalancedNetwork
+from tdverify.grid.balanced.newton import Newton
+from tdverify.grid.breaches import NETWORK_LIMITS
+from tdverify.grid.flow import PowerFlow
+from tdverify.grid.limits import Limit, limits
+from tdverify.grid.variables import Kind, Variable
+from tdverify.support.logs import quietly
+
+
+class BalancedFlow(PowerFlow):
+    """Each tie is a slack bus at its voltage and dispatched angle; each DER injects fixed MW and Mvar.
+
+    A branch's flow is taken at the end that carries more; an ideal switch without a rating has none.
+    A loading is pandapower's `loading_percent`. The Mvar of a DER that holds a bus is a quantity too, since
+    no row of the model bounds it.
+    """
+
+    def __init__(self, feeder: Feeder, network: BalancedNetwork, holders: Sequence[Der]) -> None:
+        self._feeder, self._network, self._holders = feeder, network, holders
+        with quietly():
+            self._newton = Newton(feeder, network)
+        self._ties = [Kind.ANGLE.of(tie.bus) for tie in feeder.ties]
+        self._magnitudes = np.array([float(tie.v_pu) for tie in feeder.ties])
+        self._ders = [(Kind.DER_MW.of(der.name), Kind.DER_MVAR.of(der.name)) for der in feeder.ders]
+        self._carriers = {Kind.LOADING.of(f"{r.table}{r.index}"): r.branch for r in network.ratings}
+        self._held = [feeder.ders.index(der) for der in self._holders]
+        self.limits = self._own_limits()
+        self.quantities = (
+            *(kind.of(bus.number) for kind in (Kind.VOLTAGE, Kind.ANGLE) for bus in feeder.buses),
+            *(Kind.FLOW_MW.of(branch.name) for branch in feeder.branches),
+            *(kind.of(tie.bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in feeder.ties),
+            *self._carriers,
+            *(Kind.DER_MVAR.of(der.name) for der in self._holders),
+        )
+
+    def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
+        ders, ties = self._injections(values)
+        with quietly():
+            flows = self._newton.solve(hour, ders, ties)
+        return None if flows is None else self._state(flows, ders, values.get(self._ties[0], 0.0))
+
+    def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
+        if dispatches and hour not in self._newton.admittances:
+            self.solve(hour, dispatches[0])  # for its matrices
+        admittance = self._newton.admittances.get(hour)
+        if not (admittance and dispatches):
+            return super().screen(hour, dispatches)
+        ders, ties = map(np.array, zip(*map(self._injections, dispatches), strict=True))
+        references = np.array([[values.get(self._ties[0], 0.0)] for values in dispatches])
+        states = self._state(admittance.flows(admittance.voltages(ders, ties), ders), ders, references)
+        return [
+            self.solve(hour, values) if np.isnan(state[0]) else state
+            for values, state in zip(dispatches, states, strict=True)
+        ]
+
+    def flow_through(self, loading: Variable) -> Variable | None:
+        flow = Kind.FLOW_MW.of(self._carriers.get(loading, ""))
+        return flow if flow in self.quantities else None
+
+    def _own_limits(self) -> tuple[Limit, ...]:
+        """A rating is a limit on loading here, and not the limit on MW that the linear model makes of it."""
+        feeder, network = self._feeder, self._network
+        branches = tuple(
+            replace(b, limit_mw=network.limits_mw.get(b.name, b.limit_mw)) for b in feeder.branches
+        )
+        own = limits(replace(feeder, branches=branches, margins={}), feeder.hours[0])
+        ends = {branch.name: f" ({branch.from_bus}-{branch.to_bus})" for branch in branches}
+        loadings = (
+            Limit(f"{loading.element}{ends.get(rating.branch, '')}", loading, True, rating.max_percent)
+            for loading, rating in zip(self._carriers, network.ratings, strict=True)
+        )
+        mvar = {Kind.DER_MVAR.of(der.name) for der in self._holders}
+        held = (replace(each, switch=None) for each in own if each.variable in mvar)
+        return (*(each for each in own if each.kind in NETWORK_LIMITS), *loadings, *held)
+
+    def _injections(self, values: Mapping[str, float]) -> tuple[Phasors, Phasors]:
+        """Each DER's MW + j Mvar, and each tie's voltage, with the first at angle 0."""
+        powers = np.array([complex(values[mw], values[mvar]) for mw, mvar in self._ders], dtype=complex)
+        angles = np.array([values.get(angle, 0.0) for angle in self._ties])
+        return powers, self._magnitudes * np.exp(1j * (angles - angles[0]))
+
+    def _state(self, flows: Flows, ders: Phasors, reference_rad: float | Vector) -> Vector:
+        sent, returned = flows.sent_mw, flows.returned_mw
+        heavier = np.where(np.abs(sent) >= np.abs(returned), sent, -returned)
+        angles = np.angle(flows.voltages) + reference_rad
+        parts = np.abs(flows.voltages), angles, heavier, flows.ties.real, flows.ties.imag, flows.loadings
+        return np.concatenate([*parts, ders.imag[..., self._held]], axis=-1)

@@ -1,0 +1,37 @@
+"""A bus whose voltage limits are equal is held there by a DER, whose Mvar is then no free choice."""
+
+from collections import deque
+
+from tdverify.grid import Bus, Der, Feeder
+from tdverify.proof.ac_checker import neighbours
+
+
+def holders(feeder: Feeder) -> dict[Der, Bus]:
+    """For each such bus, the DER with a range of Mvar that is fewest branches away, with no tie between.
+
+    Empty if one has none, since there is then no proof anyway.
+    """
+    ties = {str(tie.bus) for tie in feeder.ties}
+    held = [bus for bus in feeder.buses if bus.v_min_pu and bus.v_min_pu == bus.v_max_pu]
+    found: dict[Der, Bus] = {}
+    for bus in (bus for bus in held if str(bus.number) not in ties):
+        away = _distances(feeder, str(bus.number), ties)
+        able = (
+            d for d in feeder.ders if d.q_min_mvar < d.q_max_mvar and str(d.bus) in away and d not in found
+        )
+        if der := min(able, key=lambda d: (away[str(d.bus)], d.q_min_mvar - d.q_max_mvar), default=None):
+            found[der] = bus
+        else:
+            return {}
+    return found
+
+
+def _distances(feeder: Feeder, start: str, ties: set[str]) -> dict[str, int]:
+    around = neighbours([(str(branch.from_bus), str(branch.to_bus)) for branch in feeder.branches])
+    found, waiting = {start: 0}, deque([start])
+    while waiting:
+        bus = waiting.popleft()
+        for other in set(around[bus]) - ties - found.keys():
+            found[other] = found[bus] + 1
+            waiting.append(other)
+    return found

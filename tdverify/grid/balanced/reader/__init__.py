@@ -1,0 +1,1 @@
+"""From a pandapower network and a study to exact buses, branches and hours."""

@@ -1,0 +1,46 @@
+"""Buses as users type them: a whole number, or a name that can be part of a variable's name."""
+
+import unicodedata
+from contextlib import suppress
+from typing import Any
+
+from tdverify.files.separators import with_decimal_point
+from tdverify.files.tables import Record
+from tdverify.files.text import quote
+from tdverify.files.toml import as_integer
+from tdverify.grid import BusId
+
+MAX_NAME_LENGTH = 60
+
+_LETTERS_AND_DIGITS = ("Lu", "Ll", "Lt", "Lm", "Lo", "Mn", "Mc", "Nd")
+
+
+def plain_name(text: str) -> str:
+    """`text` with an underscore for each character but letters, digits and points."""
+    text = unicodedata.normalize("NFC", text.strip())
+    return "".join(c if c == "." or unicodedata.category(c) in _LETTERS_AND_DIGITS else "_" for c in text)
+
+
+def as_bus(value: Any) -> BusId:
+    """The bus that a TOML value or a cell's text stands for. ValueError gives the cause if there is none."""
+    if not isinstance(value, str):
+        return as_integer(value)
+    with suppress(ValueError):
+        return as_integer(value)
+    if not 0 < len(value.strip()) <= MAX_NAME_LENGTH:
+        raise ValueError(
+            f"{quote(value)} is neither a bus's number nor a name of 1 to {MAX_NAME_LENGTH} characters"
+        )
+    return plain_name(value)
+
+
+def read_bus(record: Record, column: str) -> BusId:
+    """The bus in a cell. As `Record`'s own getters, it notes a bad cell and returns a stand-in."""
+    text = record.text(column)
+    with suppress(ValueError):  # such as 3,0
+        return as_integer(with_decimal_point(text, record.table.decimal_mark))
+    try:
+        return as_bus(text)
+    except ValueError as error:
+        record.reject(column, str(error))
+        return 0

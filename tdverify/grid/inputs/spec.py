@@ -1,0 +1,191 @@
+"""The keys of a study file, each checked on its own."""
+
+from dataclasses import dataclass, fields, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from tdverify.files.text import quote, suggest
+from tdverify.files.toml import TomlTable
+from tdverify.grid import BusId, CheckSettings, View
+from tdverify.grid.bus_names import as_bus
+
+STUDY_VERSION = 1
+
+_NO_BUS: BusId = 0
+_MODELS = ("paper", "ac")
+_GENERATOR_MODES = ("fixed", "ders")
+_PLAUSIBLE_PU = (Fraction(0), Fraction(2))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The buses or branches that a key lists, each as its one or two buses."""
+
+    section: TomlTable
+    key: str
+    items: list[tuple[BusId, ...]] | None  # None if the key is absent
+
+    def reject(self, causes: list[str]) -> None:
+        if causes:
+            self.section.reject(self.key, "; ".join(causes[:20]))
+
+
+@dataclass(frozen=True)
+class Boundary:
+    section: TomlTable
+    bus: BusId
+    p_max_mw: Fraction
+    q_max_mvar: Fraction
+    v_pu: Fraction | None
+    feeds: list[BusId]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`[limits]` and `[monitor]`. None leaves the network's own limit."""
+
+    section: TomlTable
+    v_min_pu: Fraction | None
+    v_max_pu: Fraction | None
+    branch_mw: dict[str, Fraction | None]  # by table
+    angle_rad: Fraction | None
+    monitored: dict[str, Selection]  # by table
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A study as it was typed. What is absent or was refused is empty or None."""
+
+    name: str
+    network: str
+    ders: Path | None
+    profile: Path | None
+    commitment: bool
+    model: str
+    view: View
+    generators: str
+    close_lines: Selection
+    open_lines: Selection
+    boundaries: list[Boundary]
+    limits: Limits
+    settings: CheckSettings
+
+
+def read_spec(top: TomlTable) -> Spec:
+    if top.integer("version", default=STUDY_VERSION) != STUDY_VERSION:
+        top.reject("version", f"must be {STUDY_VERSION}, the only version that this tdverify reads")
+    boundaries = [_boundary(section) for section in top.sections("boundary")]
+    if not boundaries:
+        top.reject("boundary", "is missing: add a [[boundary]] table with bus, p_max_mw and q_max_mvar")
+    return Spec(
+        name=_name(top),
+        network=top.text("network"),
+        ders=top.path("ders") if top.text("ders", default="") else None,
+        profile=top.path("profile") if top.text("profile", default="") else None,
+        commitment=top.flag("commitment", default=False),
+        model=_model(top),
+        view=_view(top),
+        generators=_generator_mode(top),
+        close_lines=_branches(top, "close_lines"),
+        open_lines=_branches(top, "open_lines"),
+        boundaries=boundaries,
+        limits=_limits(top.section("limits"), top.section("monitor")),
+        settings=_settings(top.section("checks")),
+    )
+
+
+def _name(top: TomlTable) -> str:
+    file = Path(top.file).absolute()
+    name = top.text("name", default=file.parent.name if file.stem == "study" else file.stem)
+    if len(name) > 200 or any(character < " " for character in name):
+        top.reject("name", "must be one line of at most 200 characters")
+    return name
+
+
+def _model(top: TomlTable) -> str:
+    model = top.text("model", default=_MODELS[0]).lower()
+    if model not in _MODELS:
+        top.reject("model", f"cannot be {quote(model)}" + suggest(model, _MODELS))
+    return model
+
+
+def _view(top: TomlTable) -> View:
+    view = top.text("view", default="ders").lower()
+    if view not in tuple(View):
+        top.reject("view", f"cannot be {quote(view)}" + suggest(view, [each.value for each in View]))
+        return View.DERS
+    if view != "ders" and top.flag("commitment", default=False):
+        cause = "hides the DERs, so it cannot carry their commitment"
+        top.reject("view", f'{quote(view)} {cause}; remove commitment, or use view = "ders"')
+    return View(view)
+
+
+def _generator_mode(top: TomlTable) -> str:
+    mode = top.text("generators", default="").lower()
+    if mode and mode not in _GENERATOR_MODES:
+        top.reject("generators", f"cannot be {quote(mode)}" + suggest(mode, _GENERATOR_MODES))
+    return mode
+
+
+def _boundary(section: TomlTable) -> Boundary:
+    return Boundary(
+        section,
+        section.get("bus", as_bus, _NO_BUS),
+        _size(section, "p_max_mw"),
+        _size(section, "q_max_mvar"),
+        _voltage(section, "v_pu"),
+        section.array("feeds", as_bus),
+    )
+
+
+def _limits(section: TomlTable, monitor: TomlTable) -> Limits:
+    low, high = _voltage(section, "v_min_pu"), _voltage(section, "v_max_pu")
+    if low is not None and high is not None and low > high:
+        section.reject("v_min_pu", "is above v_max_pu")
+    line_mw, transformer_mw, angle_rad = (
+        _size(section, key) if section.has(key) else None
+        for key in ("line_mw", "transformer_mw", "angle_rad")
+    )
+    buses: list[tuple[BusId, ...]] = [(bus,) for bus in monitor.array("buses", as_bus)]
+    monitored = {
+        "bus": Selection(monitor, "buses", buses if monitor.has("buses") else None),
+        "line": _branches(monitor, "lines"),
+        "trafo": _branches(monitor, "transformers"),
+    }
+    return Limits(section, low, high, {"line": line_mw, "trafo": transformer_mw}, angle_rad, monitored)
+
+
+def _settings(section: TomlTable) -> CheckSettings:
+    seed = section.integer("seed", default=CheckSettings.seed)
+    if not 0 <= seed < 2**32:
+        section.reject("seed", f"must lie between 0 and {2**32 - 1}")
+    names = [field.name for field in fields(CheckSettings) if field.name != "seed"]
+    thresholds: dict[str, Any] = {name: float(_size(section, name)) for name in names if section.has(name)}
+    return replace(CheckSettings(seed=seed), **thresholds)
+
+
+def _size(section: TomlTable, key: str) -> Fraction:
+    value = section.number(key)
+    if value < 0:
+        section.reject(key, "must not be negative")
+    return value
+
+
+def _voltage(section: TomlTable, key: str) -> Fraction | None:
+    if not section.has(key):
+        return None
+    value = section.number(key)
+    if not _PLAUSIBLE_PU[0] < value <= _PLAUSIBLE_PU[1]:
+        section.reject(key, f"is in p.u., so it must be above 0 and at most 2, not {float(value):g}")
+    return value if section.accepted(key) else None
+
+
+def _branches(section: TomlTable, key: str) -> Selection:
+    return Selection(section, key, section.array(key, _as_branch) if section.has(key) else None)
+
+
+def _as_branch(value: Any) -> tuple[BusId, ...]:
+    if not isinstance(value, list) or len(value) != 2 or value[0] == value[1]:
+        raise ValueError("must list pairs of buses, such as [[20, 7], [24, 28]]")
+    return tuple(map(as_bus, value))

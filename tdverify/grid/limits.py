@@ -1,0 +1,131 @@
+"""The feeder's physical limits: the inequalities (20)-(25) and (31)-(32)."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from tdverify.geometry import Row
+from tdverify.grid import Feeder, Hour
+from tdverify.grid.variables import Kind, Variable
+
+
+@dataclass(frozen=True)
+class Affine:
+    """`constant + sum(coefficients[name] * name)`"""
+
+    coefficients: Mapping[str, Fraction] = field(hash=False)
+    constant: Fraction
+
+    def defining(self, variable: str, label: str = "") -> Row:
+        """The equality that gives `variable` this value."""
+        terms = {name: -value for name, value in self.coefficients.items()}
+        return Row({variable: Fraction(1), **terms}, "=", self.constant, label)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One side of one physical limit. With `switch`, the bound is multiplied by that on/off variable.
+
+    With `estimate`, the bound holds for that function, which stands for a variable that the model need
+    not have. One side of a limit may then have several.
+    """
+
+    element: str  # "bus 17", "line3 (3-4)", "DER pv9"
+    variable: Variable
+    upper: bool
+    bound: Fraction
+    switch: Variable | None = None
+    estimate: Affine | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return self.variable.kind
+
+    @property
+    def unit(self) -> str:
+        return self.variable.unit
+
+    @property
+    def label(self) -> str:
+        """The same in every hour: "bus 17 upper voltage limit"."""
+        return f"{self.element} {'upper' if self.upper else 'lower'} {self.kind.quantity} limit"
+
+    @property
+    def row(self) -> Row:
+        sign = Fraction(1 if self.upper else -1)
+        bound = self.bound if self.upper else -self.bound
+        if self.estimate is not None:
+            terms = {name: sign * value for name, value in self.estimate.coefficients.items()}
+            return Row(terms, "<=", bound - sign * self.estimate.constant, self.label)
+        if self.switch is None:
+            return Row({self.variable: sign}, "<=", bound, self.label)
+        return Row({self.variable: sign, self.switch: -bound}, "<=", Fraction(0), self.label)
+
+
+def limits(feeder: Feeder, hour: Hour) -> tuple[Limit, ...]:
+    """Every limit of one hour, in the order of the model's inequalities."""
+    network = (*_flow_limits(feeder), *_voltage_limits(feeder), *tie_limits(feeder))
+    return (*(with_margin(limit, feeder) for limit in network), *der_limits(feeder, hour))
+
+
+def der_variables(feeder: Feeder) -> tuple[Variable, ...]:
+    """Every DER's MW, then its status if it has one, then its Mvar."""
+    kinds = (Kind.DER_MW, *[Kind.STATUS] * feeder.commitment, Kind.DER_MVAR)
+    return tuple(kind.of(der.name) for kind in kinds for der in feeder.ders)
+
+
+def with_margin(limit: Limit, feeder: Feeder) -> Limit:
+    """The limit, moved inwards by the margin that the feeder has for it, if any."""
+    margin = feeder.margins.get((limit.variable, limit.upper))
+    return replace(limit, bound=limit.bound + (-margin if limit.upper else margin)) if margin else limit
+
+
+def _flow_limits(feeder: Feeder) -> Iterator[Limit]:
+    """(20), or on a three-phase feeder the ratings."""
+    for branch in feeder.branches:
+        if branch.limit_mw is not None:
+            element = f"{branch.name} ({branch.from_bus}-{branch.to_bus})"
+            yield from _between(element, Kind.FLOW_MW.of(branch.name), -branch.limit_mw, branch.limit_mw)
+    for conductor in feeder.conductors:
+        yield Limit(conductor.name, Kind.LOADING.of(conductor.name), True, Fraction(100))
+
+
+def _voltage_limits(feeder: Feeder) -> Iterator[Limit]:
+    """(21), at every monitored bus."""
+    for bus in feeder.buses:
+        yield from _between(f"bus {bus.number}", Kind.VOLTAGE.of(bus.number), bus.v_min_pu, bus.v_max_pu)
+
+
+def tie_limits(feeder: Feeder) -> Iterator[Limit]:
+    """(22)-(23), and the range of the boundary angles."""
+    widest = feeder.angle_limit_rad
+    for tie in feeder.ties:
+        element = f"boundary bus {tie.bus}"
+        yield from _between(element, Kind.TIE_MW.of(tie.bus), -tie.p_max_mw, tie.p_max_mw)
+        yield from _between(element, Kind.TIE_MVAR.of(tie.bus), -tie.q_max_mvar, tie.q_max_mvar)
+        if widest is not None and len(feeder.ties) > 1:
+            yield from _between(element, Kind.ANGLE.of(tie.bus), -widest, widest)
+
+
+def der_limits(feeder: Feeder, hour: Hour) -> Iterator[Limit]:
+    """(24)-(25), or (31)-(32) with commitment."""
+    for der in feeder.ders:
+        element = f"DER {der.name}"
+        on = Kind.STATUS.of(der.name) if feeder.commitment else None
+        yield from _between(element, Kind.DER_MW.of(der.name), der.p_min_mw, hour.p_max_mw(der), on)
+        yield from _between(element, Kind.DER_MVAR.of(der.name), der.q_min_mvar, der.q_max_mvar, on)
+        if on is not None:
+            yield from _between(element, on, Fraction(0), Fraction(1))
+
+
+def _between(
+    element: str,
+    variable: Variable,
+    low: Fraction | None,
+    high: Fraction | None,
+    on: Variable | None = None,
+) -> Iterator[Limit]:
+    if low is not None:
+        yield Limit(element, variable, False, low, on)
+    if high is not None:
+        yield Limit(element, variable, True, high, on)

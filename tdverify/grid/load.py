@@ -1,0 +1,31 @@
+"""From a study file to a Study. The kind of network is chosen here."""
+
+import hashlib
+import os
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from tdverify.files.text import read_bytes
+from tdverify.files.toml import read_toml
+from tdverify.grid import Formulation, Study
+from tdverify.grid.inputs.spec import read_spec
+from tdverify.support.logs import quietly
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read a study file, or the `study.toml` in a folder. An InputError lists every problem found."""
+    file = Path(path) / "study.toml" if os.path.isdir(path) else Path(path)  # noqa: PTH112 (never raises)
+    with quietly(), read_toml(file) as top:
+        spec = read_spec(top)
+        kind = "opendss" if spec.network.lower().endswith(".dss") else "balanced"
+        study: Study = import_module(f"tdverify.grid.{kind}.reader.load").read_network(spec, top)
+    files = {"study": file, "ders": spec.ders, "profile": spec.profile}
+    hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
+    return replace(
+        study,
+        settings=spec.settings,
+        formulation=Formulation.AC if spec.model == "ac" else study.formulation,
+        view=spec.view,
+        input_hashes={**hashes, **study.input_hashes},
+    )

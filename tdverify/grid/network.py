@@ -1,0 +1,27 @@
+"""What a network answers, whatever its kind. Nothing above `grid` asks which kind it has."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Protocol
+
+from tdverify.grid.balanced.circuit import Circuit
+from tdverify.grid.components import Der, Feeder
+from tdverify.grid.phases import PhaseVoltage
+
+if TYPE_CHECKING:
+    from tdverify.grid.flow import PowerFlow
+
+
+class Network(Protocol):
+    """`feeder` is the study's: the DERs, ties, limits and hours on this network."""
+
+    def power_flow(self, feeder: Feeder, holders: Sequence[Der] = ()) -> "PowerFlow":
+        """Its limits, and its state at any dispatch. The Mvar of `holders` is judged as a state."""
+
+    def circuit(self, feeder: Feeder) -> Circuit | None:
+        """Its exact AC equations, if it has any that a proof can be about."""
+        return None
+
+    @property
+    def phases(self) -> Sequence[PhaseVoltage]:
+        """The phase and the place of each of the feeder's buses. Empty if all phases are alike."""
+        return ()

@@ -1,0 +1,1 @@
+"""Unbalanced networks, which OpenDSS reads and solves in a child process."""

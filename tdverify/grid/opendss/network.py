@@ -1,0 +1,26 @@
+"""An unbalanced network: the user's script, and what each hour changes in it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from tdverify.grid.components import Der, Feeder
+from tdverify.grid.network import Network
+from tdverify.grid.opendss.data import Connections, DssCommand, Script
+from tdverify.grid.opendss.flow import OpenDssFlow
+from tdverify.grid.phases import PhaseVoltage
+
+
+@dataclass(frozen=True)
+class OpenDssNetwork(Network):
+    """An hour's circuit is the script, then that hour's `edits`."""
+
+    script: Script
+    edits: Mapping[int, tuple[DssCommand, ...]]
+    connections: Connections
+
+    def power_flow(self, feeder: Feeder, holders: Sequence[Der] = ()) -> OpenDssFlow:
+        return OpenDssFlow(feeder, self)
+
+    @property
+    def phases(self) -> Sequence[PhaseVoltage]:
+        return self.connections.voltages

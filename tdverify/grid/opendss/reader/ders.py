@@ -1,0 +1,101 @@
+"""The DERs of a three-phase feeder: where each hangs, and which of the script's units they replace."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from tdverify.files.tables import Record
+from tdverify.files.text import listing, quote
+from tdverify.files.toml import TomlTable
+from tdverify.grid import Der
+from tdverify.grid.bus_names import MAX_NAME_LENGTH, plain_name
+from tdverify.grid.inputs.ders import read_der_table
+from tdverify.grid.inputs.spec import Spec
+from tdverify.grid.opendss.data import Leg
+from tdverify.grid.opendss.inventory import Inventory, PowerElement
+from tdverify.grid.opendss.reader.selections import BusFinder
+from tdverify.grid.opendss.reader.units import in_mw, named
+from tdverify.grid.opendss.topology import Topology
+from tdverify.support.errors import InputError, Problem
+
+
+class DerPlacement:
+    """Adds to `edits` the commands that every hour needs, and to `notes` what it decided."""
+
+    def __init__(self, spec: Spec, top: TomlTable, edits: list[str], notes: list[str]) -> None:
+        self.spec, self.top, self.edits, self.notes = spec, top, edits, notes
+        self.legs: dict[str, tuple[Leg, ...]] = {}  # by DER
+        self.replaced: set[str] = set()
+
+    def ders(self, inventory: Inventory, topology: Topology, units: list[PowerElement]) -> list[Der]:
+        """Those of the table, then any that the `generators` key makes. Raises InputError for a bad table."""
+        finder, by_name = BusFinder(inventory), {unit.name: unit for unit in units}
+
+        def place(record: Record, der: Der) -> Der:
+            column = "bus"
+            try:
+                der = replace(der, bus=(bus := finder.find(der.bus)))
+                if bus not in topology.phases:
+                    raise ValueError(f"bus {bus} is not connected to the source")
+                column = "phases"
+                self.legs[der.name] = topology.der_legs(bus, _phases(record))
+                if record.has(column := "replaces"):
+                    self._replace(der, _unit_at(record.text(column), bus, by_name))
+            except ValueError as error:
+                record.reject(column, str(error))
+            return der
+
+        ders = read_der_table(self.spec.ders, place, self.notes) if self.spec.ders else []
+        for unit in units if self.spec.generators == "ders" else ():
+            if not unit.name.startswith("load.") and unit.name not in self.replaced:
+                ders.append(self._own_der(unit, topology, ders))
+        return ders
+
+    def _own_der(self, unit: PowerElement, topology: Topology, others: list[Der]) -> Der:
+        name = plain_name(unit.name.replace(".", "_"))[:MAX_NAME_LENGTH]
+        if name in (der.name.casefold() for der in others):
+            self.top.reject("generators", f"makes a DER {name}, which is the name of another DER too")
+        p_min, p_max, q_min, q_max = in_mw([*unit.kw_range, *(unit.kvar_range or (unit.kvar, unit.kvar))])
+        der = Der(name, unit.bus, p_min, p_max, q_min, q_max)
+        self.legs[name] = topology.own_legs(unit)
+        self._replace(der, unit)
+        return der
+
+    def _replace(self, der: Der, unit: PowerElement) -> None:
+        self.replaced.add(unit.name)
+        self.edits.append(f"Disable {named(unit.name)}")
+        self.notes.append(f"DER {der.name} replaces {unit.name}.")
+
+    def fixed(self, units: list[PowerElement], script: str) -> list[PowerElement]:
+        """The units that no DER replaces, none of which may hold a voltage."""
+        fixed = [unit for unit in units if unit.name not in self.replaced]
+        holding = [unit.name for unit in fixed if unit.kvar_range]
+        if holding and self.spec.generators != "fixed":
+            cause = (
+                'holds its bus\'s voltage, which cannot be modelled; set generators = "fixed" or "ders" in '
+                "the study, or name it in the DER table's replaces column"
+            )
+            raise InputError(*(Problem(script, name, cause) for name in holding))
+        for unit in (unit for unit in fixed if unit.kvar_range):
+            self.edits.append(f"Edit {named(unit.name)} Model=1 kvar={unit.kvar:.6g}")
+        if holding:
+            self.notes.append(f"Fixed at the script's own Mvar, without voltage control: {listing(holding)}.")
+        return fixed
+
+
+def _phases(record: Record) -> str:
+    typed = record.text("phases") if record.has("phases") else "abc"
+    letters = re.sub(r"[\s,;.+/-]", "", typed.lower())
+    if not letters or set(letters) - set("abc") or len(set(letters)) < len(letters):
+        raise ValueError(f"{quote(typed)} is not a, b and c, each at most once, such as abc, a or bc")
+    return letters
+
+
+def _unit_at(typed: str, bus: str, units: Mapping[str, PowerElement]) -> PowerElement:
+    unit = units.get(re.sub(r"^(\w+)\s+", r"\1.", typed.lower()))
+    if unit is None:
+        cause = "is no load, generator, PV system or storage unit in service; write it as PVSystem.roof"
+        raise ValueError(f"{quote(typed)} {cause}")
+    if unit.bus != bus:
+        raise ValueError(f"{unit.name} is at bus {unit.bus}, not at bus {bus}")
+    return unit

@@ -1,0 +1,198 @@
+"""From a study that names an OpenDSS script to its feeder and its notes."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from tdverify.files.text import listing, quote
+from tdverify.files.toml import TomlTable, relative_path
+from tdverify.grid import Bus, Der, Feeder, Formulation, Study, Tie
+from tdverify.grid.bus_names import MAX_NAME_LENGTH, as_bus
+from tdverify.grid.inputs.profile import Period, read_profile
+from tdverify.grid.inputs.spec import Spec
+from tdverify.grid.opendss.data import Connections, DssCommand
+from tdverify.grid.opendss.inventory import Inventory
+from tdverify.grid.opendss.network import OpenDssNetwork
+from tdverify.grid.opendss.reader.ders import DerPlacement
+from tdverify.grid.opendss.reader.selections import BusFinder, switch_lines, switching_edits
+from tdverify.grid.opendss.reader.units import hourly_edits, injection_of, named
+from tdverify.grid.opendss.script.paths import locate
+from tdverify.grid.opendss.script.reader import read_script
+from tdverify.grid.opendss.session import Session
+from tdverify.grid.opendss.topology import Topology
+from tdverify.grid.phases import Conductor
+from tdverify.grid.rounding import shorten
+from tdverify.support.errors import InputError, Problem
+from tdverify.support.wording import name_hours
+
+FROZEN = "Regulators and switched capacitors stay where each hour's solution without the DERs puts them."
+
+
+def read_network(spec: Spec, top: TomlTable) -> Study | None:
+    """The study's feeder and network, or None if `top` has been told of a problem."""
+    _refuse_balanced_keys(spec, top)
+    base = Path(top.file).parent
+    try:
+        path, moved = locate(spec.network, base)
+    except ValueError as error:
+        raise InputError(Problem(top.file, "network", str(error))) from None
+    reader = _StudyReader(spec, top, path if path and not moved else relative_path(spec.network, base))
+    return reader.read()
+
+
+def _refuse_balanced_keys(spec: Spec, top: TomlTable) -> None:
+    limits = spec.limits.section
+    if spec.model == "ac":
+        cause = "has no proof for a three-phase network; remove the key, and use certify --ac-safe"
+        top.reject("model", f'"ac" {cause}')
+    for key in filter(limits.has, ("line_mw", "transformer_mw")):
+        limits.reject(key, "does not apply to a three-phase feeder; state normamps or normhkva in its script")
+    for key in ("v_min_pu", "v_max_pu"):
+        if not limits.has(key) and spec.limits.monitored["bus"].items != []:
+            limits.reject(key, "is needed, since an OpenDSS feeder has no voltage limits of its own")
+    if len(spec.boundaries) > 1:
+        top.reject("boundary", "a three-phase feeder can have only one, at its source")
+    for boundary in (each for each in spec.boundaries if each.feeds):
+        boundary.section.reject(
+            "feeds", "does not apply to a three-phase feeder, whose boundary is its source"
+        )
+
+
+class _StudyReader:
+    def __init__(self, spec: Spec, top: TomlTable, path: Path) -> None:
+        self.spec, self.top = spec, top
+        self.script = read_script(path)
+        self.session = Session.of(self.script)
+        self.notes = list(self.script.notes)
+        self.edits: list[str] = []  # the study's changes to the script, for every hour
+
+    def read(self) -> Study | None:
+        inventory = self._inventory(settled=not (self.spec.close_lines.items or self.spec.open_lines.items))
+        tie = self._tie(inventory)
+        inventory = self._switched(inventory)
+        topology = self._topology(inventory)
+        buses, conductors = self._monitored(inventory, topology)
+        live = [unit for unit in inventory.units if unit.bus in topology.phases]
+        placing = DerPlacement(self.spec, self.top, self.edits, self.notes)
+        ders, periods = list[Der](), list[Period]()
+        with self.top.gather():
+            ders = placing.ders(inventory, topology, live)
+            live = placing.fixed(live, self.session.file)
+            injections, profile = list(map(injection_of, live)), self.spec.profile
+            periods = (
+                read_profile(profile, ders, injections, complete=True) if profile else [Period(1, injections)]
+            )
+        if tie is None or self.top.has_problems:
+            return None
+        hours = tuple(period.hour() for period in periods)
+        feeder = Feeder(
+            self.spec.name, buses, (), tuple(ders), (tie,), hours, self.spec.commitment, conductors=conductors
+        )
+        connections = Connections(
+            tuple(topology.voltages), conductors, tuple(placing.legs[der.name] for der in ders)
+        )
+        edits = {
+            p.number: self._statements([*self.edits, *hourly_edits(live, p.injections)]) for p in periods
+        }
+        network = OpenDssNetwork(self.script, edits, connections)
+        self._settle(network)
+        return Study(
+            feeder,
+            network=network,
+            input_hashes={"network": self.script.digest},
+            notes=tuple(self.notes),
+            formulation=Formulation.TANGENT,
+            notices=(FROZEN,) if inventory.controlled else (),
+        )
+
+    def _inventory(self, *, settled: bool) -> Inventory:
+        if not self.session.load(self._statements(self.edits), Connections()) and settled:
+            cause = "OpenDSS finds no solution of this circuit, or its controls never settle"
+            raise InputError(Problem(self.session.file, "", cause))
+        return self.session.inventory()
+
+    def _tie(self, inventory: Inventory) -> Tie | None:
+        if len(inventory.sources) != 1:
+            cause = f"has the sources {listing(inventory.sources) or 'none'}; just one can be modelled"
+            raise InputError(Problem(self.session.file, "", cause))
+        ((source, (bus, v_pu)),) = inventory.sources.items()
+        for boundary in self.spec.boundaries[:1]:
+            if str(boundary.bus).lower() != str(as_bus(bus[:MAX_NAME_LENGTH])):
+                boundary.section.reject("bus", f"must be {quote(bus)}, the bus of the feeder's source")
+            if boundary.v_pu:
+                self.edits.append(f"Edit {named(source)} pu={float(boundary.v_pu)}")
+            tie_bus = as_bus(bus[:MAX_NAME_LENGTH])
+            return Tie(tie_bus, boundary.p_max_mw, boundary.q_max_mvar, boundary.v_pu or shorten(v_pu))
+        return None
+
+    def _switched(self, inventory: Inventory) -> Inventory:
+        switched = switch_lines(self.spec, inventory)
+        if not switched:
+            return inventory
+        self.edits += switching_edits(switched)
+        inventory = self._inventory(settled=True)
+        for selection, closed in ((self.spec.close_lines, True), (self.spec.open_lines, False)):
+            lines = [each for each in inventory.series if switched.get(each.name) is closed]
+            selection.reject(
+                [f"a control switches {each.name} back" for each in lines if each.closed != closed]
+            )
+            self._note(f"{'Closed' if closed else 'Opened'} by the study", (each.name for each in lines))
+        return inventory
+
+    def _topology(self, inventory: Inventory) -> Topology:
+        topology = Topology(inventory)
+        if baseless := listing(bus for bus in topology.phases if not inventory.base_v[bus]):
+            cause = f"gives bus {baseless} no base voltage; end it with Set VoltageBases and CalcVoltageBases"
+            raise InputError(Problem(self.session.file, "", cause))
+        judged = {each.bus for each in topology.voltages}
+        self._note("Without voltage, so left out", (f"bus {b}" for b in inventory.volts if b not in judged))
+        self._note("Not supplied", (unit.name for unit in inventory.units if unit.bus not in topology.phases))
+        self._note("Three-wire, so judged line to line", (f"bus {b}" for b in sorted(topology.three_wire)))
+        return topology
+
+    def _monitored(
+        self, inventory: Inventory, topology: Topology
+    ) -> tuple[tuple[Bus, ...], tuple[Conductor, ...]]:
+        limits, finder = self.spec.limits, BusFinder(inventory)
+
+        def chosen(table: str, candidates: Mapping[str, frozenset[str]], kind: str, heading: str) -> set[str]:
+            selection = limits.monitored[table]
+            names = set(candidates) if selection.items is None else finder.select(selection, candidates, kind)
+            self._note(heading, (name for name in candidates if name not in names))
+            return names
+
+        live = {each.bus: frozenset([each.bus]) for each in topology.voltages}
+        watched = chosen("bus", live, "voltage at bus", "Voltage not monitored")
+        buses = tuple(
+            Bus(each.name, limits.v_min_pu, limits.v_max_pu) if each.bus in watched else Bus(each.name)
+            for each in topology.voltages
+        )
+        rated = [each for each in inventory.series if each.terminals[0].rating_amps]
+        names = set[str]()
+        for table, kind in (("line", "line"), ("trafo", "transformer")):
+            ends = {
+                each.name: frozenset(each.buses)
+                for each in rated
+                if each.is_transformer == (table == "trafo")
+            }
+            names |= chosen(table, ends, f"rated {kind} between buses", "Current not monitored")
+        unrated = (each.name for each in inventory.series if not each.terminals[0].rating_amps)
+        self._note("No stated rating, so no limit on current", unrated)
+        return buses, tuple(c for each in rated if each.name in names for c in topology.conductors(each))
+
+    def _settle(self, network: OpenDssNetwork) -> None:
+        settings = dict[str, list[int]]()
+        for hour, edits in network.edits.items():
+            if not self.session.load(edits, network.connections):
+                cause = f"OpenDSS finds no settled solution without the DERs in hour {hour}"
+                raise InputError(Problem(self.session.file, "", cause))
+            if controlled := self.session.controlled():
+                states = listing((" ".join(pair) for pair in controlled.items()), most=100)
+                settings.setdefault(states, []).append(hour)
+        self.notes += (f"Held in {name_hours(hours)}: {states}." for states, hours in settings.items())
+
+    def _statements(self, texts: Iterable[str]) -> tuple[DssCommand, ...]:
+        return tuple(DssCommand(text, self.top.file) for text in texts)
+
+    def _note(self, heading: str, names: Iterable[str]) -> None:
+        if listed := listing(names):
+            self.notes.append(f"{heading}: {listed}.")

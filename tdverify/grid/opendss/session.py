@@ -1,0 +1,92 @@
+"""OpenDSS at arm's length: it can crash or hang on a bad circuit, so it runs in a child process."""
+
+import importlib.util
+import os
+import tempfile
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from tdverify.geometry.lp.floats import Vector
+from tdverify.grid.opendss.data import Connections, DssCommand, OperatingPoint, Script
+from tdverify.grid.opendss.inventory import Inventory
+from tdverify.grid.opendss.simulator import TOLERANCE_PU, Phasors, Simulator
+from tdverify.support.errors import InputError, Problem, UndecidedError
+from tdverify.support.supervisor import Child, ChildError
+
+MEMORY_BYTES = 4 * 2**30
+SECONDS = 600  # for each request
+
+_sessions: dict[int, "Session"] = {}  # by process
+
+
+class Session:
+    """One script in one child process, which ends with `close` or with this object."""
+
+    def __init__(self, script: Script) -> None:
+        self._script = script
+        self.file = script.file
+        self._loaded: tuple[Sequence[DssCommand], Connections] | None = None
+        if importlib.util.find_spec("dss") is None:
+            cause = "reading an OpenDSS feeder needs dss-python: pip install 'tdverify[opendss]'"
+            raise InputError(Problem(self.file, "", cause))
+        self._child = Child(Simulator(), memory_bytes=MEMORY_BYTES)
+        self.close = weakref.finalize(self, _close, self._child, os.getpid())
+
+    @classmethod
+    def of(cls, script: Script) -> "Session":
+        """This process's one session, which is kept for as long as the script is the same."""
+        held = _sessions.get(os.getpid())
+        if held is None or held._script is not script:
+            held = _sessions[os.getpid()] = cls(script)
+        return held
+
+    def load(self, edits: Sequence[DssCommand], connections: Connections) -> bool:
+        """Build the circuit, let its controls settle, freeze them, and connect the DERs at no output.
+
+        Returns whether that solution converged. Raises InputError for what OpenDSS refuses or crashes on.
+        """
+        if self._loaded == (edits, connections):
+            return True
+        self._loaded = None
+        with tempfile.TemporaryDirectory() as folder:
+            for name, content in self._script.data.items():
+                (Path(folder) / name).write_bytes(content)
+            try:
+                statements = (*self._script.statements, *edits)
+                settled = bool(self._child.ask("load", statements, folder, connections, seconds=SECONDS))
+            except ChildError as error:
+                raise InputError(Problem(self.file, "", f"OpenDSS {error} on this script")) from None
+        self._loaded = (edits, connections) if settled else None
+        return settled
+
+    def inventory(self) -> Inventory:
+        inventory: Inventory = self._ask("inventory")
+        return inventory
+
+    def controlled(self) -> dict[str, str]:
+        """As in the inventory, which takes far longer."""
+        return dict(self._ask("controlled"))
+
+    def solve(self, dispatch: Vector, *, tolerance_pu: float = TOLERANCE_PU) -> Phasors | None:
+        """The solution with every DER's MW and then every DER's Mvar; None without convergence."""
+        phasors: Phasors | None = self._ask("solve", dispatch, tolerance_pu)
+        return phasors
+
+    def operating_point(self, dispatch: Vector) -> OperatingPoint:
+        """The matrices at a dispatch for which `solve` converges."""
+        point: OperatingPoint = self._ask("operating_point", dispatch)
+        return point
+
+    def _ask(self, *request: Any) -> Any:
+        try:
+            return self._child.ask(*request, seconds=SECONDS)
+        except ChildError as error:
+            self._loaded = None
+            raise UndecidedError(f"OpenDSS {error}") from None
+
+
+def _close(child: Child, owner: int) -> None:
+    if os.getpid() == owner:  # a forked worker must leave its parent's child alone
+        child.close()

@@ -1,0 +1,118 @@
+"""Which voltages and currents of a circuit are judged, and where a DER is connected."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
+
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from tdverify.grid.opendss.data import Leg
+from tdverify.grid.opendss.inventory import DssTerminal, Inventory, PowerElement, SeriesElement
+from tdverify.grid.phases import Conductor, PhaseVoltage
+
+DEAD_VOLTS = 0.01
+NEUTRAL_PU = 0.5  # a node numbered above 3 that is below this is a neutral
+
+_LETTERS = {1: "a", 2: "b", 3: "c"}
+_LINE_TO_LINE = ((1, 2), (2, 3), (3, 1))
+
+
+class Topology:
+    """The live nodes of each bus, its neutral, and whether its section is grounded."""
+
+    def __init__(self, inventory: Inventory) -> None:
+        self._inventory = inventory
+        self.phases: dict[str, list[int]] = {}
+        self._neutrals: dict[str, int] = {}
+        for bus, volts in inventory.volts.items():
+            low = NEUTRAL_PU * inventory.base_v[bus]
+            neutrals = [node for node in volts if node > 3 and abs(volts[node]) < low]
+            self._neutrals[bus] = min(neutrals, default=0)
+            if live := sorted(n for n in volts if n not in neutrals and abs(volts[n]) > DEAD_VOLTS):
+                self.phases[bus] = live
+        self._numbers = {bus: number for number, bus in enumerate(inventory.volts)}
+        lines = [element for element in inventory.series if element.closed and not element.is_transformer]
+        self._sections = csgraph.connected_components(self._graph(lines), directed=False)[1]
+        windings = [element.terminals for element in inventory.series if element.is_transformer]
+        grounded = [t.bus for each in windings for t in each if {0, self._neutrals[t.bus]} & set(t.nodes)]
+        grounded += (bus for bus, _ in inventory.sources.values())
+        self.three_wire = self.phases.keys() - self._joined_to(grounded)
+        self._split_phase = self._joined_to(each[1].bus for each in windings if _is_centre_tapped(each))
+        self.voltages = list(self._voltages())
+
+    def _voltages(self) -> Iterator[PhaseVoltage]:
+        sources = [self._numbers[bus] for bus, _ in self._inventory.sources.values()]
+        graph = self._graph([element for element in self._inventory.series if element.closed])
+        distances = csgraph.dijkstra(graph, directed=False, indices=sources, min_only=True)
+        for bus, nodes in self.phases.items():
+            distance = round(float(distances[self._numbers[bus]]), 6)
+            distance = distance if math.isfinite(distance) else 0.0
+            for phase, leg in (self._legs(bus, nodes) or self._to_neutral(bus, nodes)).items():
+                group = "split-phase" if bus in self._split_phase else phase
+                yield PhaseVoltage(f"{bus}.{phase}", bus, group, *leg, distance)
+
+    def conductors(self, element: SeriesElement) -> Iterator[Conductor]:
+        """None if the element has no stated rating."""
+        nodes = element.terminals[0].nodes[: element.phases]
+        for index, node in enumerate(nodes if element.terminals[0].rating_amps else ()):
+            phase = _LETTERS.get(node, "n") if nodes.count(node) == 1 and node <= 4 and 0 not in nodes else ""
+            ends = [
+                (at * element.conductors + index, t.rating_amps) for at, t in enumerate(element.terminals)
+            ]
+            yield Conductor(element.name, phase or str(index + 1), element.buses, tuple(ends))
+
+    def der_legs(self, bus: str, phases: str) -> tuple[Leg, ...]:
+        """To neutral, or between the phases where there is none. Raises ValueError if that cannot be."""
+        nodes = [node for node, letter in _LETTERS.items() if letter in phases]
+        if not set(nodes) <= set(self.phases[bus]):
+            present = "".join(_LETTERS.get(node, "") for node in self.phases[bus])
+            raise ValueError(f"bus {bus} has only {present or 'other nodes'}, not {phases}")
+        if legs := self._legs(bus, nodes):
+            return tuple(legs.values())
+        raise ValueError(f"bus {bus} has no neutral, so a DER there needs two phases or three")
+
+    def own_legs(self, unit: PowerElement) -> tuple[Leg, ...]:
+        """The connection of a unit of the script's own."""
+        phases, nodes = int(unit.connection["Phases"]), [f"{unit.bus}.{node}" for node in unit.nodes]
+        delta = unit.connection["Conn"] == "delta" and phases > 1
+        pairs = [(nodes[k], nodes[(k + 1) % len(nodes)] if delta else nodes[-1]) for k in range(phases)]
+        volts = 1000 * float(unit.connection["kV"]) / (1 if delta or phases == 1 else math.sqrt(3))
+        return tuple(Leg(pair if pair[0][-2:] != ".0" else (pair[1], pair[0]), volts) for pair in pairs)
+
+    def _to_neutral(self, bus: str, nodes: list[int]) -> dict[str, Leg]:
+        neutral, base = f"{bus}.{self._neutrals[bus]}", self._inventory.base_v[bus]
+        return {_LETTERS.get(n, str(n)): Leg((f"{bus}.{n}", neutral), base) for n in nodes}
+
+    def _legs(self, bus: str, nodes: list[int]) -> dict[str, Leg]:
+        if bus not in self.three_wire:
+            return self._to_neutral(bus, nodes)
+        base = self._inventory.base_v[bus]
+        pairs = [pair for pair in _LINE_TO_LINE if set(pair) <= set(nodes)]
+        pairs += [pair for pair in combinations(nodes, 2) if pair[1] > 3]
+        return {
+            "".join(_LETTERS.get(n, str(n)) for n in pair): Leg(
+                (f"{bus}.{pair[0]}", f"{bus}.{pair[1]}"), base * 3**0.5
+            )
+            for pair in pairs
+        }
+
+    def _joined_to(self, buses: Iterable[str]) -> set[str]:
+        """These buses, and those that they reach without passing a transformer."""
+        sections = {self._sections[self._numbers[bus]] for bus in buses}
+        return {bus for bus, number in self._numbers.items() if self._sections[number] in sections}
+
+    def _graph(self, elements: list[SeriesElement]) -> sparse.csr_array:
+        lengths = {
+            (self._numbers[element.buses[0]], self._numbers[bus]): element.length_km + 1e-12
+            for element in elements
+            for bus in element.buses[1:]
+        }
+        graph = sparse.lil_array((len(self._numbers), len(self._numbers)))
+        for ends, length in lengths.items():
+            graph[ends] = length
+        return graph.tocsr()
+
+
+def _is_centre_tapped(windings: Sequence[DssTerminal]) -> bool:
+    return len(windings) == 3 and windings[1].bus == windings[2].bus and len(windings[1].nodes) == 2

@@ -1,0 +1,68 @@
+"""A study: a feeder, the network it was read from, and how to model and check it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, StrEnum
+from typing import TYPE_CHECKING
+
+from tdverify.grid.balanced.from_feeder import FeederNetwork
+from tdverify.grid.components import Feeder
+from tdverify.grid.network import Network
+
+if TYPE_CHECKING:
+    from tdverify.grid.flow import PowerFlow
+
+
+class Formulation(Enum):
+    """How a network becomes a polyhedron, and what follows from that. `model.formulations` has the work."""
+
+    PAPER = "linear and lossless", True, False
+    TANGENT = "linear about one solution", False, False
+    AC = "proved safe under AC", False, True
+
+    def __init__(self, nature: str, repeatable: bool, proved: bool) -> None:
+        self.nature = nature
+        self.repeatable = repeatable  # its rows come out the same, digit for digit, on every machine
+        self.proved = proved  # it comes with a certificate of safety under AC
+
+
+class View(StrEnum):
+    """What the ISO sees. `model.views` has the work."""
+
+    DERS = "ders"
+    AGGREGATIONS = "aggregations"
+    OFFER = "offer"
+    PQ = "pq"
+
+
+@dataclass(frozen=True)
+class CheckSettings:
+    """The study's `[checks]` table."""
+
+    seed: int = 0
+    oracle_seconds: float = 120.0  # for each hour
+    ac_max_voltage_error_percent: float = 2.0
+    ac_max_voltage_breach_pu: float = 0.01
+    ac_max_flow_breach_percent: float | None = None  # None: reported, never fails the check
+
+
+@dataclass(frozen=True)
+class Study:
+    """What a study file describes."""
+
+    feeder: Feeder
+    settings: CheckSettings = field(default_factory=CheckSettings)
+    network: Network = field(default_factory=FeederNetwork)
+    input_hashes: Mapping[str, str] = field(default_factory=dict)  # role ("study", "ders", ...) -> SHA-256
+    notes: tuple[str, ...] = ()  # modelling decisions made while reading, for the private report
+    formulation: Formulation = Formulation.PAPER
+    view: View = View.DERS
+    notices: tuple[str, ...] = ()  # what the first screen must say of the input; public
+
+    def power_flow(self) -> "PowerFlow":
+        """A new one on the user's own network. Only under a proof does a DER hold a bus's voltage."""
+        from tdverify.grid.balanced.holding import holders
+
+        return self.network.power_flow(
+            self.feeder, [*holders(self.feeder)] if self.formulation.proved else ()
+        )

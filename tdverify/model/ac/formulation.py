@@ -1,0 +1,111 @@
+"""An hour's small model: the DERs' and ties' own limits, and the rows of its AC certificate."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from tdverify.geometry import Row
+from tdverify.grid import Feeder, Hour, Study
+from tdverify.grid.balanced.holding import holders
+from tdverify.grid.limits import Affine, Limit, der_limits, der_variables, tie_limits
+from tdverify.grid.variables import Kind, typed
+from tdverify.model.ac import mvar_rule
+from tdverify.model.ac.limit_names import clash, estimated_limit
+from tdverify.model.ac.mvar_rule import MOST_GROUPS
+from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.linear import HourModel
+from tdverify.proof.ac_checker import ONE, Equations, exact
+
+ZERO = Fraction(0)
+
+
+def formulate_hour(study: Study, hour: Hour) -> HourModel:
+    """Find rows that are safe under AC. If none is found, the model is empty and says why."""
+    from tdverify.model.ac.prover import prove
+    from tdverify.model.ac.rows import NoProofError
+
+    circuit = stored_circuit(study, [hour.number])
+    try:
+        certificate = prove(Equations(circuit, hour.number), der_ranges(study.feeder, hour), _pools(study))
+    except NoProofError as error:
+        certificate = {"unproved": error.cause or clash(error.limits, circuit)}
+    return hour_model(study, hour, certificate)
+
+
+def hour_model(study: Study, hour: Hour, certificate: Mapping[str, Any]) -> HourModel:
+    """The model that a certificate, fresh or stored, gives for this hour of the study."""
+    from tdverify.model.ac.state import AcState
+
+    feeder, circuit = study.feeder, stored_circuit(study, [hour.number])
+    kinds = (*[Kind.ANGLE] * (len(feeder.ties) > 1), Kind.TIE_MW, Kind.TIE_MVAR)
+    holding = holders(feeder)
+    hidden = {Kind.DER_MVAR.of(der.name) for der in holding}  # the readout has them
+    variables = (
+        *(kind.of(tie.bus) for kind in kinds for tie in feeder.ties),
+        *(name for name in der_variables(feeder) if name not in hidden),
+        *map(mvar_rule.share, range(MOST_GROUPS * feeder.commitment)),
+    )
+    own = (
+        *(each for each in tie_limits(feeder) if each.kind is not Kind.TIE_MVAR),
+        *(each for each in der_limits(feeder, hour) if each.variable not in hidden),
+        *(
+            Limit(
+                f"DER {der.name}, which holds bus {bus.number},", Kind.STATUS.of(der.name), False, Fraction(1)
+            )
+            for der, bus in holding.items()
+            if feeder.commitment
+        ),
+    )
+    if "unproved" in certificate:
+        return HourModel(
+            variables, own, (Row({}, "<=", Fraction(-1), certificate["unproved"]),), certificate=certificate
+        )
+    rows = {limit.row for limit in own}
+    stated = (estimated_limit(row["limit"], _affine(row["terms"]), circuit) for row in certificate["rows"])
+    proved = [limit for limit in stated if limit.row not in rows]
+    ders = {Kind.DER_MVAR.of(der.name): der for der in feeder.ders if der.q_min_mvar < der.q_max_mvar}
+    groups = [[ders[name] for name in group if name in ders] for group in certificate["mvar_groups"]]
+    groups = [group for group in groups if group]
+    if feeder.commitment:
+        proved = list(dict.fromkeys([*(mvar_rule.in_shares(limit, groups) for limit in proved), *proved]))
+        rule = [*mvar_rule.same_share_if_on(groups), *mvar_rule.share_ranges()]
+    else:
+        rule = list(mvar_rule.same_share(groups))
+    exchanges = {typed(state.replace(" ", "_", 1)): each for state, each in certificate["exchanges"].items()}
+    return HourModel(
+        variables,
+        (*own, *proved),
+        (
+            *(
+                _affine(each["terms"]).defining(name, f"{name}, estimated")
+                for name, each in exchanges.items()
+            ),
+            *rule,
+        ),
+        readout=AcState(circuit, hour.number),
+        bands={name: (exact(each["below"]), exact(each["above"])) for name, each in exchanges.items()},
+        certificate=certificate,
+    )
+
+
+def der_ranges(feeder: Feeder, hour: Hour) -> dict[str, tuple[Fraction, Fraction]]:
+    """The least and the most of each DER's MW and Mvar, at any status."""
+    bounds = {(limit.variable, limit.upper): limit.bound for limit in der_limits(feeder, hour)}
+    off = [ZERO] * feeder.commitment
+    names = (name for name in der_variables(feeder) if name.kind is not Kind.STATUS)
+    return {name: (min([bounds[name, False], *off]), max([bounds[name, True], *off])) for name in names}
+
+
+def _pools(study: Study) -> list[list[str]]:
+    """The DERs that split an aggregation's MW freely."""
+    pools: dict[str, list[str]] = {}
+    for der in study.feeder.ders:
+        if study.view == "aggregations" and der.aggregation and der.share is None:
+            pools.setdefault(der.aggregation, []).append(Kind.DER_MW.of(der.name))
+    return list(pools.values())
+
+
+def _affine(terms: Mapping[str, str]) -> Affine:
+    return Affine(
+        {typed(name): exact(text) for name, text in terms.items() if name}, exact(terms.get(ONE, "0"))
+    )

@@ -1,0 +1,68 @@
+"""The physical limit behind each name in an AC certificate."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from itertools import combinations
+from typing import Any
+
+from tdverify.grid.limits import Affine, Limit
+from tdverify.grid.variables import Kind, typed
+from tdverify.proof.ac_checker import exact
+
+ZERO = Fraction(0)
+GAIN = "upper gain"  # no limit of the network's: the proof's own, in percent
+Circuit = Mapping[str, Any]
+
+
+def estimated_limit(name: str, excess: Affine, circuit: Circuit) -> Limit:
+    """`excess` is by how much the limit may be passed, in its own unit."""
+    limit = _physical(name, circuit)
+    sign = 1 if limit.upper else -1
+    if limit.variable in excess.coefficients:  # an end of the dispatch's box
+        limit = replace(limit, bound=-sign * excess.constant)
+    terms = {variable: sign * value for variable, value in excess.coefficients.items()}
+    return replace(limit, estimate=Affine(terms, limit.bound + sign * excess.constant))
+
+
+def clash(names: Iterable[str], circuit: Circuit) -> str:
+    """Why no dispatch keeps all these limits."""
+    limits = [_physical(name, circuit) for name in names]
+    for one, other in combinations(limits, 2):
+        if (one.variable, one.bound) == (other.variable, other.bound) and one.upper != other.upper:
+            lacking = "no DER's Mvar can hold it" if one.kind is Kind.VOLTAGE else "a proof needs room"
+            return f"{one.element} has equal lower and upper limits, and {lacking}"
+    labels = "; ".join(dict.fromkeys(each.label for each in limits))
+    return f"no dispatch was found that surely keeps all of: {labels}"
+
+
+def _physical(name: str, circuit: Circuit) -> Limit:
+    """The limit behind a name of the checker's, such as `upper v 17`, or a range, as `upper pg_pv`."""
+    side, quantity, element = (*name.split(" ", 2), "")[:3]
+    upper, sign = side != "lower", -1 if side == "lower" else 1
+    if name == GAIN:
+        return Limit("the feeder, as proved,", Kind.LOADING.of("feeder"), True, Fraction(100))
+    if not element:
+        variable = typed(quantity)
+        place = "boundary bus {}, from the first," if variable.kind is Kind.ANGLE else "DER {}, as proved,"
+        return Limit(place.format(variable.element), variable, upper, ZERO)
+    if quantity == "v":
+        return Limit(
+            f"bus {element}", Kind.VOLTAGE.of(element), upper, exact(circuit["buses"][element][upper])
+        )
+    if quantity == "qg":
+        hold = next(der["holds"] for der in circuit["ders"] if der["name"] == element)
+        bound = exact(hold["q_max_mvar" if upper else "q_min_mvar"])
+        return Limit(
+            f"DER {element}, which holds bus {hold['bus']},", Kind.DER_MVAR.of(element), upper, bound
+        )
+    if quantity in ("pb", "qb"):
+        tie = next(tie for tie in circuit["ties"] if tie["bus"] == element)
+        most = exact(tie["p_max_mw" if quantity == "pb" else "q_max_mvar"])
+        return Limit(f"boundary bus {element}", typed(f"{quantity}_{element}"), upper, sign * most)
+    branch = next(branch for branch in circuit["branches"] if branch["name"] == element)
+    place = f"{element} ({branch['start']['bus']}-{branch['end']['bus']})"
+    if side.isdecimal():
+        return Limit(place, Kind.LOADING.of(element), True, Fraction(100))
+    sign *= 1 if quantity == "start" else -1
+    return Limit(place, Kind.FLOW_MW.of(element), sign > 0, sign * exact(branch["limit_mw"]))

@@ -1,0 +1,125 @@
+"""Finding one hour's rows, and the certificate that they are safe under AC. The checker decides."""
+
+from typing import Any
+
+import numpy as np
+
+from tdverify.geometry.integers import Floats
+from tdverify.geometry.lp.box import Box, maximise
+from tdverify.model.ac.anchors import Anchors, directions_of, find_anchors
+from tdverify.model.ac.conditions import (
+    Conditions,
+    conditions,
+    fine_polygons,
+    rough_polygons,
+    terminal_ranges,
+)
+from tdverify.model.ac.domain import choose_domain
+from tdverify.model.ac.enclosure import Enclosure, StateBounds, named
+from tdverify.model.ac.equations import FloatEquations
+from tdverify.model.ac.exchange import Pools, prove_exchanges
+from tdverify.model.ac.existence import show_existence
+from tdverify.model.ac.mvar_groups import choose_groups
+from tdverify.model.ac.rows import MARGIN, NoProofError, Ranges, Rows, worst_apart
+from tdverify.model.ac.sharpening import Corners, Sharpener, Steps
+from tdverify.proof.ac_checker import Equations
+
+FACT_PIVOTS = 6
+SHARPENINGS = 3  # of a limit that binds at a corner; the others get one
+
+
+def prove(equations: Equations, ranges: Ranges, pools: Pools = ()) -> dict[str, Any]:
+    """The certificate, for DERs whose MW and Mvar have these ranges. Raises NoProofError."""
+    if inverted := [name for name, (low, high) in ranges.items() if low > high]:
+        raise NoProofError(f"the least {inverted[0]} is above its most")
+    try:
+        with np.errstate(all="ignore"):
+            system = FloatEquations(equations)
+            return _certificate(system, Rows(system, ranges), pools)
+    except (RuntimeError, np.linalg.LinAlgError):
+        cause = "the network's linear equations have no single solution"
+        if holders := [name[3:] for name in equations.states if name.startswith("qg ")]:
+            cause = f"the Mvar of {', '.join(holders)} cannot hold each bus that has equal voltage limits"
+        raise NoProofError(cause) from None
+
+
+def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, Any]:
+    with_one = Box(*(np.append(side, 1) for side in rows.box))
+    rough = conditions(
+        system, rough_polygons(system, terminal_ranges(system, system.tangent(system.flat), with_one))
+    )
+    first = find_anchors(system, rough, rows, 3)
+    choose_domain(rows, rough, first)
+    start, existence = show_existence(system, rows, rough, first)
+    system = start.system
+
+    prover = _LimitProver(start, rows)
+    polygons = fine_polygons(system, terminal_ranges(system, None, prover.enclosure.columns))
+    limits = prover.doubtful(conditions(system, polygons))
+    prover.prove_all(limits, find_anchors(system, limits, rows, 2, first.corners))
+    exchanges, steps = prove_exchanges(prover.enclosure, rows, pools)
+
+    free = np.flatnonzero(system.is_mvar * rows.own.widths)
+    groups = choose_groups(rows.matrix, rows.box, directions_of(system, rows.box)[0], free, rows.own)
+    return {
+        "rows": list(rows.stored()),
+        "exchanges": exchanges,
+        "mvar_groups": [[system.exact.dispatch[column] for column in group] for group in groups],
+        "polygons": polygons,
+        "tilts": system.remainders.stored_tilts(),
+        "order": system.order,
+        "existence": existence,
+        "steps": [*prover.steps, *steps],
+    }
+
+
+class _LimitProver:
+    """Adds to `rows` until every limit holds, and keeps the `steps` that show it."""
+
+    def __init__(self, enclosure: Enclosure, rows: Rows) -> None:
+        self.enclosure, self.steps = enclosure, Steps()
+        self._system, self._rows = enclosure.system, rows
+        self._facts: dict[str, Floats] = {}  # the forms of limits that are proved
+        self._corners = Corners(rows, *directions_of(self._system, rows.box))
+
+    def doubtful(self, limits: Conditions) -> Conditions:
+        """Those that the box alone does not prove."""
+        highest = self.enclosure.columns.highest(limits.matrix)
+        return limits.chosen(np.flatnonzero(highest > -MARGIN * limits.sizes))
+
+    def prove_all(self, limits: Conditions, anchors: Anchors) -> None:
+        """The limits that bind get rows. Most others then follow from those and from the box."""
+        system, rows = self._system, self._rows
+        binding = np.argsort(-anchors.weights, kind="stable")[: np.count_nonzero(anchors.weights)]
+        for place, index in enumerate(binding.tolist()):
+            self._corners.expect(anchors.rows[binding[place + 1 :]])
+            self._prove(limits, index, anchors.dispatches[index], SHARPENINGS)
+        bounds = StateBounds(system, rows.names, rows.matrix, rows.box, np.arange(system.states))
+        self.enclosure = self.enclosure.tightened(bounds)
+        self.steps.append(("bounds", bounds.multipliers))
+        limits = self.doubtful(limits.chosen(np.flatnonzero(anchors.weights == 0)))
+        forms, left = system.forms_of(limits.matrix) / limits.sizes[:, None], np.arange(len(limits.names))
+        box = self.enclosure.columns.part(slice(system.states, -1))
+        batch = 2
+        while left.size:
+            names = [*rows.names, *self._facts]
+            known = np.vstack([system.as_forms(rows.matrix), *self._facts.values()])
+            found = maximise(forms[left], known, box, pivots=FACT_PIVOTS)
+            beyond = found.bounds > -MARGIN
+            for index, multipliers in zip(left[~beyond], found.multipliers[~beyond], strict=True):
+                clash = named(names, multipliers * limits.sizes[index]) | {"broken": 1}
+                self.steps.append((limits.names[index], [("sum", clash)]))
+            left, points = left[beyond], found.points[beyond, : system.width]
+            batch *= 2 if beyond.mean() > 0.9 else 1  # a pass that settles few is not worth repeating soon
+            worst = worst_apart(found.bounds[beyond], points, batch)
+            for place in worst.tolist():
+                self._prove(limits, int(left[place]), points[place], 1)
+            left = np.delete(left, worst)
+
+    def _prove(self, limits: Conditions, index: int, anchor: Floats, sharpenings: int) -> None:
+        name, form = limits.names[index], self._system.forms_of(limits.matrix[[index]])[0]
+        sharpener = Sharpener(
+            self._rows, self._corners, name, form, limits.units[index], limits.sizes[index], sharpenings
+        )
+        self.steps.append((name, sharpener.refute(self.enclosure, anchor, {})))
+        self._facts[name] = form

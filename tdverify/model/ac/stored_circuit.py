@@ -1,0 +1,58 @@
+"""A study's network as the AC checker reads it, with every number exact."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from tdverify.grid import Bus, Der, Study
+from tdverify.grid.balanced.circuit import Terminal
+from tdverify.grid.balanced.holding import holders
+from tdverify.proof.ac_checker import CIRCUIT_FORMAT
+
+
+def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
+    """The content of private/circuit.json, with the demand of these hours."""
+    feeder, circuit = study.feeder, study.network.circuit(study.feeder)
+    if circuit is None:
+        raise ValueError("the network has no exact equations to prove anything of")
+    held = holders(feeder)
+    unlisted = {str(end.bus): [None, None] for each in circuit.branches for end in (each.start, each.end)}
+    return {
+        "format": CIRCUIT_FORMAT[0],
+        "format_version": CIRCUIT_FORMAT[1],
+        "buses": unlisted
+        | {str(bus.number): [_text(bus.v_min_pu), _text(bus.v_max_pu)] for bus in feeder.buses},
+        "ties": [_fields(tie) for tie in feeder.ties],
+        "ders": [_der(der, held.get(der)) for der in feeder.ders],
+        "branches": [_fields(branch) for branch in circuit.branches],
+        "demand": {
+            str(hour): {
+                str(bus): [list(map(_text, power)) for power in (demand.mw, demand.mvar)]
+                for bus, demand in circuit.demand[hour].items()
+            }
+            for hour in hours
+        },
+    }
+
+
+def _der(der: Der, held: Bus | None) -> dict[str, Any]:
+    fields: dict[str, Any] = {"name": der.name, "bus": str(der.bus)}
+    if held:
+        hold = {
+            "bus": held.number,
+            "v_pu": held.v_min_pu,
+            "q_min_mvar": der.q_min_mvar,
+            "q_max_mvar": der.q_max_mvar,
+        }
+        fields["holds"] = {key: _text(value) for key, value in hold.items()}
+    return fields
+
+
+def _fields(element: Any) -> dict[str, Any]:
+    return {
+        name: _fields(value) if isinstance(value, Terminal) else _text(value)
+        for name, value in vars(element).items()
+    }
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else str(value)

@@ -1,0 +1,1 @@
+"""The files that hold a region, an offer, a dispatch or margins."""

@@ -1,0 +1,105 @@
+"""offer.csv: the lower edge of a region over one tie's MW and `cost`, as steps of MW and price."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+
+from tdverify.geometry import Polyhedron, Region
+from tdverify.grid.variables import COST, Kind, of_kind
+
+COLUMNS = ("hour", "from_mw", "to_mw", "price_per_mwh", "from_cost_usd")
+_SCALE = 10**9  # nine decimals
+
+_Line = tuple[Fraction, Fraction]  # a price, and the cost at no export
+
+
+@dataclass(frozen=True)
+class OfferStep:
+    """A stretch of export to the grid, in MW, at one price. A negative export is an import."""
+
+    from_mw: Fraction
+    to_mw: Fraction
+    price_per_mwh: Fraction
+    from_cost_usd: Fraction  # for the hour
+
+
+def is_curve(variables: Sequence[str]) -> bool:
+    """Whether a region over these variables is an offer with one tie."""
+    return len(variables) == 2 and COST in variables and bool(of_kind(variables, Kind.TIE_MW))
+
+
+def offer_steps(region: Polyhedron) -> list[OfferStep]:
+    """The exact steps by rising price; none if the region is empty. Raises ValueError if they have no end."""
+    (tie,) = of_kind(region.variables, Kind.TIE_MW)
+    floors: list[_Line] = []
+    ceilings: list[_Line] = []
+    ends: list[_Line] = []  # each says `slope * export + constant <= 0`
+    for row in (half for each in region.rows for half in each.half_spaces()):
+        slope, weight = -row.coefficients.get(tie, Fraction(0)), row.coefficients.get(COST)
+        if weight is None:
+            ends.append((slope, -row.rhs))
+        else:
+            (floors if weight < 0 else ceilings).append((-slope / weight, row.rhs / weight))
+    ends += [(under[0] - over[0], under[1] - over[1]) for under in floors for over in ceilings]
+    if any(constant > 0 for slope, constant in ends if not slope):
+        return []
+    low = max(-constant / slope for slope, constant in ends if slope < 0)
+    high = min(-constant / slope for slope, constant in ends if slope > 0)
+    if low > high:
+        return []
+    if low == high:
+        return [OfferStep(low, low, Fraction(0), max(price * low + cost for price, cost in floors))]
+    edge = _upper_envelope(floors)
+    corners = [low, *(min(max(_crossing(*pair), low), high) for pair in pairwise(edge)), high]
+    return [
+        OfferStep(start, end, price, price * start + cost)
+        for (price, cost), (start, end) in zip(edge, pairwise(corners), strict=True)
+        if start < end
+    ]
+
+
+def format_offer(region: Region) -> str:
+    """Every hour's steps to nine decimals, with the curve's two ends rounded inwards."""
+    lines = [",".join(COLUMNS)]
+    for hour, polyhedron in sorted(region.items()):
+        lines += [",".join([str(hour), *map(_decimal, row)]) for row in _rounded(offer_steps(polyhedron))]
+    return "\n".join(lines) + "\n"
+
+
+def _upper_envelope(lines: list[_Line]) -> list[_Line]:
+    edge: list[_Line] = []
+    for line in dict(sorted(lines)).items():  # the highest of each slope
+        while len(edge) > 1 and _crossing(edge[-1], line) <= _crossing(edge[-2], edge[-1]):
+            edge.pop()
+        edge.append(line)
+    return edge
+
+
+def _crossing(first: _Line, second: _Line) -> Fraction:
+    return (first[1] - second[1]) / (second[0] - first[0])
+
+
+def _rounded(steps: list[OfferStep]) -> Iterator[tuple[Fraction, ...]]:
+    if not steps:
+        return
+    low = Fraction(math.ceil(steps[0].from_mw * _SCALE), _SCALE)
+    high = Fraction(math.floor(steps[-1].to_mw * _SCALE), _SCALE)
+    if low >= high:
+        yield steps[0].from_mw, steps[0].from_mw, Fraction(0), steps[0].from_cost_usd
+        return
+    for step in steps:
+        start, end = (min(max(round(mw, 9), low), high) for mw in (step.from_mw, step.to_mw))
+        if start < end:
+            yield (
+                start,
+                end,
+                step.price_per_mwh,
+                step.from_cost_usd + step.price_per_mwh * (start - step.from_mw),
+            )
+
+
+def _decimal(value: Fraction) -> str:
+    whole, part = divmod(abs(units := round(value * _SCALE)), _SCALE)
+    return f"{'-' * (units < 0)}{whole}.{part:09}".rstrip("0").rstrip(".")

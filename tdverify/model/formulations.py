@@ -1,0 +1,37 @@
+"""Formulations: each turns a study and an hour into a polyhedron over typed variables."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+
+from tdverify.grid import Formulation, Hour, Study
+from tdverify.model import paper
+from tdverify.model.ac import formulation as ac_proved
+from tdverify.model.linear import HourModel, Model
+from tdverify.model.tangent import formulation as tangent
+from tdverify.support.parallel import run_each
+from tdverify.support.progress import Progress, counting_hours, silent
+from tdverify.support.wording import count
+
+FORMULATIONS: dict[Formulation, Callable[[Study, Hour], HourModel]] = {
+    Formulation.PAPER: paper.formulate_hour,
+    Formulation.TANGENT: tangent.formulate_hour,
+    Formulation.AC: ac_proved.formulate_hour,
+}
+
+
+def formulate(study: Study, jobs: int | None = 1, say: Progress = silent) -> Model:
+    """The study's model in every hour, by the formulation that it names. A view then chooses `kept`.
+
+    The AC proof is costly, so its hours are spread over `jobs` processes.
+    """
+    logging.getLogger(__name__).debug("formulating %s as %s", study.feeder.name, study.formulation.name)
+    formulate_hour = FORMULATIONS[study.formulation]
+    hours = {hour.number: hour for hour in study.feeder.hours}
+    if not study.formulation.proved:
+        return Model(study, {number: formulate_hour(study, hour) for number, hour in hours.items()})
+    say(f"finding the AC proof of {count(len(hours), 'hour')}")
+    made = dict(
+        counting_hours(run_each(partial(formulate_hour, study), hours, jobs), len(hours), "finished", say)
+    )
+    return Model(study, {number: made[number] for number in hours})

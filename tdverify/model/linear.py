@@ -1,0 +1,75 @@
+"""A linear model of a feeder: what every formulation gives, and all that the later steps know of it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from tdverify.geometry import Polyhedron, Row
+from tdverify.grid import Feeder, Study
+from tdverify.grid.limits import Limit
+from tdverify.grid.variables import Variable
+
+
+@dataclass(frozen=True)
+class HourModel:
+    """One hour. Gaussian elimination solves for the earlier `variables`, so the DERs' come last."""
+
+    variables: tuple[Variable, ...]
+    limits: tuple[Limit, ...]
+    constraints: tuple[Row, ...]  # every other row, such as the network's equations
+    kept: tuple[Variable, ...] = ()  # what the ISO sees, in the order of the region's columns
+    merit_order: tuple[Variable, ...] = ()  # the DERs' MW that it does not see, cheapest first
+    unviewed: "HourModel | None" = field(default=None, compare=False, repr=False)  # as it was formulated
+    # From the values of `variables` to those that the model leaves out, such as every voltage.
+    readout: Callable[[Mapping[str, float]], Mapping[str, float]] | None = field(default=None, compare=False)
+    about: Any = field(default=None, compare=False, repr=False)  # the dispatch at which it is a tangent
+    # If it is proved safe under AC: how far an exchange can be below and above the model's, and why.
+    bands: Mapping[Variable, tuple[Fraction, Fraction]] = field(default_factory=dict)
+    certificate: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
+
+    @cached_property
+    def polyhedron(self) -> Polyhedron:
+        """The kept variables and the limits come first."""
+        variables = tuple(dict.fromkeys((*self.kept, *self.variables)))
+        return Polyhedron(variables, (*(limit.row for limit in self.limits), *self.constraints))
+
+    @cached_property
+    def explicit(self) -> "HourModel":
+        """The same set with a variable for each estimate, so that every limit bounds one variable."""
+        limits, added = list(self.limits), {}
+        for index, limit in enumerate(self.limits):
+            if limit.estimate is not None:
+                variable = limit.kind.of(f"{limit.variable.element} {index}")  # no real name has a space
+                limits[index] = replace(limit, variable=variable, estimate=None)
+                added[variable] = limit.estimate.defining(variable)
+        variables, constraints = (*added, *self.variables), (*self.constraints, *added.values())
+        return replace(self, variables=variables, limits=tuple(limits), constraints=constraints)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A study's model, by the hour's number. All hours have the same variables."""
+
+    study: Study
+    hours: Mapping[int, HourModel]
+
+    @property
+    def feeder(self) -> Feeder:
+        return self.study.feeder
+
+    @property
+    def kept(self) -> tuple[Variable, ...]:
+        return next(iter(self.hours.values())).kept
+
+    @property
+    def certificates(self) -> dict[int, Mapping[str, Any]]:
+        """By hour, why the model is safe under AC. Empty for a model that makes no such claim."""
+        return {
+            number: hour.certificate for number, hour in self.hours.items() if hour.certificate is not None
+        }
+
+    @property
+    def polyhedra(self) -> dict[int, Polyhedron]:
+        return {number: hour.polyhedron for number, hour in self.hours.items()}

@@ -1,0 +1,54 @@
+"""One hour of a three-phase feeder: the exchange as equalities, and a row for each limit that can bind."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tdverify.geometry.lp.floats import Vector
+from tdverify.grid import Hour, Study
+from tdverify.grid.limits import der_variables
+from tdverify.grid.opendss.sensitivities import Tangent
+from tdverify.grid.variables import Kind, of_kind
+from tdverify.model.linear import HourModel
+from tdverify.model.tangent.candidates import SIZES, CandidateLimits
+from tdverify.model.tangent.operating_point import choose_operating_point
+from tdverify.model.tangent.pruning import needed_rows
+from tdverify.model.tangent.tangents import Decimals, Readout
+
+ROUNDING_SHARE = 1e-4  # of the sum of the DERs' ranges: the most that rounding moves the exchange
+
+
+def formulate_hour(study: Study, hour: Hour) -> HourModel:
+    """The first-order model about the hour's operating point."""
+    feeder = study.feeder
+    point = choose_operating_point(study.power_flow(), feeder, hour)
+    rows = CandidateLimits(feeder, hour, point)
+    needed = (rows.origins[index] for index in needed_rows(rows.slopes, rows.room, rows.low, rows.high))
+    dispatch = of_kind(der_variables(feeder), Kind.DER_MW, Kind.DER_MVAR)
+    ties = [kind.of(feeder.ties[0].bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR)]
+    exchange = _exchange(rows, point.dispatch)
+    return HourModel(
+        (*ties, *der_variables(feeder)),
+        (
+            *(replace(limit, estimate=functions.exact(row, dispatch)) for limit, functions, row in needed),
+            *(limit for limit in rows.limits if limit.kind not in SIZES),
+        ),
+        tuple(
+            exchange.exact(row, dispatch).defining(tie, f"boundary bus {tie.element} {tie.kind.quantity}")
+            for row, tie in enumerate(ties)
+        ),
+        readout=Readout(feeder, dispatch, rows.voltages, rows.tangents.currents_percent, point.dispatch),
+        about=point.dispatch,
+    )
+
+
+def _exchange(rows: CandidateLimits, point: Vector) -> Decimals:
+    """The MW and the Mvar into the feeder.
+
+    The MW follow the DERs' MW alone. Their Mvar change the losses too, but with that term the region
+    would be a thin slab with a great many facets.
+    """
+    values, slopes = rows.tangents.source_mva
+    by_mw = np.arange(len(point)) < len(point) / 2
+    parts = Tangent(np.r_[values.real, values.imag], np.r_[slopes.real * by_mw, slopes.imag])
+    return Decimals.of(parts, point, rows.reach, ROUNDING_SHARE * max((rows.high - rows.low).sum(), 0.01))

@@ -1,5 +1,0 @@
-"""Exact polyhedra and linear programs over them. Knows nothing of grids."""
-
-from tdverify.polyhedra.polyhedron import Point, Polyhedron, Region, Row
-
-__all__ = ["Point", "Polyhedron", "Region", "Row"]

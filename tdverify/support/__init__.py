@@ -1,0 +1,1 @@
+"""What every package needs: errors, logs, progress, words for numbers, and processes."""
