@@ -1,4 +1,4 @@
-"""Certify real networks, and print the tables of docs/networks.md.
+"""Certify real networks, and print the tables of docs/reference/networks.md.
 
     python -m benchmarks.networks [NAME ...]
 

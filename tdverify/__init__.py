@@ -1,6 +1,6 @@
 """Exact, proved operating regions of distribution feeders.
 
-The names below and `tdverify.testing` are the public API (docs/api.md). Each loads when first used.
+The names below and `tdverify.testing` are the public API (docs/reference/api.md). Each loads when first used.
 """
 
 from importlib import import_module

@@ -13,7 +13,7 @@ import pytest
 from tdverify.cli import main
 from tests.paths import FIXTURES, ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("[fr]*/README.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("[fr]*/README.md")]
 NUMBER = re.compile(r"([-+]?\d+(?:,\d{3}(?=\.))*\.\d+)")
 
 
@@ -121,4 +121,4 @@ def test_a_broken_link_is_noticed(tmp_path):
 
 
 def test_the_readme_names_every_page():
-    assert set(ROOT.glob("docs/*.md")) <= {path for path, _ in links(ROOT / "README.md")}
+    assert set(ROOT.glob("docs/**/*.md")) <= {path for path, _ in links(ROOT / "README.md")}

@@ -1,6 +1,6 @@
 """The markets of the paper's Table I, with synthetic commitment data drawn from a seed.
 
-docs/paper.md states the rule in words.
+docs/reference/paper.md states the rule in words.
 """
 
 import random

@@ -1,4 +1,4 @@
-"""The model's variables. Each knows its kind, its element and its unit; docs/model.md is the glossary."""
+"""The model's variables. Each knows its kind, element and unit. docs/proofs/model.md lists them."""
 
 from collections.abc import Iterable
 from enum import Enum

@@ -3,8 +3,8 @@
     python ac_checker.py DIR
 
 The statement: at every point of the model, the network's AC equations have a solution within every limit,
-and each tie's exchange lies in a stated band around the model's. docs/ac-proof.md says why each step is
-valid. The certificate's floats are hints: any value is sound, and a poor one only fails to prove.
+and each tie's exchange lies in a stated band around the model's. docs/proofs/ac-proof.md says why each step
+is valid. The certificate's floats are hints: any value is sound, and a poor one only fails to prove.
 """
 
 import gzip

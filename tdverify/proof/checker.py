@@ -5,8 +5,8 @@
 The checker holds a set of rows, at first the model's. Each step of the proof changes the rows in a way
 that leaves their projection onto the kept variables as it was. When no other variable is left, the rows
 must be those of the region. Or the proof is a hull: it derives each row of the region from the model, and
-shows that points of the model span the region. docs/proof.md specifies the files and says why each step
-is valid.
+shows that points of the model span the region. docs/proofs/proof.md specifies the files and says why each
+step is valid.
 """
 
 import csv

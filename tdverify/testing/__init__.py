@@ -1,4 +1,4 @@
-"""Hypothesis strategies and assertions for testing any exact projection engine. See docs/conform.md."""
+"""Hypothesis strategies and assertions to test any exact projection engine. See docs/how-to/conform.md."""
 
 from tdverify.testing.assertions import (
     assert_elimination_order_invariant,

@@ -1,4 +1,4 @@
-"""Any program that reads and writes .ine files, as an engine. docs/conform.md gives the protocol."""
+"""Any program that reads and writes .ine files, as an engine. docs/how-to/conform.md gives the protocol."""
 
 import os
 import shlex

@@ -27,7 +27,7 @@ class Projection:
     """
 
     region: Polyhedron
-    proof: str  # one hour's steps, as docs/proof.md specifies them
+    proof: str  # one hour's steps, as docs/proofs/proof.md specifies them
     multipliers: tuple[Mapping[int, Fraction], ...]
     clash: tuple[int, ...] = ()  # if the region is empty: the input's rows that cannot all hold
     exact: bool = True  # False: proved to lie inside the projection, but perhaps smaller
