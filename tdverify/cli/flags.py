@@ -19,7 +19,7 @@ def add_projection_flags(parser: argparse.ArgumentParser, *, safe_fallback: bool
         type=float,
         default=MAX_SECONDS,
         metavar="SECONDS",
-        help="time to project (default: %(default)g)",
+        help="time to project an hour, and again to find its AC proof (default: %(default)g)",
     )
     if safe_fallback:
         budget.add_argument(

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from functools import partial
 
-from tdverify.grid import Formulation, Hour, Study
+from tdverify.grid import Formulation, Study
 from tdverify.model import paper
 from tdverify.model.ac import formulation as ac_proved
 from tdverify.model.linear import HourModel, Model
@@ -13,17 +13,20 @@ from tdverify.support.parallel import run_each
 from tdverify.support.progress import Progress, counting_hours, silent
 from tdverify.support.wording import count
 
-FORMULATIONS: dict[Formulation, Callable[[Study, Hour], HourModel]] = {
+# Each takes a study and an hour. One that is proved takes `seconds` too.
+FORMULATIONS: dict[Formulation, Callable[..., HourModel]] = {
     Formulation.PAPER: paper.formulate_hour,
     Formulation.TANGENT: tangent.formulate_hour,
     Formulation.AC: ac_proved.formulate_hour,
 }
 
 
-def formulate(study: Study, jobs: int | None = 1, say: Progress = silent) -> Model:
+def formulate(
+    study: Study, jobs: int | None = 1, say: Progress = silent, seconds: float | None = None
+) -> Model:
     """The study's model in every hour, by the formulation that it names. A view then chooses `kept`.
 
-    The AC proof is costly, so its hours are spread over `jobs` processes.
+    The AC proof is costly, so its hours are spread over `jobs` processes, and each may take `seconds`.
     """
     logging.getLogger(__name__).debug("formulating %s as %s", study.feeder.name, study.formulation.name)
     formulate_hour = FORMULATIONS[study.formulation]
@@ -31,7 +34,6 @@ def formulate(study: Study, jobs: int | None = 1, say: Progress = silent) -> Mod
     if not study.formulation.proved:
         return Model(study, {number: formulate_hour(study, hour) for number, hour in hours.items()})
     say(f"finding the AC proof of {count(len(hours), 'hour')}")
-    made = dict(
-        counting_hours(run_each(partial(formulate_hour, study), hours, jobs), len(hours), "finished", say)
-    )
+    proving = run_each(partial(formulate_hour, study, seconds=seconds), hours, jobs)
+    made = dict(counting_hours(proving, len(hours), "finished", say))
     return Model(study, {number: made[number] for number in hours})

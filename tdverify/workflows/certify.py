@@ -19,17 +19,15 @@ from tdverify.model import Model
 from tdverify.model.capacity.comparison import compare
 from tdverify.model.formats.lp_rounding import largest_move_mw
 from tdverify.model.formats.margins import format_margins
-from tdverify.model.formulations import formulate
 from tdverify.model.projected import ProjectedModel
 from tdverify.model.search.tightening import tighten_for_ac
-from tdverify.model.views import apply_view
 from tdverify.report.content import Report
 from tdverify.report.public_sections import drawn_sections
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.progress import Progress, silent
 from tdverify.workflows.certify_checks import oracle_stays_here, run_checks
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
-from tdverify.workflows.project import budget_of, project_models
+from tdverify.workflows.project import budget_of, model_in_budget, project_models
 from tdverify.workflows.results import Results, clear_folder, open_folder, proof_files, render, sha256
 
 
@@ -105,7 +103,7 @@ def assess(study: Study, options: Options, say: Progress = silent) -> Results:
         return conclude_on(
             tightened.model, tightened.projections, options, say, check_ac_safe(study, tightened)
         )
-    model = apply_view(formulate(study, options.jobs, say))
+    model = model_in_budget(study, options, say)
     return conclude_on(model, project_models(model.polyhedra, model.kept, options, say), options, say)
 
 

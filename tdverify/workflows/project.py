@@ -13,10 +13,13 @@ from tdverify.files.text import ending, read_bytes
 from tdverify.geometry import Polyhedron
 from tdverify.geometry.engine import Budget, Projection, project_hours
 from tdverify.geometry.ine import read_ine
+from tdverify.grid import Study
 from tdverify.grid.variables import Kind, of_kind
+from tdverify.model import Model
 from tdverify.model.formats.lp_rounding import largest_move_mw
+from tdverify.model.formulations import formulate
 from tdverify.model.projected import ProjectedModel
-from tdverify.model.views import build_model
+from tdverify.model.views import apply_view
 from tdverify.report import Report
 from tdverify.support.errors import BudgetExceededError, InputError, Problem
 from tdverify.support.progress import Progress, silent
@@ -47,13 +50,14 @@ def project(
     """Project a study or an `.ine` file, check the proof, and write the results in `out`.
 
     Each hour has a budget of `max_rows` and `max_seconds`. Past it this raises BudgetExceededError, or
-    with `safe_fallback` gives that hour a smaller region that is proved safe.
+    with `safe_fallback` gives that hour a smaller region that is proved safe. The search for an AC proof
+    has `max_seconds` of its own for each hour, and no fallback.
     """
     options = Options(jobs=jobs, max_rows=max_rows, max_seconds=max_seconds, safe_fallback=safe_fallback)
     say = progress or silent
     directory = open_folder(out)
     say(f"reading {source}")
-    projected, keep = read_input(Path(source), jobs)
+    projected, keep = read_input(Path(source), options, say)
     clear_folder(directory)
     projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
     say("checking the proof")
@@ -108,7 +112,19 @@ def budget_of(options: Options, *, per_der: bool) -> Iterator[Budget]:
         raise BudgetExceededError(f"{error}. {advice}.") from None
 
 
-def read_input(source: Path, jobs: int | None) -> tuple[ProjectedModel, Sequence[str]]:
+def model_in_budget(study: Study, options: Options, say: Progress = silent) -> Model:
+    """Formulated and viewed. If an AC proof takes too long, the error says what the user can do."""
+    try:
+        return apply_view(formulate(study, options.jobs, say, options.max_seconds))
+    except BudgetExceededError as error:
+        advice = (
+            'Raise --max-seconds, which is for each hour. Or leave out the study\'s key model = "ac" and use '
+            "certify --ac-safe, which only searches for breaches and proves nothing under AC"
+        )
+        raise BudgetExceededError(f"{error}. {advice}.") from None
+
+
+def read_input(source: Path, options: Options, say: Progress) -> tuple[ProjectedModel, Sequence[str]]:
     """The input, not yet projected, and the variables to keep."""
     suffix = ending(source)
     if suffix == ".ine":
@@ -120,5 +136,5 @@ def read_input(source: Path, jobs: int | None) -> tuple[ProjectedModel, Sequence
         raise InputError(Problem(str(source), "", "is neither a study (.toml) nor a polyhedron (.ine)"))
     from tdverify.grid.load import load_study
 
-    model = build_model(load_study(source), jobs)
+    model = model_in_budget(load_study(source), options, say)
     return ProjectedModel.of(model, {}), model.kept

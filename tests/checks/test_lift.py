@@ -4,7 +4,6 @@ from fractions import Fraction as F
 
 import pytest
 
-from tdverify.checks.lift import points
 from tdverify.checks.lift.check import check_lift
 from tdverify.checks.lift.together import lift_together
 from tdverify.checks.result import Status
@@ -13,6 +12,7 @@ from tdverify.grid import Der, Study
 from tdverify.model.formats.region import read_region
 from tdverify.model.sampling.sampler import Sampler
 from tdverify.support.errors import InputError
+from tests.geometry.warm_starts import stop_short_when_warm
 from tests.grid.balanced.feeders import case, one_line, two_ended
 from tests.models import first_hour, model_of, region_of
 from tests.paths import CASES
@@ -51,14 +51,7 @@ def test_every_hour_of_the_day_passes_with_its_thinnest_facet():
 
 @pytest.mark.parametrize("tolerance_mw", [0, 1e-6])
 def test_a_warm_start_that_stops_short_is_no_fault(monkeypatch, tolerance_mw):
-    class Tiring(points.Distance):
-        calls = 0
-
-        def of(self, point):
-            self.calls += 1
-            return super().of(point) + 1e-5 * (self.calls == 3)
-
-    monkeypatch.setattr(points, "Distance", Tiring)
+    stop_short_when_warm(monkeypatch)
     study, region = case("one-tie")
     assert check_lift(model_of(study), region, cautious=True, tolerance_mw=tolerance_mw).status is Status.PASS
 

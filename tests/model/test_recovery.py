@@ -6,6 +6,7 @@ import pytest
 from tdverify.grid import Der
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.model.sampling.sampler import Sampler
+from tests.geometry.warm_starts import stop_short_when_warm
 from tests.grid.balanced.feeders import case, one_line, two_ended
 from tests.models import first_hour, model_of
 
@@ -103,3 +104,12 @@ def test_set_points_solve_the_model_and_do_not_depend_on_earlier_dispatches(name
                 max(half.excess(values) for row in warm.model.polyhedron.rows for half in row.half_spaces())
                 < 1e-7
             )
+
+
+def test_a_warm_start_that_stops_short_adds_nothing_to_a_distance(monkeypatch):
+    study, region = case("one-tie")
+    model = first_hour(study)
+    sampler = Sampler(region[1], model, (0,))
+    runs, recoverer = stop_short_when_warm(monkeypatch), Recoverer(model)
+    assert max(recoverer.distance_mw(sampler.dispatch(sampler.interior())) for _ in range(3)) < 1e-9
+    assert any(runs)

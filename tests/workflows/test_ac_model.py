@@ -15,7 +15,7 @@ from tdverify.cli import main
 from tdverify.geometry.engine import project
 from tdverify.geometry.lp.exact import maximize
 from tdverify.grid.load import load_study
-from tdverify.model.ac import sharpening
+from tdverify.model.ac import equations, prover, sharpening
 from tdverify.model.formats.dispatch import format_dispatch
 from tests.grid.balanced.feeders import one_line, two_ended
 from tests.models import region_of
@@ -146,3 +146,14 @@ def test_an_aggregation_has_one_loss_factor_so_its_sum_sets_the_exchange():
     assert [set(row.coefficients) for row in region[1].equalities] == [{"pb_0", "pa_a", "pa_b"}]
     assert not complaint(files_of(model))
     assert check_ac(model, region).status == "pass"
+
+
+def test_only_a_failed_factorisation_is_blamed_on_the_network(monkeypatch):
+    def fail(*_):
+        raise RuntimeError("a fault")
+
+    monkeypatch.setattr(prover, "find_anchors", fail)
+    with pytest.raises(RuntimeError, match="a fault"):
+        ac_model(two_ended())
+    monkeypatch.setattr(equations, "splu", fail)
+    assert "no single solution" in ac_model(two_ended()).certificates[1]["unproved"]

@@ -12,12 +12,14 @@ from pathlib import Path
 import pytest
 
 from tdverify.cli import main
+from tdverify.grid.load import load_study
+from tdverify.model.ac import prover
 from tdverify.proof.checker import check_directory
 from tdverify.support.errors import InputError
 from tdverify.workflows.fleet import feeder, fleet, workers
-from tdverify.workflows.fleet.resume import hour_path
+from tdverify.workflows.fleet.resume import format_hour, hour_path
 from tdverify.workflows.fleet.run import folder_names
-from tdverify.workflows.options import CHECKS
+from tdverify.workflows.options import CHECKS, Options
 from tests.report.support import assert_nothing_private, read_report, reports_in, write_study
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, signals and resource limits")
@@ -127,6 +129,31 @@ def test_a_killed_run_resumes_and_reuses_only_hours_that_are_proved(tmp_path):
     fleet([study], out, jobs=1, skip=PROOF_ONLY, progress=lines.append)
     assert [line.split()[1] for line in lines[:4]] == ["reused", "projected", "projected", "projected"]
     assert check_directory(out / "small") == "exact"
+
+
+@pytest.fixture(scope="module")
+def saved_ac_hour(tmp_path_factory):
+    study = load_study(write_study(tmp_path_factory.mktemp("ac"), extra='model = "ac"'))
+    work = partial(feeder.project_hour, study, study.feeder.hours[0], Options(jobs=1), key="key")
+    model, projection, _ = work(b"")
+    return work, model, format_hour(model, projection, "key")
+
+
+def test_a_saved_hour_is_not_proved_under_ac_again(saved_ac_hour, monkeypatch):
+    work, model, saved = saved_ac_hour
+    monkeypatch.setattr(prover, "prove", lambda *_: pytest.fail("proved twice"))
+    again, projection, reused = work(saved)
+    assert reused and again == model and again.bands == model.bands
+    assert format_hour(again, projection, "key")[10:] == saved[10:]  # but for gzip's date
+
+
+@pytest.mark.parametrize("damage", [{"steps": []}, {"rows": 3}, {"unproved": "no reason"}, None])
+def test_a_saved_ac_certificate_that_the_checker_rejects_is_made_anew(saved_ac_hour, damage):
+    work, model, saved = saved_ac_hour
+    record = json.loads(gzip.decompress(saved))
+    record["certificate"] = damage and record["certificate"] | damage
+    again, _, reused = work(gzip.compress(json.dumps(record).encode()))
+    assert not reused and again.certificate == model.certificate
 
 
 ASSESS = feeder.conclude_on

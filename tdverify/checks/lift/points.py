@@ -132,7 +132,7 @@ class HourLift:
         furthest = self._furthest.along(sampler.normals[row])
         beyond = -np.inf if furthest is None else sampler.normals[row] @ furthest - sampler.bounds[row]
         in_box = np.all((sampler.box[0] < outside) & (outside < sampler.box[1]))
-        if (beyond > RESOLUTION or not in_box) and self._distance(outside) <= allowed:
+        if (beyond > RESOLUTION or not in_box) and self._distances.of(outside[self._order]) <= allowed:
             return sampler.dispatch(outside)
         return sampler.dispatch(furthest) if furthest is not None and beyond > allowed else None
 
@@ -161,16 +161,10 @@ class HourLift:
         del self._kept[row]
         self.counts["redundant"] += self._is_inequality(row)
 
-    def _distance(self, point: Vector) -> float:
-        return self._distances.of(point[self._order])
-
     def _distance_of_inside(self, point: Vector) -> float:
-        """From a warm start HiGHS can stop short of the optimum, so the first fault is solved afresh."""
-        distance = self._distance(point)
-        if distance >= (DOUBT_MW if self._exact else self._tolerance + RESOLUTION) and not self.faults:
-            self._distances = Distance(self._model.explicit)
-            return self._distance(point)
-        return distance
+        return self._distances.of(
+            point[self._order], DOUBT_MW if self._exact else self._tolerance + RESOLUTION
+        )
 
     def _record_inside(self, kind: str, point: Vector, distance: float, row: int | None = None) -> None:
         lifted = distance <= self._tolerance + RESOLUTION

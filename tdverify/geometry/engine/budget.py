@@ -20,10 +20,20 @@ class Budget:
 class Meter:
     """A budget with its clock running. Each method raises BudgetExceededError past it."""
 
-    def __init__(self, budget: Budget | None) -> None:
-        self._budget = budget or Budget()
+    def __init__(self, budget: Budget | None, work: str = "the projection", *, share: float = 1.0) -> None:
+        """The `work` has this `share` of the budget's seconds."""
+        self._budget, self._work, self._share = budget or Budget(), work, share
         self._start = time.monotonic()
         self._step: tuple[float, int] | None = None  # when the present step began, and how many are left
+
+    def rest(self) -> "Meter":
+        """For a second try, in what is left of the whole budget."""
+        rest = Meter(self._budget, self._work)
+        rest._start = self._start
+        return rest
+
+    def untimed(self) -> "Meter":
+        return Meter(Budget(self._budget.max_rows), self._work)
 
     def begin_step(self, left: int) -> None:
         """From now, stop early if `left` steps as slow as this one would far outlast the budget."""
@@ -33,9 +43,9 @@ class Meter:
         seconds, now = self._budget.seconds, time.monotonic()
         if seconds is None:
             return
-        if now - self._start > seconds:
-            raise BudgetExceededError(f"the projection ran past its budget of {seconds:g} s")
-        if self._step and (now - self._step[0]) * self._step[1] > PACE_ALLOWANCE * seconds:
+        if now - self._start > self._share * seconds:
+            raise BudgetExceededError(f"{self._work} ran past its budget of {seconds:g} s")
+        if self._step and (now - self._step[0]) * self._step[1] > PACE_ALLOWANCE * self._share * seconds:
             raise BudgetExceededError(
                 f"with {self._step[1]:,} variables left to eliminate, the projection would run far past "
                 f"its budget of {seconds:g} s"

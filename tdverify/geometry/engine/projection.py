@@ -23,6 +23,7 @@ FEW_HIDDEN = 10  # up to here, plain elimination is quicker than trying the shor
 SHORTCUT_ROUNDS = 2
 FALLBACK_ROUNDS = 4
 ENOUGH_KEPT = 0.995
+EXACT_SHARE = 0.5  # of the budget's seconds, if a safe fallback may need the rest
 
 
 def project(
@@ -37,19 +38,19 @@ def project(
 
     The region has no redundant row and no hidden equality, and equal sets give equal rows. Variables in
     `order` that outlast Gaussian elimination go first. Past the budget it raises BudgetExceededError or,
-    with `safe_fallback`, spends the budget once more on a region that is proved safe but may be smaller.
+    with `safe_fallback`, gives a region that is proved safe but may be smaller. That takes over after half
+    of the seconds. Only its last resort, which eliminates nothing, is not timed.
     """
     _check_names(polyhedron, keep, order or ())
-    meter = Meter(budget)
-    fallback = (budget or Budget()) if safe_fallback else None
+    meter = Meter(budget, share=EXACT_SHARE if safe_fallback else 1.0)
     if order or not suits_hull(polyhedron, keep):
-        return project_by_elimination(polyhedron, keep, meter, order or (), fallback)
+        return project_by_elimination(polyhedron, keep, meter, order or (), safe_fallback)
     try:
         return project_by_hull(polyhedron, keep, meter)
     except BudgetExceededError:
-        if fallback is None:
+        if not safe_fallback:
             raise
-    return project_by_hull(polyhedron, keep, Meter(fallback), inner=True)
+    return project_by_hull(polyhedron, keep, meter.rest(), inner=True)
 
 
 def project_by_elimination(
@@ -57,9 +58,9 @@ def project_by_elimination(
     keep: Sequence[str],
     meter: Meter,
     order: Sequence[str] = (),
-    fallback: Budget | None = None,
+    fallback: bool = False,
 ) -> Projection:
-    """Gaussian elimination, then Fourier-Motzkin. `fallback` is the budget for a safe region."""
+    """Gaussian elimination, then Fourier-Motzkin. With `fallback`, a safe region if `meter` runs out."""
     reduction = Reduction(polyhedron, keep) if fallback else Reduction(polyhedron, keep, meter.check_time)
     flattening = flatten(reduction)
     steps = list(flattening_steps(flattening))
@@ -74,7 +75,7 @@ def project_by_elimination(
                 return trial.as_exact(meter)
         return _fourier_motzkin(problem, order, meter)
     except BudgetExceededError:
-        if fallback and (safe := _safe(problem, trial, fallback)):
+        if fallback and (safe := _safe(problem, trial, meter.rest())):
             return safe
         raise
 
@@ -102,12 +103,12 @@ def _fourier_motzkin(problem: ReducedPolyhedron, order: Sequence[str], meter: Me
     return problem.conclude(system.rows, system.proof)
 
 
-def _safe(problem: ReducedPolyhedron, inner: InnerRegion | None, budget: Budget) -> Projection | None:
+def _safe(problem: ReducedPolyhedron, inner: InnerRegion | None, meter: Meter) -> Projection | None:
     """The shortcut's region if it loses next to nothing, else a richer rule's, else that of the plainest."""
     if inner is None or inner.share_kept() < ENOUGH_KEPT:
         short = shortened(problem)
-        inner = _last_inner_region(short, FALLBACK_ROUNDS, Meter(budget), ENOUGH_KEPT) or inner
-        inner = inner or region_under(Rule.fixed(short), short, Meter(Budget(max_rows=budget.max_rows)))
+        inner = _last_inner_region(short, FALLBACK_ROUNDS, meter, ENOUGH_KEPT) or inner
+        inner = inner or region_under(Rule.fixed(short), short, meter.untimed())
     if inner and inner.weights is not None and inner.source is problem:
         return inner.as_exact(Meter(None))
     return inner.as_safe() if inner else None

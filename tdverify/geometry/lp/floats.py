@@ -29,6 +29,7 @@ _GUESSING = {
     "simplex_iteration_limit": 20_000,
 }
 _LARGEST_RHS = 1e18  # HiGHS reads 1e20 as infinite
+_NEAR_MISS = 1e-3  # of a cost; a warm start has been seen to stop 1e-5 short
 
 
 class SparseFloats(NamedTuple):
@@ -47,6 +48,7 @@ class FloatLp:
         self._highs = highspy.Highs()
         for option, value in (_OPTIONS | options).items():
             self._highs.setOptionValue(option, value)
+        self._warm = self._miss_confirmed = False
 
     @classmethod
     def over(cls, rows: Floats) -> Self:
@@ -87,8 +89,25 @@ class FloatLp:
     def set_costs(self, costs: Vector) -> None:
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
-    def solve(self) -> Vector | None:
-        """An optimal vertex, or None if there is no feasible point. The cost must be bounded below."""
+    def solve(self, hoped: float = INFINITY) -> Vector | None:
+        """An optimal vertex, or None if there is no feasible point. The cost must be bounded below.
+
+        From a warm start HiGHS can stop short of the optimum, so a cost above `hoped` is solved again from
+        scratch. Once that has confirmed a miss, only near misses are.
+        """
+        warm, solution = self._warm, self._solve()
+        miss = self._cost(solution) - hoped if hoped < INFINITY else 0.0
+        if warm and miss > 0 and (miss < _NEAR_MISS or not self._miss_confirmed):
+            self._highs.passModel(self._highs.getLp())  # forgets the basis and the scaling
+            solution = self._solve()
+            self._miss_confirmed |= self._cost(solution) > hoped
+        return solution
+
+    def _cost(self, solution: Vector | None) -> float:
+        return INFINITY if solution is None else float(self._highs.getObjectiveValue())
+
+    def _solve(self) -> Vector | None:
+        self._warm = True
         for presolve in ("off", "off", "on"):  # warm, then twice from scratch
             self._highs.setOptionValue("presolve", presolve)
             self._highs.run()

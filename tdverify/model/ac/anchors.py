@@ -51,6 +51,7 @@ def find_anchors(
     )
     cuts, owners, value = rows[:0], np.zeros(0, dtype=int), -np.inf
     for done in range(1, MOST_ROUNDS + 1):
+        domain.tick()
         cuts, owners = np.vstack([rows, cuts]), np.append(np.arange(len(rows)), owners)
         found = _corners(directions, cuts / limits.sizes[owners, None], domain)
         corners = solve_near(system, found.points, found.points.mean(axis=0))

@@ -4,7 +4,8 @@ Columns run over the state, the dispatch, the remainders and the constant 1, in 
 but the state, and a *row* only the dispatch and the constant.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from functools import cached_property
 from typing import Any
@@ -25,8 +26,21 @@ GAIN_ITERATIONS = 12
 DENSE_COLUMNS = 600  # up to here a dense product is quicker than the sparse factors
 
 
+class SingularError(RuntimeError):
+    """A matrix of the network has no LU factors, or no SVD."""
+
+
+@contextmanager
+def factorising() -> Iterator[None]:
+    """Around one call of SciPy's or NumPy's, so that no other error is blamed on the network."""
+    try:
+        yield
+    except (RuntimeError, np.linalg.LinAlgError) as error:
+        raise SingularError(str(error)) from error
+
+
 class FloatEquations:
-    """Raises RuntimeError if the linear part is singular."""
+    """Raises SingularError if the linear part is singular."""
 
     def __init__(self, exact: Equations) -> None:
         self.exact = exact
@@ -37,7 +51,8 @@ class FloatEquations:
         self.remainders = Remainders(exact, self.column)
         self._equations = self.matrix(exact.equations)
         self._given = -self._equations[:, self.states :]
-        self._factors = splu(self._equations[:, : self.states].tocsc())
+        with factorising():
+            self._factors = splu(self._equations[:, : self.states].tocsc())
         self.flat = np.array([name[0] in "vc" for name in exact.states], dtype=float)
         self.ties = [name.removeprefix("pb ") for name in exact.states if name.startswith("pb ")]
         kinds = [typed(name).kind for name in exact.dispatch]

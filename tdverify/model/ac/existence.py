@@ -10,7 +10,7 @@ from tdverify.geometry.lp.box import MOST_PIVOTS, Box, significant
 from tdverify.model.ac.anchors import Anchors
 from tdverify.model.ac.conditions import Conditions
 from tdverify.model.ac.enclosure import Enclosure, StateBounds, named, short
-from tdverify.model.ac.equations import FloatEquations
+from tdverify.model.ac.equations import FloatEquations, factorising
 from tdverify.model.ac.rows import MARGIN, NoProofError, Rows
 from tdverify.model.ac.trimming import Trimmer
 
@@ -73,6 +73,7 @@ class _Cover:
     def box(self, cases: Mapping[str, Floats]) -> Step | int:
         """The step for one piece, or else the state of the voltage whose bound runs away."""
         system, rows, names = self._system, self._rows, [*self._rows.names, *cases]
+        rows.tick()
         if cases:
             found = rows.maximise(np.zeros((1, system.width + 1)), *cases.values())
             if found.bounds[0] < -MARGIN:
@@ -104,7 +105,9 @@ class _Cover:
                 continue
             self._splits += 1
             reached, name = corners @ flows[:, :-1].T, f"piece {len(cases)}"
-            cut = significant(np.linalg.svd(reached - reached.mean(axis=0), False)[2][0] @ flows, 4)
+            with factorising():
+                widest = np.linalg.svd(reached - reached.mean(axis=0), False)[2][0]
+            cut = significant(widest @ flows, 4)
             values = corners @ cut[:-1]
             cut[-1] = short(-(values.max() + values.min()) / 2)
             halves = [self.pieces({**cases, name: sign * cut}, trimmer, most_gain) for sign in (1, -1)]

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 from tdverify.geometry import Row
+from tdverify.geometry.engine.budget import Budget, Meter
 from tdverify.grid import Feeder, Hour, Study
 from tdverify.grid.balanced.holding import holders
 from tdverify.grid.limits import Affine, Limit, der_limits, der_variables, tie_limits
@@ -19,14 +20,18 @@ from tdverify.proof.ac_checker import ONE, Equations, exact
 ZERO = Fraction(0)
 
 
-def formulate_hour(study: Study, hour: Hour) -> HourModel:
-    """Find rows that are safe under AC. If none is found, the model is empty and says why."""
+def formulate_hour(study: Study, hour: Hour, seconds: float | None = None) -> HourModel:
+    """Find rows that are safe under AC. If none is found, the model is empty and says why.
+
+    Raises BudgetExceededError after so many `seconds`.
+    """
     from tdverify.model.ac.prover import prove
     from tdverify.model.ac.rows import NoProofError
 
-    circuit = stored_circuit(study, [hour.number])
+    meter = Meter(Budget(seconds=seconds), f"hour {hour.number}: the search for an AC proof")
+    circuit, ranges = stored_circuit(study, [hour.number]), der_ranges(study.feeder, hour)
     try:
-        certificate = prove(Equations(circuit, hour.number), der_ranges(study.feeder, hour), _pools(study))
+        certificate = prove(Equations(circuit, hour.number), ranges, _pools(study), meter.check_time)
     except NoProofError as error:
         certificate = {"unproved": error.cause or clash(error.limits, circuit)}
     return hour_model(study, hour, certificate)

@@ -1,5 +1,6 @@
 """Finding one hour's rows, and the certificate that they are safe under AC. The checker decides."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from tdverify.model.ac.conditions import (
 )
 from tdverify.model.ac.domain import choose_domain
 from tdverify.model.ac.enclosure import Enclosure, StateBounds, named
-from tdverify.model.ac.equations import FloatEquations
+from tdverify.model.ac.equations import FloatEquations, SingularError
 from tdverify.model.ac.exchange import Pools, prove_exchanges
 from tdverify.model.ac.existence import show_existence
 from tdverify.model.ac.mvar_groups import choose_groups
@@ -28,15 +29,18 @@ FACT_PIVOTS = 6
 SHARPENINGS = 3  # of a limit that binds at a corner; the others get one
 
 
-def prove(equations: Equations, ranges: Ranges, pools: Pools = ()) -> dict[str, Any]:
-    """The certificate, for DERs whose MW and Mvar have these ranges. Raises NoProofError."""
+def prove(equations: Equations, ranges: Ranges, pools: Pools, tick: Callable[[], None]) -> dict[str, Any]:
+    """The certificate, for DERs whose MW and Mvar have these ranges. Raises NoProofError.
+
+    `tick` is called at each step, and may raise to stop the work.
+    """
     if inverted := [name for name, (low, high) in ranges.items() if low > high]:
         raise NoProofError(f"the least {inverted[0]} is above its most")
     try:
         with np.errstate(all="ignore"):
             system = FloatEquations(equations)
-            return _certificate(system, Rows(system, ranges), pools)
-    except (RuntimeError, np.linalg.LinAlgError):
+            return _certificate(system, Rows(system, ranges, tick), pools)
+    except SingularError:
         cause = "the network's linear equations have no single solution"
         if holders := [name[3:] for name in equations.states if name.startswith("qg ")]:
             cause = f"the Mvar of {', '.join(holders)} cannot hold each bus that has equal voltage limits"
@@ -102,6 +106,7 @@ class _LimitProver:
         box = self.enclosure.columns.part(slice(system.states, -1))
         batch = 2
         while left.size:
+            rows.tick()
             names = [*rows.names, *self._facts]
             known = np.vstack([system.as_forms(rows.matrix), *self._facts.values()])
             found = maximise(forms[left], known, box, pivots=FACT_PIVOTS)

@@ -1,6 +1,6 @@
 """The rows that a proof has so far, over the dispatch and its box."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -9,7 +9,7 @@ import numpy as np
 
 from tdverify.geometry.integers import Floats
 from tdverify.geometry.lp.box import Box, Optima, maximise
-from tdverify.model.ac.equations import FloatEquations
+from tdverify.model.ac.equations import FloatEquations, factorising
 from tdverify.model.ac.rounding import decimal_text
 from tdverify.proof.ac_checker import ONE
 
@@ -31,9 +31,9 @@ class NoProofError(Exception):
 class Rows:
     """No row of `matrix` may be positive. Each keeps the name of the limit that it stands for."""
 
-    def __init__(self, system: FloatEquations, ranges: Ranges) -> None:
-        """Angles start around those at which the least power flows."""
-        self._exact, self._ranges = system.exact, ranges
+    def __init__(self, system: FloatEquations, ranges: Ranges, tick: Callable[[], None]) -> None:
+        """Angles start around those at which the least power flows. `tick` may raise to stop the search."""
+        self._exact, self._ranges, self.tick = system.exact, ranges, tick
         self.matrix, self.origins = np.zeros((0, system.width + 1)), list[str]()
         dispatch = system.exact.dispatch
         self.own = Box(
@@ -44,7 +44,8 @@ class Rows:
         if self.angles:
             states = [index for index, name in enumerate(system.exact.states) if name[0] in "PQ"]
             flows = system.tangent(system.flat)[states]
-            middle = np.linalg.lstsq(flows[:, self.angles], -flows @ np.append(self.own.middle, 1))[0]
+            with factorising():
+                middle = np.linalg.lstsq(flows[:, self.angles], -flows @ np.append(self.own.middle, 1))[0]
             for side, sign in zip(self.box, (-1, 1), strict=True):
                 side[self.angles] = (middle + sign * WIDEST_ANGLE_RAD).round(3)
 
@@ -57,6 +58,7 @@ class Rows:
         self.matrix, self.origins = np.vstack([self.matrix, row]), [*self.origins, origin]
 
     def maximise(self, objectives: Floats, *further: Floats) -> Optima:
+        self.tick()
         return maximise(objectives, np.vstack([self.matrix, *further]), self.box)
 
     def require_a_point(self) -> None:

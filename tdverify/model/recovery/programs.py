@@ -76,9 +76,10 @@ class Distance(_Program):
             for sign in (1.0, -1.0):
                 self.solver.add_row({column: sign, target: -sign, self._distance: -1.0}, -INFINITY, 0.0)
 
-    def of(self, point: Vector) -> float:
+    def of(self, point: Vector, hoped: float = INFINITY) -> float:
+        """A distance above `hoped` is in doubt, as in `FloatLp.solve`."""
         self.solver.bound_columns(self._targets, np.where(self._cost, -INFINITY, point), point)
-        solution = self.solver.solve()
+        solution = self.solver.solve(hoped)
         return INFINITY if solution is None else max(0.0, float(solution[self._distance]))
 
 

@@ -50,7 +50,7 @@ class Recoverer:
         point, distance = self._point(dispatch), 0.0
         values = self._state_near(point, 0.0)
         if values is None:
-            distance = self._distance.of(point)
+            distance = self._distance.of(point, self._tolerance)
             if distance > self._tolerance:
                 if COST in dispatch and (unpriced := self.recover(given)).feasible:
                     short = Mismatch(
@@ -64,7 +64,7 @@ class Recoverer:
 
     def distance_mw(self, dispatch: Mapping[str, float | Fraction]) -> float:
         """The least change of its variables that makes a dispatch feasible; 0.01 rad counts as 1 MW."""
-        return self._distance.of(self._point(dispatch))
+        return self._distance.of(self._point(dispatch), self._tolerance)
 
     @cached_property
     def _distance(self) -> Distance:

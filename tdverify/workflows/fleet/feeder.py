@@ -17,7 +17,6 @@ from tdverify.files.atomic import write_atomically
 from tdverify.geometry.engine import Projection
 from tdverify.grid import Hour, Study
 from tdverify.model import HourModel, Model
-from tdverify.model.views import build_model
 from tdverify.report.index import FleetEntry
 from tdverify.report.store import remove_files, remove_reports
 from tdverify.support.errors import BudgetExceededError, InputError, TdverifyError, UndecidedError
@@ -26,14 +25,14 @@ from tdverify.workflows.certify import assess, conclude_on, read_study
 from tdverify.workflows.fleet import resume
 from tdverify.workflows.fleet.workers import Workers
 from tdverify.workflows.options import Options
-from tdverify.workflows.project import project_models
+from tdverify.workflows.project import model_in_budget, project_models
 from tdverify.workflows.results import Results, clear_folder
 
 ERROR_FILE = "private/error.txt"
 
 _PUBLIC_CAUSES = {
     InputError: "Its input has errors",
-    BudgetExceededError: "Its projection ran past the budget",
+    BudgetExceededError: "Its projection or its AC proof ran past the budget",
 }
 
 
@@ -90,9 +89,8 @@ class FeederRun:
         with self._contained():
             self._models[hour], projection, reused = future.result()
             if not reused:
-                write_atomically(
-                    resume.hour_path(self.folder, hour), resume.format_hour(projection, self._key)
-                )
+                saved = resume.format_hour(self._models[hour], projection, self._key)
+                write_atomically(resume.hour_path(self.folder, hour), saved)
             self._projections[hour] = projection
             self.say(f"{self.folder.name}: {'reused' if reused else 'projected'} hour {hour}")
             if len(self._projections) == len(study.feeder.hours):
@@ -139,12 +137,12 @@ class FeederRun:
 def project_hour(
     study: Study, hour: Hour, options: Options, saved: bytes, key: str
 ) -> tuple[HourModel, Projection, bool]:
-    """The hour's model and projection, and whether it is the saved one."""
-    model = build_model(replace(study, feeder=replace(study.feeder, hours=(hour,))))
-    own = model.hours[hour.number]
-    if projection := resume.proved_hour(saved, key, own.polyhedron, own.kept):
-        return own, projection, True
-    return own, project_models(model.polyhedra, model.kept, options)[hour.number], False
+    """The hour's model and projection, and whether they are the saved ones."""
+    study = replace(study, feeder=replace(study.feeder, hours=(hour,)))
+    if proved := resume.proved_hour(saved, key, study):
+        return *proved, True
+    model = model_in_budget(study, options)
+    return model.hours[hour.number], project_models(model.polyhedra, model.kept, options)[hour.number], False
 
 
 def _explained(error: Exception) -> TdverifyError:

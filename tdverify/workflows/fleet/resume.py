@@ -9,13 +9,19 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.result import Status
 from tdverify.files.atomic import write_atomically
 from tdverify.files.numbers import exact_text
 from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.engine import Projection
 from tdverify.grid import Study
+from tdverify.model import HourModel, Model
+from tdverify.model.ac.formulation import hour_model
+from tdverify.model.formulations import formulate
 from tdverify.model.projected import ProjectedModel
+from tdverify.model.views import apply_view
+from tdverify.proof.ac_checker import AcProofError
 from tdverify.report.document import versions
 from tdverify.report.store import REPORT_FILES
 from tdverify.workflows.layout import EXPORT_PATHS, PATHS
@@ -34,6 +40,8 @@ _UNUSABLE = (
     AttributeError,
     ArithmeticError,
     zlib.error,
+    StopIteration,
+    AcProofError,
 )
 
 
@@ -73,7 +81,7 @@ def hour_path(folder: Path, hour: int) -> Path:
     return folder / "private" / f"hour-{hour}.json.gz"
 
 
-def format_hour(projection: Projection, key: str) -> bytes:
+def format_hour(model: HourModel, projection: Projection, key: str) -> bytes:
     record = {
         "format_version": FORMAT_VERSION,
         "key": key,
@@ -84,12 +92,14 @@ def format_hour(projection: Projection, key: str) -> bytes:
         "clash": projection.clash,
         "exact": projection.exact,
         "proof": projection.proof,
+        "certificate": model.certificate,
     }
     return gzip.compress(json.dumps(record).encode(), 1)
 
 
-def proved_hour(saved: bytes, key: str, model: Polyhedron, keep: tuple[str, ...]) -> Projection | None:
-    """The saved projection, if it was made for `key` and the checker accepts its proof for this model."""
+def proved_hour(saved: bytes, key: str, study: Study) -> tuple[HourModel, Projection] | None:
+    """The saved work on a study of one hour, if it was made for `key` and the checkers accept its proofs."""
+    (hour,) = study.feeder.hours
     try:
         record = json.loads(gzip.decompress(saved))
         if (record["format_version"], record["key"]) != (FORMAT_VERSION, key):
@@ -101,14 +111,26 @@ def proved_hour(saved: bytes, key: str, model: Polyhedron, keep: tuple[str, ...]
         multipliers = tuple(
             {int(row): Fraction(w) for row, w in some.items()} for some in record["multipliers"]
         )
-        projection = Projection(
-            Polyhedron(keep, rows), record["proof"], multipliers, tuple(record["clash"]), record["exact"]
+        model = apply_view(
+            Model(study, {hour.number: hour_model(study, hour, record["certificate"])})
+            if study.formulation.proved
+            else formulate(study)
         )
-        projected = ProjectedModel("", {1: model}, {1: projection}, {})
-        proved = check_proof_files(proof_files(projected), projected, jobs=1).status is Status.PASS
+        projection = Projection(
+            Polyhedron(model.kept, rows),
+            record["proof"],
+            multipliers,
+            tuple(record["clash"]),
+            record["exact"],
+        )
+        projected = ProjectedModel.of(model, {hour.number: projection})
+        files = proof_files(projected)
+        proved = check_proof_files(files, projected, jobs=1).status is Status.PASS and (
+            not study.formulation.proved or check_ac_proof(files).status is Status.PASS
+        )
     except _UNUSABLE:
         return None
-    return projection if proved else None
+    return (model.hours[hour.number], projection) if proved else None
 
 
 def _texts(values: Mapping[Any, Fraction]) -> dict[str, str]:
