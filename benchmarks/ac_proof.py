@@ -1,4 +1,4 @@
-"""Prove networks safe under AC, and print the table of docs/proofs/ac-proof.md.
+"""Prove networks safe under AC, and print the figures behind docs/reference/performance.md.
 
     python -m benchmarks.ac_proof [NAME ...]
 

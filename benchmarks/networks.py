@@ -1,4 +1,4 @@
-"""Certify real networks, and print the tables of docs/reference/networks.md.
+"""Certify real networks, and print the figures behind docs/reference/performance.md.
 
     python -m benchmarks.networks [NAME ...]
 

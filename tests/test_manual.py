@@ -1,4 +1,4 @@
-"""The tutorial prints what it says, and every link in the manual leads somewhere."""
+"""The manual's examples print what it says, and its links and source paths lead somewhere."""
 
 import json
 import math
@@ -13,6 +13,7 @@ import pytest
 from tdverify.cli import main
 from tests.paths import FIXTURES, ROOT
 
+DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("[fr]*/README.md")]
 NUMBER = re.compile(r"([-+]?\d+(?:,\d{3}(?=\.))*\.\d+)")
 
@@ -43,11 +44,10 @@ def same_output(shown, printed):
     return bool(printed) and same_line(shown[0], printed[0]) and same_output(shown[1:], printed[1:])
 
 
-def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
-    shutil.copytree(FIXTURES / "tutorial", tmp_path / "fixtures" / "tutorial")
-    monkeypatch.chdir(tmp_path)
+def follow(page, monkeypatch, capsys):
+    """Run the page's console blocks, and return the tdverify commands that they use."""
     used = set()
-    for command, shown in session((ROOT / "docs" / "tutorial.md").read_text()):
+    for command, shown in session((DOCS / page).read_text()):
         program, *words = shlex.split(command)
         if program == "cd":
             monkeypatch.chdir(*words)
@@ -60,6 +60,23 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
             status, printed = run.returncode, run.stdout
         assert same_output(shown, printed.splitlines()), f"$ {command}\n{printed}"
         assert status == any(line.startswith("FAIL") for line in shown), command
+    return used
+
+
+def test_the_guides_lead_from_a_study_to_set_points(tmp_path, monkeypatch, capsys):
+    shutil.copytree(FIXTURES / "tutorial" / "dso" / "network", tmp_path / "network")
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"^```\w+\n(.*?)^```", (DOCS / "how-to/own-feeder.md").read_text(), re.M | re.S)
+    for name, text in zip(("study.toml", "ders.csv", "profile.csv"), blocks, strict=True):
+        Path(name).write_text(text)
+    assert follow("how-to/submit.md", monkeypatch, capsys) == {"certify", "check"}
+    assert follow("how-to/recover.md", monkeypatch, capsys) == {"recover"}
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    shutil.copytree(FIXTURES / "tutorial", tmp_path / "fixtures" / "tutorial")
+    monkeypatch.chdir(tmp_path)
+    used = follow("tutorial.md", monkeypatch, capsys)
     assert used == {"certify", "check", "clear", "recover"}
     page = Path("dso/results/private/report.html").read_text()
     assert "bus farm upper voltage limit" in page and "line2 (town-mill) upper loading limit" in page
@@ -120,5 +137,31 @@ def test_a_broken_link_is_noticed(tmp_path):
     assert broken_links(page) == ["b.md#", "a.md#code"]
 
 
-def test_the_readme_names_every_page():
-    assert set(ROOT.glob("docs/**/*.md")) <= {path for path, _ in links(ROOT / "README.md")}
+def test_the_index_names_every_page():
+    index = DOCS / "README.md"
+    assert set(DOCS.rglob("*.md")) - {index} <= {path for path, _ in links(index)}
+
+
+def missing_paths(text):
+    """Paths from the repository's root, and benchmarks named as modules, that do not exist."""
+    folders = "tdverify|tests|properties|benchmarks|fixtures|reports|docs"
+    paths = [path.rstrip(".") for path in re.findall(rf"(?<![\w/.-])(?:{folders})/[\w/.-]*", text)]
+    modules = [f"benchmarks/{name}" for name in re.findall(r"-m benchmarks\.(\w+)", text)]
+    paths += [f"{module}.py" for module in modules if not (ROOT / module).is_dir()]
+    return [path for path in paths if not (ROOT / path).exists()]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_source_path_exists(page):
+    assert missing_paths(page.read_text()) == []
+
+
+def test_a_missing_path_is_noticed():
+    text = "`tdverify/cli`, `tdverify/gone.py`, tests/paths.py. -m benchmarks.gone, -m benchmarks.paper"
+    assert missing_paths(text) == ["tdverify/gone.py", "benchmarks/gone.py"]
+
+
+def test_every_page_that_the_source_names_exists():
+    sources = [*ROOT.glob("tdverify/**/*.py"), *ROOT.glob("benchmarks/**/*.py")]
+    named = {page for source in sources for page in re.findall(r"docs/[\w/-]+\.md", source.read_text())}
+    assert named and [page for page in named if not (ROOT / page).exists()] == []

@@ -3,7 +3,7 @@
     python audit_checker.py DIR        (checker.py must lie beside it)
 
 Both questions of an audit ask whether an inner set lies in an outer one: the claim in the true region
-(safe), and the true region in the claim (complete). docs/how-to/audit.md specifies the evidence.
+(safe), and the true region in the claim (complete). docs/proofs/audit.md specifies the evidence.
 """
 
 import csv

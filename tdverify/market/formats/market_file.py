@@ -1,4 +1,4 @@
-"""The market file. docs/how-to/market.md describes it."""
+"""The market file. docs/reference/market.md describes it."""
 
 import os
 from collections.abc import Sequence
