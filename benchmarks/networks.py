@@ -16,7 +16,7 @@ import pandapower
 
 from tdverify.checks.result import CheckResult, Status
 from tdverify.geometry.interior import interior_point
-from tdverify.grid.balanced.formats import load_pandapower
+from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.grid.load import load_study
 from tdverify.grid.variables import Kind
 from tdverify.model.formats.region import read_region

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from properties.support import damaged
-from tdverify.auditing.claims import read_claim
+from tdverify.auditing.claims.claim import read_claim
 from tdverify.files.text import ending, read_text
 from tdverify.geometry.ine import read_ine
 from tdverify.support.errors import InputError

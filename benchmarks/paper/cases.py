@@ -11,7 +11,7 @@ import numpy as np
 
 from tdverify.geometry import Region
 from tdverify.grid import Study
-from tdverify.grid.balanced.formats import load_pandapower
+from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.market.dc_flow import DcFlow
 from tdverify.market.formats.networks import TransmissionNetwork, generators, read_network
 from tdverify.market.system import Attachment, CommitmentRules, Grid, Market, Unit, bids_of

@@ -8,6 +8,7 @@ from math import inf
 from tdverify.auditing.evidence import Evidence
 from tdverify.auditing.search import FarPoint, farthest, proposed_points, wedge_tips
 from tdverify.auditing.shape import Reach, Shape, length, opposite
+from tdverify.auditing.witness import witnesses
 from tdverify.geometry import Point, Row
 from tdverify.grid.units import mw_per_unit, row_scale
 
@@ -24,8 +25,8 @@ def overshoot(row: Row, reach: Reach) -> Fraction | float:
 
 def compare(
     inner: Shape, outer: Shape, reaches: Sequence[Reach], centre: Point | None, tolerance: Fraction
-) -> Evidence | FarPoint:
-    """Evidence that `inner` lies in `outer`, or else the farthest point found. `reaches` is by outer row.
+) -> Evidence:
+    """Evidence that `inner` lies in `outer`, or else the farthest points found. `reaches` is by outer row.
 
     A row's overshoot can understate the distance: at a sharp wedge, or if a multiple of an equality was
     added to the row. So unless a bound on the distance settles it, true distances decide.
@@ -57,7 +58,7 @@ def compare(
         starts += wedge_tips(inner, outer, passed)
     worst = farthest(inner, outer, starts, tolerance)
     if worst.is_fault(tolerance):
-        return worst
+        return Evidence(witnesses=witnesses(inner, outer, worst, tolerance))
     return replace(evidence, pairs={k: (each.reach.point, each.gap.nearest) for k, each in seen.items()})
 
 

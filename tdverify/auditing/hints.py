@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import product
 
-from tdverify.auditing.claims import Claim, Convention
-from tdverify.auditing.claims.mapping import MW_PER_UNIT, is_power
+from tdverify.auditing.claims.claim import Claim
+from tdverify.auditing.claims.mapping import MW_PER_UNIT, Convention, is_power
 from tdverify.auditing.judge import judge
 from tdverify.auditing.shape import Shape
 from tdverify.geometry import Point, Polyhedron, Region

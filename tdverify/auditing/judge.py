@@ -8,9 +8,7 @@ from math import inf
 from tdverify.auditing.containment import compare, overshoot
 from tdverify.auditing.evidence import ByRow, Evidence, Witness
 from tdverify.auditing.rounding import hair_if_thin, rounded_equalities
-from tdverify.auditing.search import FarPoint
 from tdverify.auditing.shape import FAR, Reach, Shape
-from tdverify.auditing.witness import witnesses
 from tdverify.geometry import Point, Polyhedron, Row
 from tdverify.grid.units import row_scale
 
@@ -74,10 +72,7 @@ def _completeness(
     """`claim` has had the `widening`."""
     if true.clash is not None:
         return Evidence(empty=true.clash)
-    found = compare(true, claim, reaches, true.centre, tolerance)
-    if isinstance(found, FarPoint):
-        found = Evidence(witnesses=witnesses(true, claim, found, tolerance))
-    return replace(found, widening=widening)
+    return replace(compare(true, claim, reaches, true.centre, tolerance), widening=widening)
 
 
 def _safety(true: Shape, given: Shape, widening: ByRow, tolerance: Fraction) -> Evidence:
@@ -85,8 +80,6 @@ def _safety(true: Shape, given: Shape, widening: ByRow, tolerance: Fraction) -> 
     if wide.clash is not None:
         return Evidence(empty=wide.clash, widening=widening)
     found = compare(wide, true, [wide.reach(row, tolerance) for row in true.rows], true.centre, tolerance)
-    if isinstance(found, FarPoint):
-        found = Evidence(witnesses=witnesses(wide, true, found, tolerance))
     return replace(found, widening=widening)
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 from math import inf
 from typing import Any
 
-from tdverify.auditing import Fault
+from tdverify.auditing.judge import Fault
 from tdverify.auditing.physics import Consequences
 from tdverify.auditing.result import AuditResult
 from tdverify.auditing.wording import Wording, plain_number, row_text

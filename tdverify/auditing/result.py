@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from tdverify.auditing.claims import Convention
+from tdverify.auditing.claims.mapping import Convention
 from tdverify.auditing.judge import Fault, Judgement
 from tdverify.auditing.physics import Consequences
 from tdverify.checks.result import CheckResult, Status

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from tdverify.auditing.containment import overshoot
 from tdverify.auditing.shape import EXTRA, FAR, Reach, Shape
-from tdverify.geometry import Point, Polyhedron, Row
+from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.lp.exact import Optimal, maximize
 from tdverify.grid.units import mw_per_unit, row_scale
 
@@ -19,19 +19,14 @@ def rounded_equalities(
     """The claim's rows that stand for the true region's equalities, each with what it lacks to hold them."""
     rests = [*true.polyhedron.equalities, *claim.rows]
     for _ in true.polyhedron.equalities:
-        equality = rests.pop(0).coefficients
-        for pivot in sorted(equality, key=lambda name: (abs(equality[name]) / mw_per_unit(name), name))[-1:]:
-            rests = [_without(row, pivot, equality) for row in rests]
+        equality = rests.pop(0)
+        if sizes := [(abs(value) / mw_per_unit(name), name) for name, value in equality.coefficients.items()]:
+            rests = [row.without(max(sizes)[1], equality) for row in rests]
     return {
         k: max(reach.value - row.rhs, Fraction(0))
         for k, (row, rest, reach) in enumerate(zip(claim.rows, rests, reaches, strict=True))
         if (size := row_scale(row)) and max(row_scale(rest) * FAR / size, overshoot(row, reach)) <= tolerance
     }
-
-
-def _without(row: Row, pivot: str, equality: Point) -> Row:
-    terms, times = row.coefficients, row.coefficients.get(pivot, 0) / equality[pivot]
-    return Row({**terms, **{x: terms.get(x, 0) - times * c for x, c in equality.items()}}, "<=", row.rhs)
 
 
 def hair_if_thin(claim: Shape, settled: Collection[int], tolerance: Fraction) -> dict[int, Fraction]:

@@ -7,8 +7,8 @@ from fractions import Fraction
 from math import inf
 from typing import Any
 
-from tdverify.auditing import Fault
 from tdverify.auditing.hints import describe
+from tdverify.auditing.judge import Fault
 from tdverify.auditing.physics import cost_shortfall
 from tdverify.auditing.result import AuditResult
 from tdverify.checks.result import CheckResult, Status

@@ -1,8 +1,9 @@
-"""Exact numbers from text and from floats."""
+"""Exact numbers from floats and from text, whichever marks it has for decimals and thousands."""
 
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 
@@ -16,6 +17,9 @@ MAX_QUANTITY_DIGITS = 60
 _DECIMAL = re.compile(r"[+-]?(?P<digits>[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?(?P<exponent>[0-9]+))?")
 _FRACTION = re.compile(r"(?P<top>[+-]?[0-9]+) */ *(?P<bottom>[0-9]+)")
 _MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
+_ONE_MARK = re.compile(r"[+-]?[0-9]*([.,])[0-9]+(?:[eE][+-]?[0-9]+)?")
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 or 1.234
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
 
 
 def parse_number(text: str) -> Fraction:
@@ -71,3 +75,30 @@ def exact_text(value: Fraction) -> str:
         return str(value)
     except ValueError:
         return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}".removesuffix("/1")
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+    """The mark that the table's unambiguous numbers use; None if they leave it open."""
+    if not delimiter:  # a workbook stores numbers with a point, whatever it shows
+        return "."
+    numbers = (_ONE_MARK.fullmatch(cell) for cell in cells if "," in cell or "." in cell)
+    marks = {number[1] for number in numbers if number and not _EITHER.fullmatch(number[0])}
+    if not marks:
+        return None if delimiter == ";" else "."
+    return marks.pop() if len(marks) == 1 else None
+
+
+def with_decimal_point(cell: str, mark: str | None) -> str:
+    """The cell with a decimal point and no thousands separator. ValueError if it reads two ways."""
+    text = plain_signs(cell)
+    if (either := _EITHER.fullmatch(text)) and either[1] != mark:
+        whole = text.replace(either[1], "")
+        raise ValueError(
+            f"{quote(text)} is ambiguous: {either[1]!r} may mark decimals or thousands; "
+            f"write {text}0 or {whole}"
+        )
+    if _ONE_MARK.fullmatch(text):
+        return text.replace(",", ".")
+    if grouped := _GROUPED.fullmatch(text):
+        return text.replace(grouped[1], "").replace(",", ".")
+    return text

@@ -13,8 +13,7 @@ from fractions import Fraction
 from typing import TypeVar
 
 from tdverify.files import sheets
-from tdverify.files.numbers import check_quantity, parse_number
-from tdverify.files.separators import decimal_mark, with_decimal_point
+from tdverify.files.numbers import check_quantity, decimal_mark, parse_number, with_decimal_point
 from tdverify.files.text import depends_on_code_page, quote, read_unpacked, suggest
 from tdverify.support.errors import InputError, Problem
 

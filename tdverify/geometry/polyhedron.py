@@ -36,6 +36,18 @@ class Row:
         excess = self.excess(point)
         return excess == 0 if self.sense == "=" else excess <= 0
 
+    def scaled(self, factor: Fraction | int) -> "Row":
+        """Both sides times `factor`. The sense stays, so a negative one turns an inequality round."""
+        terms = {name: value * factor for name, value in self.coefficients.items()}
+        return Row(terms, self.sense, self.rhs * factor, self.label)
+
+    def without(self, name: str, equality: "Row") -> "Row":
+        """The row less the multiple of `equality` that takes `name` out of it."""
+        times, terms = self.coefficients.get(name, 0) / equality.coefficients[name], dict(self.coefficients)
+        for other, value in equality.coefficients.items():
+            terms[other] = terms.get(other, 0) - times * value
+        return Row(terms, self.sense, self.rhs - times * equality.rhs, self.label)
+
     def half_spaces(self) -> tuple["Row", ...]:
         """The row as inequalities: itself, or both sides of an equality."""
         if self.sense == "<=":

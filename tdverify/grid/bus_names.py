@@ -4,7 +4,7 @@ import unicodedata
 from contextlib import suppress
 from typing import Any
 
-from tdverify.files.separators import with_decimal_point
+from tdverify.files.numbers import with_decimal_point
 from tdverify.files.tables import Record
 from tdverify.files.text import quote
 from tdverify.files.toml import as_integer

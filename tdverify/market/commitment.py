@@ -21,16 +21,8 @@ def add_commitment(program: MixedIntegerProgram, rules: CommitmentRules, periods
         [program.add_column(0.0, 1.0, cost=rules.startup_cost) for _ in range(periods)],
         [program.add_column(0.0, 1.0, cost=rules.shutdown_cost) for _ in range(periods)],
     )
-    _constraint_transitions(program, rules, status)
-    _constraint_minimum_times(program, rules, status)
-    _constraint_initial_state(program, rules, status)
-    return status
 
-
-def _constraint_transitions(
-    program: MixedIntegerProgram, rules: CommitmentRules, status: StatusColumns
-) -> None:
-    """(6). With no past, the first hour has neither a start nor a stop."""
+    # (6). With no past, the first hour has neither a start nor a stop.
     for period, (on, start, stop) in enumerate(zip(*status, strict=True)):
         if period:
             program.add_row({on: 1, status.on[period - 1]: -1, start: -1, stop: 1}, 0, 0)
@@ -40,24 +32,17 @@ def _constraint_transitions(
             was_on = float(rules.initial_hours > 0)
             program.add_row({on: 1, start: -1, stop: 1}, was_on, was_on)
 
-
-def _constraint_minimum_times(
-    program: MixedIntegerProgram, rules: CommitmentRules, status: StatusColumns
-) -> None:
-    """(8) and (9). Their sum gives (7), which therefore has no row of its own."""
+    # (8) and (9). Their sum gives (7), which therefore has no row of its own.
     for count, on in enumerate(status.on, start=1):
         starts = status.start[:count][-max(rules.min_up_hours, 1) :]
         stops = status.stop[:count][-max(rules.min_down_hours, 1) :]
         program.add_row({**dict.fromkeys(starts, 1.0), on: -1}, high=0)
         program.add_row({**dict.fromkeys(stops, 1.0), on: 1}, high=1)
 
-
-def _constraint_initial_state(
-    program: MixedIntegerProgram, rules: CommitmentRules, status: StatusColumns
-) -> None:
-    """What is left of a minimum time that began before the first hour."""
+    # What is left of a minimum time that began before the first hour.
     if rules.initial_hours is not None:
         was_on = rules.initial_hours > 0
         owed = (rules.min_up_hours if was_on else rules.min_down_hours) - abs(rules.initial_hours)
         for on in status.on[: max(owed, 0)]:
             program.add_row({on: 1}, was_on, was_on)
+    return status

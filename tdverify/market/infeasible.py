@@ -26,11 +26,8 @@ def locate_infeasibility(
     """Bisect for the shortest infeasible run of hours, then free its last hour of one thing after another."""
 
     def ending(part: Market) -> Ending:
-        return (
-            Auction(part, descriptions, form=form, settings=replace(settings, gap=_ANY_SOLUTION))
-            .clear()
-            .ending
-        )
+        auction = Auction(part, descriptions, form=form, settings=replace(settings, gap=_ANY_SOLUTION))
+        return auction.clear().ending
 
     hours = market.hours
     runs = [market.during(hours[:count]) for count in range(1, len(hours))]

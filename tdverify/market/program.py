@@ -1,7 +1,7 @@
 """A mixed-integer linear program as plain arrays, which any solver can be handed."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, fields
 from enum import StrEnum
@@ -161,14 +161,6 @@ class MixedIntegerProgram:
         """By how much these values pass the worst bound or row."""
         rows = SparseRows.joined(self.blocks()).excess(values)
         return float(np.concatenate([self.low - values, values - self.high, rows]).max(initial=0.0))
-
-
-def summed(terms: Iterable[tuple[int, float]]) -> dict[int, float]:
-    """Terms in which a column may stand more than once."""
-    total: dict[int, float] = {}
-    for column, factor in terms:
-        total[column] = total.get(column, 0.0) + factor
-    return total
 
 
 def finite(value: object) -> float | None:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from tdverify.market.dc_flow import DcFlow
-from tdverify.market.program import Array, MixedIntegerProgram, Terms, summed
+from tdverify.market.program import Array, MixedIntegerProgram, Terms
 from tdverify.market.scaling import MILLI
 from tdverify.market.system import Line, Market
 
@@ -88,7 +88,8 @@ class AngleForm(Transmission):
         line = self.market.grid.lines[index]
         sending, receiving = self.angle[line.from_bus][period], self.angle[line.to_bus][period]
         factor = line.mw_per_rad / MILLI
-        return summed([(sending, factor), (receiving, -factor)]), -line.mw_per_rad * line.shift_rad
+        terms = {sending: factor, receiving: -factor} if sending != receiving else {sending: 0.0}
+        return terms, -line.mw_per_rad * line.shift_rad
 
     def prices(self, duals: Array) -> Array:
         return np.take(duals, self._balance)

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 from tdverify.report.content import Plot
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any  # matplotlib loads with the first drawing
 
 BLUE, ORANGE, RED, GREY = "#1f5fa8", "#d9730d", "#b3261e", "#55616e"
 
@@ -34,7 +36,7 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def draw(paint: Callable[["Axes"], None], caption: str) -> Plot:
+def draw(paint: Callable[[Axes], None], caption: str) -> Plot:
     """Let `paint` draw on fresh axes. What it labels goes in a legend above them."""
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     from matplotlib import style

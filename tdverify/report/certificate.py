@@ -1,14 +1,13 @@
 """The report of a certification or a projection."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from tdverify.checks.verdict.decision import Checks
 from tdverify.checks.verdict.statement import Statement
 from tdverify.model.projected import ProjectedModel
 from tdverify.report import private_sections, public_sections
-from tdverify.report.capacity_section import capacity_section
-from tdverify.report.content import Report, Section
+from tdverify.report.content import Report, Section, Table, Text
 
 
 def region_report(
@@ -42,7 +41,7 @@ def region_report(
             **({"capacity": projected.capacity} if projected.capacity else {}),
         },
         sections=(
-            *map(capacity_section, projected.capacity),
+            *map(_capacity_section, projected.capacity),
             *(drawn or [public_sections.range_section(projected, plotted=False)]),
             public_sections.files_section(projected, lp_move),
             *private_sections.voltage_section(checks),
@@ -57,3 +56,42 @@ def region_report(
             "notes": projected.study.notes if projected.study else (),
         },
     )
+
+
+def _capacity_section(comparison: Mapping[str, Any]) -> Section:
+    """`comparison` is one of `capacity.comparison.compare`'s."""
+    reference, measures = comparison["reference"], comparison["measures"]
+    columns = {
+        "region": "This region",
+        "reference": reference[0].upper() + reference[1:],
+        "paper": "The paper's region",
+    }
+    shown = [key for key in columns if key in measures[0]]
+    rows = [
+        (
+            each["measure"][0].upper() + each["measure"][1:],
+            *(_span(*each[key]) for key in shown),
+            each["kept_percent"],
+        )
+        for each in measures
+    ]
+    guide = (
+        f"Each row is the least and the most in hour {comparison['hour']}. A price direction gives "
+        "every DER a seeded margin of about 0.5 $/MWh, and its row is a mean over directions, in $/h."
+    )
+    if "unsettled_searches" in comparison:
+        guide += (
+            " A tie's MW in this region is what AC gives at the region's extreme. The optimal power "
+            "flow is a local search, so AC may allow more."
+        )
+        guide += (
+            f" It stopped short of an optimum {n} times." if (n := comparison["unsettled_searches"]) else ""
+        )
+    if "paper" in shown:
+        guide += " The paper's region is lossless and not proved safe, so it may be wider than AC allows."
+    table = Table(("Measure", *(columns[key] for key in shown), "Kept (%)"), rows)
+    return Section(f"What the region gives up against {reference}", [Text(guide), table])
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:z.4g} to {high:z.4g}"

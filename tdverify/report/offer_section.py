@@ -3,19 +3,15 @@
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from tdverify.geometry import Polyhedron, Region
 from tdverify.geometry.lp.exact import Optimal, Program
 from tdverify.grid.variables import COST
 from tdverify.model.formats.offer import OfferStep, is_curve, offer_steps
 from tdverify.model.projected import total_exchange
-from tdverify.report.canvas import BLUE, GREY, draw
+from tdverify.report.canvas import BLUE, GREY, Axes, draw
 from tdverify.report.content import Block, Plot, Section, Table, Text
 from tdverify.report.shadow import Axis, outline, shortened, view_span
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_STEPS = 12
 _MOST_HOURS = 48
@@ -62,7 +58,7 @@ def _total_steps(region: Polyhedron) -> list[OfferStep]:
 
 
 def _plot(curves: Mapping[int, Sequence[OfferStep]], hour: int, *, prices: bool) -> Plot:
-    def paint(axes: "Axes") -> None:
+    def paint(axes: Axes) -> None:
         others = [number for number in curves if number != hour]
         for number in (*others, hour):
             steps = curves[number]

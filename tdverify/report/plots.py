@@ -2,15 +2,11 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from tdverify.geometry import Point, Polyhedron
-from tdverify.report.canvas import BLUE, ORANGE, RED, draw
+from tdverify.report.canvas import BLUE, ORANGE, RED, Axes, draw
 from tdverify.report.content import Plot
 from tdverify.report.shadow import Axis, Corner, Span, outline, view_span
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _PENS = ((BLUE, "solid", 0.12), (ORANGE, "dashed", 0.25))  # colour, line, opacity
 
@@ -37,7 +33,7 @@ def plot_regions(
             return mark[index] - Fraction(zoom[index]), mark[index] + Fraction(zoom[index])
         return view_span(regions.values(), axis, [mark[index]] if mark else [])
 
-    def paint(axes: "Axes") -> None:
+    def paint(axes: Axes) -> None:
         view = span(across, 0), span(up, 1)
         for (label, region), pen in zip(regions.items(), _PENS[: len(regions)], strict=True):
             _paint_outline(axes, outline(region, across, up, view), label, *pen)
@@ -54,7 +50,7 @@ def plot_regions(
 
 
 def _paint_outline(
-    axes: "Axes", corners: list[Corner], label: str, colour: str, line: str, opacity: float
+    axes: Axes, corners: list[Corner], label: str, colour: str, line: str, opacity: float
 ) -> None:
     xs, ys = ([float(corner[index]) for corner in corners] for index in (0, 1))
     if len(corners) > 2:

@@ -8,9 +8,8 @@ from typing import Any
 from tdverify.checks.result import CheckResult
 from tdverify.files.text import listing
 from tdverify.model.projected import ProjectedModel
-from tdverify.report.charts import plot_voltage_by_bus, plot_voltage_pairs
+from tdverify.report.charts import plot_profile, plot_voltage_by_bus, plot_voltage_pairs
 from tdverify.report.content import Block, Bullets, Section, Table, Text
-from tdverify.report.profiles import plot_profile
 from tdverify.support.wording import label_and_unit, name_hours
 
 _MOST_ROWS = 200

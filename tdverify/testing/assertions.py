@@ -31,13 +31,11 @@ def assert_scaling_invariant(engine: Engine, case: Case) -> None:
     random = _random(case)
     rows = []
     for row in case.polyhedron.rows:
-        factor = Fraction(random.randint(1, 9), random.randint(1, 9)) * Fraction(10) ** random.randint(
-            -11, 11
-        )
+        factor = Fraction(random.randint(1, 9), random.randint(1, 9))
+        factor *= Fraction(10) ** random.randint(-11, 11)
         if row.sense == "=" and random.random() < 0.5:
             factor = -factor
-        terms = {name: value * factor for name, value in row.coefficients.items()}
-        rows.append(Row(terms, row.sense, row.rhs * factor))
+        rows.append(row.scaled(factor))
     _assert_same(_ask(engine, case), _ask(engine, case.with_rows(rows)), "scaling the rows")
 
 

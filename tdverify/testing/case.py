@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.ine import format_ine
@@ -40,7 +40,7 @@ class Case:
     def __repr__(self) -> str:
         return f"<Case\n{self.ine()}>"
 
-    def _repr_pretty_(self, printer: "_Printer", _cycle: bool) -> None:
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
         """Hypothesis shows a failing case as its .ine file."""
         printer.text(repr(self))
 
@@ -60,10 +60,6 @@ class Case:
             zip(self.polyhedron.variables, numbered_names(len(self.polyhedron.variables)), strict=True)
         )
         return Case(renamed(self.polyhedron, names), tuple(names[name] for name in self.keep))
-
-
-class _Printer(Protocol):
-    def text(self, text: str, /) -> None: ...
 
 
 def numbered_names(count: int) -> tuple[str, ...]:

@@ -69,16 +69,8 @@ def _fewer_variables(case: Case) -> Iterator[Case]:
         others = tuple(other for other in polyhedron.variables if other != name)
         definitions = [row for row in polyhedron.equalities if name in row.coefficients]
         for definition in (Row({name: Fraction(1)}, "=", Fraction(0)), *definitions[:1]):
-            rows = tuple(_substituted(row, name, definition) for row in polyhedron.rows)
+            rows = tuple(row.without(name, definition) for row in polyhedron.rows)
             yield Case(Polyhedron(others, rows), tuple(kept for kept in case.keep if kept != name)).numbered()
-
-
-def _substituted(row: Row, name: str, definition: Row) -> Row:
-    factor = row.coefficients.get(name, 0) / definition.coefficients[name]
-    terms = dict(row.coefficients)
-    for other, value in definition.coefficients.items():
-        terms[other] = terms.get(other, 0) - factor * value
-    return Row(terms, row.sense, row.rhs - factor * definition.rhs)
 
 
 def _simpler_rows(case: Case) -> Iterator[Case]:
@@ -92,10 +84,7 @@ def _simpler(row: Row) -> Iterator[Row]:
     if row.sense == "=":
         yield from row.half_spaces()
     to_integers = fraction(primitive([*map(exact, row.coefficients.values()), exact(row.rhs)])[1])
-    for factor in (to_integers, *(1 / abs(value) for value in row.coefficients.values())):
-        yield Row(
-            {name: value * factor for name, value in row.coefficients.items()}, row.sense, row.rhs * factor
-        )
+    yield from map(row.scaled, (to_integers, *(1 / abs(value) for value in row.coefficients.values())))
     for name, value in row.coefficients.items():
         for number in _simpler_numbers(value):
             yield Row({**row.coefficients, name: number}, row.sense, row.rhs)

@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from operator import call
 from pathlib import Path
 
-from tdverify.auditing import Judgement, judge
-from tdverify.auditing.claims import MAX_CLAIM_ROWS, Claim, read_claim
+from tdverify.auditing.claims.claim import Claim, read_claim
+from tdverify.auditing.claims.raw import MAX_CLAIM_ROWS
 from tdverify.auditing.evidence import evidence_file
 from tdverify.auditing.hints import passing_convention
+from tdverify.auditing.judge import judge
 from tdverify.auditing.physics import consequences, exchange_lost
 from tdverify.auditing.report import audit_report
 from tdverify.auditing.result import AuditResult
@@ -23,14 +25,13 @@ from tdverify.checks.result import CheckResult, Status
 from tdverify.files.atomic import write_atomically
 from tdverify.files.numbers import check_quantity, parse_number
 from tdverify.files.text import read_bytes
-from tdverify.geometry import Polyhedron
 from tdverify.model.formats.dispatch import format_dispatch
 from tdverify.model.formats.region import format_region
 from tdverify.model.projected import ProjectedModel
 from tdverify.proof import audit_checker
 from tdverify.proof.checker import ProofError, require
-from tdverify.report import Report, write_report
-from tdverify.report.store import remove_files
+from tdverify.report.content import Report
+from tdverify.report.store import remove_files, write_report
 from tdverify.support.errors import InputError, Problem, UndecidedError
 from tdverify.support.parallel import run_each
 from tdverify.support.progress import Progress, counting_hours, silent
@@ -114,8 +115,8 @@ def _judged(
 ) -> tuple[AuditResult, dict[str, bytes]]:
     """Every verdict is taken from the checker's reading of the stored evidence."""
     claim = read.region()
-    tasks = {hour: (true, claim[hour], tolerance) for hour, true in projected.region.items()}
-    judged = dict(counting_hours(run_each(_judge_hour, tasks, jobs), len(tasks), "judged", say))
+    tasks = {hour: partial(judge, true, claim[hour], tolerance) for hour, true in projected.region.items()}
+    judged = dict(counting_hours(run_each(call, tasks, jobs), len(tasks), "judged", say))
     judgements = dict(sorted(judged.items()))
     evidence = {hour: judgement.evidence for hour, judgement in judgements.items()}
     files = results.proof_files(projected) | {
@@ -128,10 +129,6 @@ def _judged(
     except ProofError as error:
         raise UndecidedError(f"the checker rejects the audit's own evidence ({error})") from None
     return AuditResult(name, claim, read.notes, judgements, findings), files
-
-
-def _judge_hour(task: tuple[Polyhedron, Polyhedron, Fraction]) -> Judgement:
-    return judge(*task)
 
 
 def _explained(projected: ProjectedModel, read: Claim, audit: AuditResult, say: Progress) -> AuditResult:

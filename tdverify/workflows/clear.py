@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -14,8 +14,7 @@ from tdverify.market import compare as comparing
 from tdverify.market.auction import Auction, Clearing, Schedule
 from tdverify.market.descriptions import describe, refusals
 from tdverify.market.formats.market_file import MarketFile, load_market
-from tdverify.market.formats.output_folder import withdraw_results, write_results
-from tdverify.market.formats.output_tables import format_tables
+from tdverify.market.formats.results import format_tables, withdraw_results, write_results
 from tdverify.market.infeasible import Infeasibility, locate_infeasibility
 from tdverify.market.notices import notices
 from tdverify.market.program import Ending, finite
@@ -25,7 +24,7 @@ from tdverify.model import Model
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.model.views import build_model
 from tdverify.support.errors import InputError, Problem
-from tdverify.support.progress import silent
+from tdverify.support.progress import Progress, silent
 from tdverify.version import __version__
 from tdverify.workflows.certified import certified_model
 from tdverify.workflows.layout import PATHS
@@ -77,7 +76,7 @@ def clear(
     seconds: float | None = None,
     compare: bool = False,
     jobs: int | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
 ) -> Cleared:
     """Clear the market file's market, and write its tables and summary.json to `out`.
 
@@ -142,7 +141,7 @@ def _refuse_what_cannot_run(asked: MarketFile, file: str, compare: bool) -> None
         find_solver(asked.settings.name)
 
 
-def _with_regions(market: Market, jobs: int | None, say: Callable[[str], None]) -> Market:
+def _with_regions(market: Market, jobs: int | None, say: Progress) -> Market:
     """Project each study that has no submitted region, once however often it is attached."""
     regions: dict[int, Region] = {}
     feeders = []
@@ -157,7 +156,7 @@ def _with_regions(market: Market, jobs: int | None, say: Callable[[str], None]) 
     return replace(market, feeders=tuple(feeders))
 
 
-def _clear(asked: MarketFile, compare: bool, say: Callable[[str], None]) -> Cleared:
+def _clear(asked: MarketFile, compare: bool, say: Progress) -> Cleared:
     def auction_of(model: ModelName) -> Auction:
         say(f"clearing the {model} model in {asked.form} form")
         return Auction(asked.market, describe(asked.market, model), form=asked.form, settings=asked.settings)

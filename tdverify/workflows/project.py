@@ -20,7 +20,7 @@ from tdverify.model.formats.lp_rounding import largest_move_mw
 from tdverify.model.formulations import formulate
 from tdverify.model.projected import ProjectedModel
 from tdverify.model.views import apply_view
-from tdverify.report import Report
+from tdverify.report.content import Report
 from tdverify.support.errors import BudgetExceededError, InputError, Problem
 from tdverify.support.progress import Progress, silent
 from tdverify.support.wording import count

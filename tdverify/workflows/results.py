@@ -19,10 +19,9 @@ from tdverify.model.formats.region import format_region
 from tdverify.model.projected import ProjectedModel
 from tdverify.proof.ac_store import ac_proof_file, circuit_file
 from tdverify.proof.store import model_file, proof_file
-from tdverify.report import Report, remove_reports, write_report
 from tdverify.report.certificate import region_report
-from tdverify.report.content import Section
-from tdverify.report.store import remove_files
+from tdverify.report.content import Report, Section
+from tdverify.report.store import remove_files, remove_reports, write_report
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.parallel import worker_count
 from tdverify.workflows.layout import ALL_PATHS, EXPORTS, PATHS, earlier_exports

@@ -3,8 +3,8 @@
 from decimal import Context
 from fractions import Fraction
 
-from tdverify.auditing import judge
 from tdverify.auditing.evidence import evidence_file
+from tdverify.auditing.judge import judge
 from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.engine import project
 from tdverify.model.formats.region import format_region, read_region

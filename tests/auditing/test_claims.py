@@ -10,7 +10,7 @@ import pytest
 from scipy.io import savemat
 from scipy.sparse import csc_matrix
 
-from tdverify.auditing.claims import read_claim
+from tdverify.auditing.claims.claim import read_claim
 from tdverify.files.text import read_unpacked
 from tdverify.geometry import Polyhedron, Row
 from tdverify.model.formats.lp_export import format_lp

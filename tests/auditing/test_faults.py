@@ -3,7 +3,7 @@
 import pytest
 
 import tdverify
-from tdverify.auditing.claims import read_claim
+from tdverify.auditing.claims.claim import read_claim
 from tdverify.cli import main
 from tests.auditing.samples import Audit, expected
 from tests.paths import FIXTURES

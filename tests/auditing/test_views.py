@@ -6,8 +6,8 @@ from fractions import Fraction
 import pytest
 
 import tdverify
-from tdverify.auditing.claims import Claim, Convention
-from tdverify.auditing.claims.mapping import ClaimMapping
+from tdverify.auditing.claims.claim import Claim
+from tdverify.auditing.claims.mapping import ClaimMapping, Convention
 from tdverify.auditing.hints import passing_convention
 from tdverify.geometry import Polyhedron, Row
 from tdverify.model.formats.region import format_region

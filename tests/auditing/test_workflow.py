@@ -9,8 +9,8 @@ from importlib.resources import files
 import jsonschema
 import pytest
 
-from tdverify.auditing.claims import Claim, Convention
-from tdverify.auditing.claims.mapping import ClaimMapping
+from tdverify.auditing.claims.claim import Claim
+from tdverify.auditing.claims.mapping import ClaimMapping, Convention
 from tdverify.auditing.hints import describe, passing_convention
 from tdverify.checks.result import CheckResult, Status
 from tdverify.cli import main

@@ -6,7 +6,7 @@ import numpy as np
 import pandapower
 import pytest
 
-from tdverify.grid.balanced.formats import load_pandapower
+from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.market.auction import Auction
 from tdverify.market.dc_flow import DcFlow
 from tdverify.market.formats.networks import read_network, units_of

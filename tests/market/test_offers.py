@@ -9,7 +9,7 @@ import pandapower
 import pytest
 
 import tdverify
-from tdverify.grid.balanced.formats import load_pandapower
+from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.market.auction import Auction
 from tdverify.market.formats.networks import read_network, units_of
 from tdverify.market.system import Market

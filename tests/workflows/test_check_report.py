@@ -10,7 +10,7 @@ from fractions import Fraction
 import pytest
 
 import tdverify
-from tdverify.auditing.claims import read_claim
+from tdverify.auditing.claims.claim import read_claim
 from tdverify.cli import main
 from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.ine import read_ine

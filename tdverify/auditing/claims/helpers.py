@@ -61,11 +61,8 @@ def _eliminated(name: str, held: Sequence[Entry], strangers: Set[str], integer: 
 
 def _substituted(row: Row, name: str, equality: Row) -> Row:
     """A slack's bound takes the label of the slack's equality."""
-    times, terms = row.coefficients[name] / equality.coefficients[name], dict(row.coefficients)
-    for other, value in equality.coefficients.items():
-        terms[other] = terms.get(other, Fraction(0)) - times * value
     label = equality.label if len(equality.coefficients) > 1 else row.label
-    return Row(terms, row.sense, row.rhs - times * equality.rhs, label)
+    return replace(row.without(name, equality), label=label)
 
 
 def _clash(name: str, bounds: Sequence[Row]) -> Iterator[Row]:

@@ -7,8 +7,8 @@ import pytest
 import scipy.io
 
 from tdverify.files import matlab
-from tdverify.grid.balanced.formats import load_pandapower
 from tdverify.grid.balanced.formats.matpower.m_file import read_case
+from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.grid.load import load_study
 from tests.files.samples import ac_flow, boundary, refusal
 from tests.paths import FIXTURES

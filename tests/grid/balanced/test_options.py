@@ -2,7 +2,7 @@ import pandapower as pp
 import pandas
 import pytest
 
-from tdverify.grid.balanced.formats import load_pandapower
+from tdverify.grid.balanced.formats.sources import load_pandapower
 from tests.files.samples import ac_flow, refusal, small_net, study_of
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from pandapower.io_utils import to_dict_of_dfs
 
-from tdverify.grid.balanced.formats import load_pandapower
 from tdverify.grid.balanced.formats.named import PANDAPOWER_NETWORKS
+from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.grid.load import load_study
 from tests.files.samples import LIMITS, ac_flow, boundary, refusal, small_net, study_of
 
