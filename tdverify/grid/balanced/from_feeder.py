@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from tdverify.grid.balanced.circuit import Circuit, Demand, PiBranch, Terminal
+from tdverify.grid.balanced.formats.assembly import empty_network
 from tdverify.grid.balanced.network import BalancedNetwork
 from tdverify.grid.components import ZERO, Branch, Der, Feeder
 from tdverify.grid.network import Network
@@ -56,7 +57,7 @@ def network_from(feeder: Feeder) -> BalancedNetwork:
     """The feeder with every bus at 1 kV on a 1 MVA base, so that its per-unit values carry over."""
     import pandapower
 
-    net = pandapower.create_empty_network(sn_mva=1.0)
+    net = empty_network()
     numbers = [bus.number for bus in feeder.buses]
     first = max((number for number in numbers if isinstance(number, int)), default=0) + 1
     named = {number: first + k for k, number in enumerate(numbers) if isinstance(number, str)}

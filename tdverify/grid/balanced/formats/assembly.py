@@ -42,7 +42,7 @@ def assemble(
     """The network of these tables. A table that pandapower lacks is kept if its rows can be in service."""
     if not 0 < len(tables.get("bus", ())) <= MAX_BUSES:
         raise InputError(Problem(file, "", f"must have between 1 and {MAX_BUSES:,} buses"))
-    net = copy.deepcopy(_empty_network())
+    net = empty_network()
     net.f_hz, net.sn_mva = f_hz, sn_mva
     problems = []
     for name, rows in tables.items():
@@ -66,9 +66,13 @@ def assemble(
     return net
 
 
+def empty_network() -> Any:
+    """On a base of 1 MVA, without standard types. Copying one is many times faster than making one."""
+    return copy.deepcopy(_empty_network())
+
+
 @functools.cache
 def _empty_network() -> Any:
-    """Copying one is many times faster than making one."""
     import pandapower
 
     return pandapower.create_empty_network(add_stdtypes=False)

@@ -1,5 +1,7 @@
 """Networks that ship with pandapower and SimBench."""
 
+import copy
+import functools
 from typing import Any
 
 from tdverify.files.text import suggest
@@ -29,6 +31,12 @@ def pandapower_network(name: str) -> Any:
     if name not in PANDAPOWER_NETWORKS:
         cause = "is not one of pandapower's networks" + suggest(name, PANDAPOWER_NETWORKS)
         raise InputError(Problem(f"pandapower:{name}", "", cause))
+    return copy.deepcopy(_built(name))
+
+
+@functools.lru_cache(maxsize=8)
+def _built(name: str) -> Any:
+    """The studies of a fleet or a market often share one, and a copy takes a fiftieth of the time."""
     import pandapower.networks
 
     builder, arguments = PANDAPOWER_NETWORKS[name]

@@ -147,6 +147,8 @@ class Network:
     _tables: dict[str, dict[int, Element]] = field(default_factory=dict)
 
     def table(self, name: str) -> dict[int, Element]:
+        if name not in self._tables and not len(self.net[name]):  # most are empty, and pandas is slow
+            self._tables[name] = {}
         if name not in self._tables:
             frame = self.net[name].astype(object)
             rows = frame.where(frame.notna(), None).to_dict("index")
