@@ -1,4 +1,8 @@
-"""HiGHS: a program's linear relaxation, solved again and again, and the search for its binaries."""
+"""HiGHS: a program's linear relaxation, solved again and again, and the search for its binaries.
+
+It is apart from `geometry.lp.floats` because a market needs what no region does: binaries, duals, a time
+limit and the user's own options.
+"""
 
 import math
 import time

@@ -1,4 +1,8 @@
-"""Lifting many points of a small model at once, which costs far less than an LP for each."""
+"""Lifting many points of a small model at once, which costs far less than an LP for each.
+
+It stays for speed: with HiGHS alone the `lift` check of a 33-bus hour takes 1.4 to 1.7 times as long. Its
+programs differ in their right sides, where those of `geometry.lp.batch` and `box` differ in their objectives.
+"""
 
 import numpy as np
 

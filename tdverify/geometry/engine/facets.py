@@ -28,7 +28,8 @@ def keep_only_facets(system: System, meter: Meter) -> None:
     step = batch_size(width, count)
     for chosen in (doubtful[start : start + step] for start in range(0, len(doubtful), step)):
         with np.errstate(all="ignore"):
-            batch = _search_beyond(rows, chosen + len(wide_box), meter)
+            batch = Batch(rows, scaled.polar[chosen])  # each chosen row, over all the others
+            batch.finish(rows, chosen + len(wide_box), meter.check_time)
             reached = np.einsum("pv,pv->p", batch.final_points, scaled.polar[chosen])
             halfway = batch.final_points * ((1 + reached) / (2 * reached))[:, None]
         witnessed = _violate_only(scaled, chosen, np.nan_to_num(halfway, posinf=0, neginf=0))
@@ -65,18 +66,6 @@ def _seen_from_centre(scaled: PolarRows, uppers: Floats, lowers: Floats, meter: 
         if first.any():
             seen[chosen[first]] = _violate_only(scaled, chosen[first], offsets[first])
     return seen
-
-
-def _search_beyond(rows: Floats, chosen: Indices, meter: Meter) -> Batch:
-    """Maximise each chosen row over all the others."""
-    batch = Batch(rows, rows[chosen])
-    while len(batch.active):
-        meter.check_time()
-        entering, gauges = batch.price(rows, ignored=chosen)
-        done = ~(gauges > 1 + TOLERANCE) | batch.stalled()
-        batch.retire(done)
-        batch.pivot(rows, entering[~done], gauges[~done])
-    return batch
 
 
 def _violate_only(scaled: PolarRows, chosen: Indices, offsets: Floats) -> np.ndarray:

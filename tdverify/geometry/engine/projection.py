@@ -1,7 +1,8 @@
-"""Projects one polyhedron: checks the request and chooses the method."""
+"""Projects a polyhedron, or one for each hour in parallel: checks the request and chooses the method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 from tdverify.geometry import Polyhedron
@@ -16,6 +17,8 @@ from tdverify.geometry.interior import flatten
 from tdverify.geometry.lp.exact import Infeasible, maximize
 from tdverify.geometry.reduction import Reduction
 from tdverify.support.errors import BudgetExceededError
+from tdverify.support.parallel import run_each
+from tdverify.support.progress import Progress, counting_hours
 
 HULL_MOST_KEPT = 8
 HULL_HIDDEN_PER_KEPT = 3
@@ -51,6 +54,35 @@ def project(
         if not safe_fallback:
             raise
     return project_by_hull(polyhedron, keep, meter.rest(), inner=True)
+
+
+def project_hours(
+    models: Mapping[int, Polyhedron],
+    keep: Sequence[str],
+    *,
+    jobs: int | None = None,
+    budget: Budget | None = None,
+    safe_fallback: bool = False,
+    progress: Progress | None = None,
+) -> dict[int, Projection]:
+    """`project` for each hour, on `jobs` processes. The budget applies to each hour by itself.
+
+    With `safe_fallback`, an hour past its budget gets a smaller region that is proved safe.
+    """
+    function = partial(_project_hour, keep=tuple(keep), budget=budget, safe_fallback=safe_fallback)
+    results = run_each(function, {hour: (hour, model) for hour, model in models.items()}, jobs)
+    projections = dict(counting_hours(results, len(models), "projected", progress))
+    return {hour: projections[hour] for hour in models}
+
+
+def _project_hour(
+    task: tuple[int, Polyhedron], keep: Sequence[str], budget: Budget | None, safe_fallback: bool
+) -> Projection:
+    hour, model = task
+    try:
+        return project(model, keep, budget=budget, safe_fallback=safe_fallback)
+    except BudgetExceededError as error:
+        raise BudgetExceededError(f"hour {hour}: {error}") from None
 
 
 def project_by_elimination(

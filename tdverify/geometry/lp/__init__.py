@@ -1,1 +1,5 @@
-"""Linear programs. `floats` and `exact` are the two ways in; each other solver says why it stays."""
+"""Linear programs.
+
+`floats` wraps HiGHS, and is the one to use in floats. `exact` is the way in to the one exact solver,
+`simplex`, which starts from the basis that `proposal` gets from HiGHS. `batch` and `box` say why they stay.
+"""

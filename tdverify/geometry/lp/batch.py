@@ -1,13 +1,19 @@
 """A floating-point dual simplex that solves many small LPs at once. It only proposes.
 
+It stays beside `floats` for speed. On 650 directions of a 33-bus region it is 14 to 22 times as quick as
+HiGHS from warm starts, and twice as quick as `box`.
+
 Every program is `max c y` over the same rows `p y <= 1`. The first 2n rows are a box: the upper side of
 each variable, then the lower. A program starts at a corner of the box. At every step its weights add the
 basis rows up to c, so their sum bounds the optimum from above, and the search can stop early.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tdverify.geometry.integers import Floats, Indices, Mask
+from tdverify.geometry.lp.floats import RESOLUTION
 
 TOLERANCE = 1e-9
 SMALLEST_PIVOT = 1e-9
@@ -41,6 +47,18 @@ class Batch:
         self._pivots_left = np.full(count, min(50 + 20 * width, 400 + 2 * width))
         self.final_basis, self.final_weights = self._basis.copy(), self._weights.copy()
         self.final_points = self.points.copy()
+
+    def finish(self, rows: Floats, ignored: Indices | None, tick: Callable[[], None] = lambda: None) -> Mask:
+        """Run each program to its end, without its `ignored` row. Returns which reached an optimum."""
+        solved = np.zeros(len(self.final_points), dtype=bool)
+        while len(self.active):
+            tick()
+            entering, gauges = self.price(rows, ignored)
+            solved[self.active] = gauges <= 1 + TOLERANCE
+            done = ~(gauges > 1 + TOLERANCE) | self.stalled()
+            self.retire(done)
+            self.pivot(rows, entering[~done], gauges[~done])
+        return solved
 
     def bounds(self) -> Floats:
         bounds: Floats = self._weights.sum(axis=1)
@@ -109,3 +127,56 @@ class Batch:
         enough = gains[each[:, None], order].cumsum(axis=1) >= excess[:, None]
         leaving = order[each, np.minimum((~enough).sum(axis=1), usable.sum(axis=1) - 1)]
         return leaving, ratios < ratios[each, leaving, None]
+
+
+class ManyPrograms:
+    """Maximises over `normals @ (x - centre) <= room` in a box. The `flat` rows are held as equalities."""
+
+    def __init__(
+        self, normals: Floats, room: Floats, flat: np.ndarray, centre: Floats, box: tuple[Floats, Floats]
+    ) -> None:
+        self._centre = centre
+        self._own = (np.count_nonzero(normals, axis=1) == 1) | flat  # rows that a search cannot leave out
+        sides = np.vstack([normals, np.eye(len(centre)), -np.eye(len(centre))])
+        rooms = np.r_[np.where(flat, np.inf, room), box[1] - centre, centre - box[0]]
+        polar = sides / rooms[:, None]
+        bounds = polar[np.count_nonzero(polar, axis=1) == 1]
+        above, below = 1 / bounds.max(axis=0), -1 / bounds.min(axis=0)
+        free, self._basis = _directions_within(normals[flat], above + below)
+        self._rows = np.vstack([box_rows(above[free], below[free]), polar @ self._basis])
+
+    def furthest(self, directions: Floats) -> Floats:
+        """A vertex for each direction, or NaN where floats failed."""
+        return self._solve(directions, None)
+
+    def beyond(self, normals: Floats) -> Floats:
+        """For each of the region's rows, the furthest point with that row left out, or else NaN."""
+        points, rows = np.full(normals.shape, np.nan), np.flatnonzero(~self._own)
+        points[rows] = self._solve(normals[rows], rows + 2 * self._basis.shape[1])
+        return points
+
+    def _solve(self, directions: Floats, left_out: np.ndarray | None) -> Floats:
+        rows, width = self._rows, self._basis.shape[1]
+        found = np.full((len(directions), width), np.nan)
+        size = batch_size(width, len(rows))
+        with np.errstate(all="ignore"):
+            for first in range(0, len(directions) if width else 0, size):
+                part = slice(first, first + size)
+                batch = Batch(rows, directions[part] @ self._basis)
+                solved = batch.finish(rows, None if left_out is None else left_out[part])
+                found[part][solved] = batch.final_points[solved]
+        return np.asarray(self._centre + found @ self._basis.T)
+
+
+def _directions_within(equalities: Floats, widths: Floats) -> tuple[list[int], Floats]:
+    """The free variables, and how all move with them. The widest are solved for, to leave a close box."""
+    basis, free = np.eye(len(widths)), np.ones(len(widths), dtype=bool)
+    for equality in equalities:
+        reduced = equality @ basis
+        if np.abs(reduced).max() > RESOLUTION:
+            pivot = np.argmax(
+                np.abs(reduced) * np.where(np.abs(reduced) > 1e-3 * np.abs(reduced).max(), widths, 0)
+            )
+            basis -= np.outer(basis[:, pivot], reduced / reduced[pivot])
+            free[pivot] = False
+    return np.flatnonzero(free).tolist(), basis[:, free]

@@ -2,6 +2,9 @@
 
 Few rows bind in each, so a program's tableau holds only the rows that it has broken. A program that is cut
 short still has valid multipliers, and so a valid bound.
+
+It stays beside `floats` for speed: HiGHS takes 2 to 3 times as long over the programs of an AC proof, which
+are over half of its search. Unlike `batch`, it needs no point inside the rows.
 """
 
 from typing import NamedTuple

@@ -2,6 +2,7 @@
 
 The region is maximised in many directions, with each limit linearised where it last bound. A limit's anchor
 is near the mean of those corners, weighted by what the limit costs there. Nothing here needs to be right.
+The rows change in every round and the multipliers are needed, so `sampling.Sampler` cannot serve.
 """
 
 from dataclasses import dataclass
@@ -86,7 +87,7 @@ def _cuts(
     sags = limits.matrix @ corners.T * (limits.floors / limits.sizes)[:, None]
     harm = sags.max(axis=0, initial=0) * importance
     broken = [(sags[:, k].argmax(), k) for k in np.argsort(-harm)[:MOST_CUTS] if harm[k] > WORTH_A_CUT]
-    cuts = [limits.matrix[[j]] @ system.tangent(corners[k, : system.states], 1e-2) for j, k in broken]
+    cuts = [limits.tangent(system, j, corners[k], 1e-2) for j, k in broken]
     return np.reshape(cuts, (len(cuts), system.width + 1)), np.array([j for j, _ in broken], dtype=int)
 
 
@@ -110,7 +111,7 @@ def _linearised(
     best tells how near the latest corners come to it.
     """
     corners, binding = solutions[-len(importance) :], costs[costs.any(axis=1)]
-    values = limits.matrix @ corners.T / limits.sizes[:, None]
+    values = limits.excess(corners)
     candidates = corners[np.unique(values.argmax(axis=1))]
     if binding.size:
         means = binding / binding.sum(axis=1, keepdims=True) @ solutions[:, system.dispatch]

@@ -34,6 +34,14 @@ class Conditions:
         """Which are lower limits on a voltage. A voltage is concave in the dispatch."""
         return np.array([name.startswith("lower v ") for name in self.names], dtype=bool)
 
+    def excess(self, solutions: Floats) -> Floats:
+        """By how much of its size each is broken, as [condition, solution]."""
+        return np.asarray(self.matrix @ solutions.T / self.sizes[:, None])
+
+    def tangent(self, system: FloatEquations, index: int, solution: Floats, tolerance: float) -> Floats:
+        """The row of one of them."""
+        return np.asarray((self.matrix[[index]] @ system.tangent(solution[: system.states], tolerance))[0])
+
     def chosen(self, indices: np.ndarray) -> "Conditions":
         names = [self.names[index] for index in indices]
         return Conditions(names, self.matrix[indices], self.units[indices], self.sizes[indices])
@@ -65,8 +73,7 @@ def conditions(system: FloatEquations, polygons: Mapping[str, Polygon]) -> Condi
 
 def terminal_ranges(system: FloatEquations, columns: Floats | None, box: Box) -> Floats:
     """[terminal, MW or Mvar or rating, side] on a box: of all columns, or of what `columns` are rows over."""
-    parts = system.matrix(part for parts in system.exact.terminals.values() for part in parts)
-    functions = parts if columns is None else parts @ columns
+    functions = system.terminals if columns is None else system.terminals @ columns
     return np.column_stack([-box.highest(-functions), box.highest(functions)]).reshape(-1, 3, 2)
 
 

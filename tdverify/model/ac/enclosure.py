@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,8 @@ PLANE_ROUNDS = 6
 BOUND_PIVOTS = 12
 LEAST_SHARE = 1e-6
 
+Step: TypeAlias = tuple[str, Any]  # of a certificate: its kind, and what the checker needs for it
+
 
 def short(value: float) -> float:
     """Digits enough for the margin that every row has."""
@@ -24,6 +26,11 @@ def short(value: float) -> float:
 
 def named(names: Sequence[str], multipliers: Floats) -> dict[str, float]:
     return {names[index]: short(multipliers[index]) for index in np.flatnonzero(multipliers).tolist()}
+
+
+def clash_step(names: Sequence[str], multipliers: Floats) -> Step:
+    """These rows, with the supposed breach, add up to a contradiction."""
+    return "sum", named(names, multipliers) | {"broken": 1}
 
 
 class StateBounds:

@@ -2,6 +2,9 @@
 
 Columns run over the state, the dispatch, the remainders and the constant 1, in that order. A *form* has all
 but the state, and a *row* only the dispatch and the constant.
+
+This is the one solver of the equations that the proof is about; `state` and `capacity.optimal_flow` call it.
+It is apart from the power flow in `grid`, so that the `ac` check judges the proof by another solver.
 """
 
 from collections.abc import Iterable, Iterator
@@ -67,6 +70,12 @@ class FloatEquations:
         exact.tilt({name: each for name, each in pairs if name[0] == "l"})
         return FloatEquations(exact)
 
+    def stored_tilts(self) -> dict[str, list[float]]:
+        each = zip(
+            self.exact.remainders, self.remainders.names, self.remainders.tilts.T.tolist(), strict=True
+        )
+        return {name: slopes for rest, name, slopes in each if rest in self.exact.tilts}
+
     def matrix(self, functions: Iterable[Linear]) -> Any:
         """A sparse row for each function."""
         values, columns, ends = [], [], [0]
@@ -87,6 +96,11 @@ class FloatEquations:
     def forms(self) -> Floats:
         """Of every state."""
         return np.ascontiguousarray(self._factors.solve(self._given.toarray()))
+
+    @cached_property
+    def terminals(self) -> Any:
+        """Three sparse rows for each rated terminal: its MW, its Mvar and its rating."""
+        return self.matrix(part for parts in self.exact.terminals.values() for part in parts)
 
     def gains(self, states: Floats) -> Floats:
         """By point: how much a pass through the equations widens a small box of remainders.

@@ -8,11 +8,10 @@ import numpy as np
 from tdverify.geometry.integers import Floats
 from tdverify.geometry.lp.box import Box
 from tdverify.model.ac.anchors import solve_near
-from tdverify.model.ac.enclosure import Enclosure, named
+from tdverify.model.ac.enclosure import Enclosure, Step, clash_step
 from tdverify.model.ac.equations import FloatEquations
 from tdverify.model.ac.rounding import decimal_text, rounded_up, short_coefficients
 from tdverify.model.ac.rows import MARGIN, Rows
-from tdverify.model.ac.sharpening import Steps
 
 CORNERS = 20  # each both ways
 
@@ -20,7 +19,7 @@ Pools: TypeAlias = Sequence[Collection[str]]
 """The MW of DERs that the market sees only as a sum."""
 
 
-def prove_exchanges(enclosure: Enclosure, rows: Rows, pools: Pools) -> tuple[dict[str, Any], Steps]:
+def prove_exchanges(enclosure: Enclosure, rows: Rows, pools: Pools) -> tuple[dict[str, Any], list[Step]]:
     """Each estimate with its band, and the steps that prove the bands."""
     system = enclosure.system
     directions = np.random.default_rng(0).standard_normal((CORNERS, system.width + 1))
@@ -29,7 +28,7 @@ def prove_exchanges(enclosure: Enclosure, rows: Rows, pools: Pools) -> tuple[dic
     centre, between = corners.mean(axis=0), (corners + np.roll(corners, 1, axis=0)) / 2
     solutions = solve_near(system, np.vstack([centre, corners, between]), centre)
     size = max(enclosure.states.widths.max(), 1e-3)
-    exchanges, steps = {}, Steps()
+    exchanges, steps = {}, list[Step]()
     for state, row in _estimates(system, solutions, rows.box, pools).items():
         exchange: dict[str, Any] = {"terms": rows.terms(row)}
         error = system.forms[system.column[state]] - system.as_forms(row)
@@ -37,8 +36,8 @@ def prove_exchanges(enclosure: Enclosure, rows: Rows, pools: Pools) -> tuple[dic
             bound = enclosure.under_planes(sign * error, solutions[0, : system.states], size)
             found = rows.maximise(bound.row[None])
             exchange[side] = decimal_text(rounded_up(found.bounds[0] + MARGIN * size, 1e-4 * size))
-            clash = named(rows.names, found.multipliers[0]) | {"broken": 1}
-            steps.append((f"{side} {state}", [("planes", bound.planes), ("sum", clash)]))
+            clash = clash_step(rows.names, found.multipliers[0])
+            steps.append((f"{side} {state}", [("planes", bound.planes), clash]))
         exchanges[state] = exchange
     return exchanges, steps
 

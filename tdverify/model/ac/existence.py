@@ -1,7 +1,6 @@
 """Existence: the domain in pieces, each with a box of remainders that maps into itself."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -9,18 +8,16 @@ from tdverify.geometry.integers import Floats
 from tdverify.geometry.lp.box import MOST_PIVOTS, Box, significant
 from tdverify.model.ac.anchors import Anchors
 from tdverify.model.ac.conditions import Conditions
-from tdverify.model.ac.enclosure import Enclosure, StateBounds, named, short
+from tdverify.model.ac.domain import Trimmer
+from tdverify.model.ac.enclosure import Enclosure, StateBounds, Step, named, short
 from tdverify.model.ac.equations import FloatEquations, factorising
 from tdverify.model.ac.rows import MARGIN, NoProofError, Rows
-from tdverify.model.ac.trimming import Trimmer
 
 MOST_INFLATIONS = 80
 # In turn: the most gain at a corner, and the share of the dispatch's box that is left of the try before.
 TRIES = ((0.9, 1.0), (0.6, 1.0), (0.4, 1.0), *[(0.6, 0.7)] * 10)
 MOST_SPLITS, MOST_CUTS = 24, 60  # in one try
 CORNERS = 12  # each both ways
-
-Step: TypeAlias = tuple[str, Any]
 
 
 class _RunawayError(Exception):

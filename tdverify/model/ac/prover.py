@@ -16,13 +16,13 @@ from tdverify.model.ac.conditions import (
     terminal_ranges,
 )
 from tdverify.model.ac.domain import choose_domain
-from tdverify.model.ac.enclosure import Enclosure, StateBounds, named
+from tdverify.model.ac.enclosure import Enclosure, StateBounds, Step, clash_step
 from tdverify.model.ac.equations import FloatEquations, SingularError
 from tdverify.model.ac.exchange import Pools, prove_exchanges
 from tdverify.model.ac.existence import show_existence
 from tdverify.model.ac.mvar_groups import choose_groups
 from tdverify.model.ac.rows import MARGIN, NoProofError, Ranges, Rows, worst_apart
-from tdverify.model.ac.sharpening import Corners, Sharpener, Steps
+from tdverify.model.ac.sharpening import Corners, Sharpener
 from tdverify.proof.ac_checker import Equations
 
 FACT_PIVOTS = 6
@@ -70,7 +70,7 @@ def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, 
         "exchanges": exchanges,
         "mvar_groups": [[system.exact.dispatch[column] for column in group] for group in groups],
         "polygons": polygons,
-        "tilts": system.remainders.stored_tilts(),
+        "tilts": system.stored_tilts(),
         "order": system.order,
         "existence": existence,
         "steps": [*prover.steps, *steps],
@@ -81,7 +81,7 @@ class _LimitProver:
     """Adds to `rows` until every limit holds, and keeps the `steps` that show it."""
 
     def __init__(self, enclosure: Enclosure, rows: Rows) -> None:
-        self.enclosure, self.steps = enclosure, Steps()
+        self.enclosure, self.steps = enclosure, list[Step]()
         self._system, self._rows = enclosure.system, rows
         self._facts: dict[str, Floats] = {}  # the forms of limits that are proved
         self._corners = Corners(rows, *directions_of(self._system, rows.box))
@@ -112,8 +112,9 @@ class _LimitProver:
             found = maximise(forms[left], known, box, pivots=FACT_PIVOTS)
             beyond = found.bounds > -MARGIN
             for index, multipliers in zip(left[~beyond], found.multipliers[~beyond], strict=True):
-                clash = named(names, multipliers * limits.sizes[index]) | {"broken": 1}
-                self.steps.append((limits.names[index], [("sum", clash)]))
+                self.steps.append(
+                    (limits.names[index], [clash_step(names, multipliers * limits.sizes[index])])
+                )
             left, points = left[beyond], found.points[beyond, : system.width]
             batch *= 2 if beyond.mean() > 0.9 else 1  # a pass that settles few is not worth repeating soon
             worst = worst_apart(found.bounds[beyond], points, batch)

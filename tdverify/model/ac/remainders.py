@@ -112,7 +112,6 @@ class Remainders:
 
     def __init__(self, exact: Equations, column: Mapping[str, int]) -> None:
         self.names = [name[0] + name[2:] if name in exact.tilts else name for name in exact.remainders]
-        self._untilted = exact.remainders
         tilts = [[slope / UNIT for slope in exact.tilts.get(name, (0, 0, 0))] for name in exact.remainders]
         self.tilts = np.reshape(tilts, (-1, 3)).T
         padded = [
@@ -122,10 +121,6 @@ class Remainders:
         self.arguments = np.array(padded, dtype=int).reshape(-1, 3).T
         members = {letter: np.flatnonzero([name[0] == letter for name in self.names]) for letter in KINDS}
         self._groups = [(KINDS[letter], chosen) for letter, chosen in members.items() if chosen.size]
-
-    def stored_tilts(self) -> dict[str, list[float]]:
-        tilted = np.flatnonzero([name not in self._untilted for name in self.names])
-        return {self.names[index]: self.tilts[:, index].tolist() for index in tilted}
 
     def at(self, states: Floats) -> tuple[Floats, Floats]:
         """Their values and slopes. `states` is [state] or [state, point]."""

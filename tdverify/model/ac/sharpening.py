@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from tdverify.geometry.integers import Floats
 from tdverify.model.ac.anchors import solve_near
-from tdverify.model.ac.enclosure import Bound, Enclosure, StateBounds, named, short
+from tdverify.model.ac.enclosure import Bound, Enclosure, StateBounds, Step, clash_step, short
 from tdverify.model.ac.rounding import rounded_inward
 from tdverify.model.ac.rows import MARGIN, Rows
 
@@ -16,8 +15,6 @@ SPLITS, SHARPENINGS_IN_A_CASE = 6, 2
 CLOSE_ENOUGH = 3e-4  # of a limit's size: a row this close at its anchor is not sharpened
 GAP_LEFT = 0.08  # the share of a row's gap whose remainders are not worth sharpening
 WORTH_MOVING, WORTH_A_SPLIT = 3e-4, 2e-3  # the mean share of a range that a row cuts off needlessly
-
-Steps = list[tuple[str, Any]]
 
 
 class Corners:
@@ -59,16 +56,19 @@ class Sharpener:
     size: float
     sharpenings: int
 
-    def refute(self, enclosure: Enclosure, dispatch: Floats, cases: Mapping[str, Floats]) -> Steps:
+    def refute(self, enclosure: Enclosure, dispatch: Floats, cases: Mapping[str, Floats]) -> list[Step]:
         """The steps to a contradiction, with a new row if the others give none. `cases` are further rows."""
-        system, rows, steps, gap = enclosure.system, self.rows, Steps(), np.inf
+        system, rows, steps, gap = enclosure.system, self.rows, list[Step](), np.inf
         anchor = solve_near(system, dispatch[None], rows.box.middle)[0, : system.states]
         for sharpenings_left in reversed(range(1 + (SHARPENINGS_IN_A_CASE if cases else self.sharpenings))):
             bound = enclosure.under_planes(self.form, anchor, self.size)
             found = rows.maximise(bound.row[None], *cases.values())
             if found.bounds[0] < -MARGIN * self.size:
-                clash = named([*rows.names, *cases], found.multipliers[0]) | {"broken": 1}
-                return [*steps, ("planes", bound.planes), ("sum", clash)]
+                return [
+                    *steps,
+                    ("planes", bound.planes),
+                    clash_step([*rows.names, *cases], found.multipliers[0]),
+                ]
             before, gap = gap, bound.gaps.sum()
             promising = min(gap, (before - gap) / 2) > CLOSE_ENOUGH * self.size
             if not (sharpenings_left and promising and found.bounds[0] > MARGIN * self.size):
@@ -95,7 +95,7 @@ class Sharpener:
         anchor: Floats,
         dispatch: Floats,
         cases: Mapping[str, Floats],
-    ) -> Steps:
+    ) -> list[Step]:
         """With the row that costs least, or by cases if even that costs much more than the limit must."""
         losses, gap = self.corners.losses(bound.row), bound.gaps.sum()
         if gap > CLOSE_ENOUGH * self.size and len(cases) < SPLITS and losses.sum() > WORTH_A_SPLIT:
@@ -124,7 +124,7 @@ class Sharpener:
 
     def _split(
         self, enclosure: Enclosure, bound: Bound, dispatch: Floats, cases: Mapping[str, Floats]
-    ) -> tuple[str, Any]:
+    ) -> Step:
         """Halve the range of the flow that makes the most of the gap. The anchor's half comes first."""
         system, rows = enclosure.system, self.rows
         candidates = system.remainders.arguments[:2, bound.gaps.argmax()]
@@ -133,12 +133,12 @@ class Sharpener:
         above, below = rows.maximise(np.array([cut, -cut]), *cases.values(), -bound.row).bounds
         cut[-1] = short((below - above) / 2)
         cut *= 1 if cut @ np.append(dispatch, 1) <= 0 else -1
-        name, halves = f"case {len(cases)}", list[Steps]()
+        name, halves = f"case {len(cases)}", list[list[Step]]()
         for sign in (1, -1):
             within = {**cases, name: sign * cut}
             found = rows.maximise(bound.row[None], *within.values())
             if found.bounds[0] < -MARGIN * self.size:
-                halves.append([("sum", named([*rows.names, *within], found.multipliers[0]) | {"broken": 1})])
+                halves.append([clash_step([*rows.names, *within], found.multipliers[0])])
                 continue
             bounds = self._bounds(enclosure, bound, within)
             rest = self.refute(enclosure.tightened(bounds), dispatch if sign > 0 else found.points[0], within)

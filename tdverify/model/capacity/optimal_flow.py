@@ -1,4 +1,7 @@
-"""AC optimal power flow on a study's circuit, by SciPy's SLSQP. Its optima are local, and no proof."""
+"""AC optimal power flow on a study's circuit, by SciPy's SLSQP. Its optima are local, and no proof.
+
+It solves no power flow of its own: `FloatEquations` gives it each state and its slopes.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -29,7 +32,6 @@ class OptimalFlow:
         exact = Equations(stored_circuit(study, [hour.number]), hour.number)
         self._system = system = FloatEquations(exact)
         self._linear = conditions(system, {})
-        self._terminals = system.matrix(part for parts in exact.terminals.values() for part in parts)
         switched = [limit.row for limit in der_limits(study.feeder, hour) if limit.switch]
         statuses = of_kind({name for row in switched for name in row.coefficients}, Kind.STATUS)
         self._names = [*exact.dispatch, *sorted(statuses)]
@@ -144,14 +146,14 @@ class OptimalFlow:
         return np.asarray(solutions[0])
 
     def _excess(self, solution: Floats) -> Floats:
-        mw, mvar, most = (self._terminals @ solution).reshape(-1, 3).T
+        mw, mvar, most = (self._system.terminals @ solution).reshape(-1, 3).T
         return np.hstack([self._linear.matrix @ solution / self._linear.sizes, np.hypot(mw, mvar) / most - 1])
 
     def _gradients(self, solution: Floats, slopes: Floats) -> Floats:
-        mw, mvar, most = (self._terminals @ solution).reshape(-1, 3).T
+        mw, mvar, most = (self._system.terminals @ solution).reshape(-1, 3).T
         mva = np.hypot(mw, mvar).clip(min=1e-12)
         factors = np.column_stack([mw / mva, mvar / mva, -mva / most]) / most[:, None]
         currents = np.einsum(
-            "tp,tpu->tu", factors, (self._terminals @ slopes).reshape(-1, 3, slopes.shape[1])
+            "tp,tpu->tu", factors, (self._system.terminals @ slopes).reshape(-1, 3, slopes.shape[1])
         )
         return np.vstack([self._linear.matrix @ slopes / self._linear.sizes[:, None], currents])

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from tdverify.geometry import Polyhedron, Region
+from tdverify.geometry.lp.batch import ManyPrograms
 from tdverify.geometry.lp.floats import INFINITY, RESOLUTION, FloatLp, Vector
-from tdverify.geometry.lp.many import ManyPrograms
 from tdverify.grid.units import scaled, unit
 from tdverify.grid.variables import COST
 from tdverify.model import HourModel, Model

@@ -1,6 +1,7 @@
 """The range of a sum of variables over a region, by the dual simplex method in 80-digit decimals.
 
-It needs the standard library alone, and shares nothing with the linear programs that made the report.
+It stays for the check's independence: it needs the standard library alone, and shares nothing with the linear
+programs that made the report.
 """
 
 import random
