@@ -24,7 +24,7 @@ from tdverify.model.views import build_model
 from tdverify.proof.checker import check_files
 from tdverify.proof.store import model_file, proof_file
 
-BUDGET = Budget(max_rows=20_000, seconds=60)
+BUDGET = Budget(max_rows=20_000, seconds=120)  # half of it is for the exact region
 
 
 class Size(NamedTuple):

@@ -6,6 +6,7 @@ import pytest
 
 import tdverify
 from tdverify.checks.objective.check import check_objective
+from tdverify.grid import Formulation
 from tdverify.grid.load import load_study
 from tdverify.market.descriptions import simplified
 from tdverify.model.formulations import FORMULATIONS
@@ -34,7 +35,7 @@ def write_study(folder, settings):
 def test_an_ac_proved_region_clears_with_its_losses_and_no_new_model(tmp_path, monkeypatch, view, key):
     study = write_study(tmp_path, f'model = "ac"\nview = "{view}"\n')
     tdverify.project(study, tmp_path / "sent", jobs=1)
-    monkeypatch.delitem(FORMULATIONS, "ac")
+    monkeypatch.delitem(FORMULATIONS, Formulation.AC)
     market = write_market(tmp_path, f'{key} = "sent/{key}.csv"')
     cleared = tdverify.clear(market, tmp_path / "out", compare=True)
     assert cleared.verdict == "pass"
