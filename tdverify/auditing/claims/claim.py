@@ -21,7 +21,7 @@ from tdverify.geometry import Polyhedron, Region, Row
 from tdverify.geometry.ine import parse_ine
 from tdverify.grid.variables import Kind, of_kind, typed
 from tdverify.model.formats.lp_export import lp_stem
-from tdverify.model.formats.offer import is_curve
+from tdverify.model.formats.offer import is_curve, read_offer
 from tdverify.model.formats.region import read_region
 from tdverify.support.errors import InputError, Problem
 
@@ -85,8 +85,6 @@ def _read_table(path: Path, ours: Sequence[str], theirs: Iterable[str]) -> RawCl
     """Rows as region.csv has them or, for an offer with one tie, steps as offer.csv has them."""
     region: Region
     if is_curve(ours) and "from_mw" in read_table(path, (), optional=("from_mw", "rhs"), others=True).columns:
-        from tdverify.market.formats.offers import read_offer
-
         region = read_offer(path, of_kind(ours, Kind.TIE_MW)[0].element)
     else:
         region = read_region(path, spelling=tuple(dict.fromkeys([*ours, *theirs])), default_hour=_NO_HOUR)

@@ -16,9 +16,9 @@ from tdverify.grid.load import load_study
 from tdverify.grid.variables import Kind, of_kind, typed
 from tdverify.market.formats.input_tables import read_bids
 from tdverify.market.formats.networks import TransmissionNetwork
-from tdverify.market.formats.offers import read_offer
 from tdverify.market.system import BID_KINDS, Attachment, Bid, bids_of
 from tdverify.model import Model
+from tdverify.model.formats.offer import read_offer
 from tdverify.model.formats.region import read_region
 from tdverify.model.views import build_model
 from tdverify.model.views.ders import tie_variables

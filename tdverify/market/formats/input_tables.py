@@ -1,17 +1,18 @@
-"""A market's tables: units and their hourly limits, the load profile, and a feeder's bids."""
+"""A market's tables: units with their hourly limits and offers, the load profile, and a feeder's bids."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
-from tdverify.files.tables import Record, read_table
+from tdverify.files.tables import DataTable, Record, read_table
 from tdverify.files.text import quote, suggest
 from tdverify.grid.inputs import ders
 from tdverify.grid.inputs.storage import read_storage
 from tdverify.grid.variables import Kind, Variable
 from tdverify.market.formats.networks import TransmissionNetwork
-from tdverify.market.system import Bid, CommitmentRules, Unit, der_rules
+from tdverify.market.system import Bid, CommitmentRules, PriceStep, Unit, der_rules
+from tdverify.model.formats.offer import STEP_COLUMNS, TypedStep, in_order, read_step
 from tdverify.support.errors import InputError, Problem
 
 UNIT_COLUMNS = ("name", "bus", "p_min_mw", "p_max_mw", "price_per_mwh")
@@ -80,7 +81,7 @@ def with_hourly_limits(units: Sequence[Unit], path: Path, hours: Collection[int]
     lines: dict[tuple[str, int], int] = {}
 
     def build(record: Record) -> None:
-        name, hour = unit_name(record, by_name), hour_in(record, hours)
+        name, hour = _unit_name(record, by_name), _hour_in(record, hours)
         if record.problems:
             return
         if (first := lines.setdefault((name, hour), record.line)) != record.line:
@@ -93,6 +94,43 @@ def with_hourly_limits(units: Sequence[Unit], path: Path, hours: Collection[int]
 
     table.parse(build)
     return tuple(replace(unit, hourly=hourly[unit.name]) for unit in units)
+
+
+def with_offers(units: Sequence[Unit], path: Path, hours: Sequence[int]) -> tuple[Unit, ...]:
+    """The units, with the table's steps in place of their prices. Steps for an hour go before the others."""
+    table = read_table(path, ("name", *STEP_COLUMNS), optional=("hour",), sheet="unit_offers")
+    names = {unit.name for unit in units}
+
+    def build(record: Record) -> tuple[tuple[str, int | None], TypedStep]:
+        key = _unit_name(record, names), _hour_in(record, hours) if record.has("hour") else None
+        return key, read_step(record)
+
+    curves: dict[tuple[str, int | None], list[TypedStep]] = {}
+    for key, step in table.parse(build):
+        curves.setdefault(key, []).append(step)
+    curves = {key: in_order(table, steps) for key, steps in curves.items()}
+    return tuple(_offering(unit, hours, curves, table) for unit in units)
+
+
+def _offering(
+    unit: Unit,
+    hours: Sequence[int],
+    curves: Mapping[tuple[str, int | None], list[TypedStep]],
+    table: DataTable,
+) -> Unit:
+    hourly = dict(unit.hourly)
+    for hour in hours:
+        if steps := curves.get((unit.name, hour)) or curves.get((unit.name, None)):
+            now = unit.at(hour)
+            uncovered = float(steps[0].from_mw) > now.p_min_mw or float(steps[-1].to_mw) < now.p_max_mw
+            if uncovered and (now.p_min_mw or now.p_max_mw):
+                cause = (
+                    f"the steps must cover {now.p_min_mw:g} to {now.p_max_mw:g} MW, its range in hour {hour}"
+                )
+                raise InputError(Problem(table.file, table.place(steps[0].line), cause))
+            later = tuple(PriceStep(float(step.from_mw), float(step.price)) for step in steps[1:])
+            hourly[hour] = replace(now, price_per_mwh=float(steps[0].price), steps=later)
+    return replace(unit, hourly=hourly)
 
 
 def read_bids(path: Path, variables: Sequence[Variable], committed: Collection[str]) -> tuple[Bid, ...]:
@@ -127,14 +165,14 @@ def read_bids(path: Path, variables: Sequence[Variable], committed: Collection[s
     return tuple(bids[name] for name in kinds)
 
 
-def unit_name(record: Record, names: Collection[str]) -> str:
+def _unit_name(record: Record, names: Collection[str]) -> str:
     name = record.text("name")
     if name not in names:
         record.reject("name", f"the market has no unit {quote(name)}" + suggest(name, names))
     return name
 
 
-def hour_in(record: Record, hours: Collection[int]) -> int:
+def _hour_in(record: Record, hours: Collection[int]) -> int:
     hour = record.integer("hour")
     if hour not in hours:
         record.reject("hour", f"the market has no hour {hour}")

@@ -11,9 +11,8 @@ from tdverify.files.text import quote, suggest
 from tdverify.files.toml import TomlTable, read_toml
 from tdverify.grid.balanced.formats.sources import load_pandapower, source_name
 from tdverify.market.formats.attachments import ModelLoader, read_attachments, remade_model
-from tdverify.market.formats.input_tables import read_demand, read_units, with_hourly_limits
+from tdverify.market.formats.input_tables import read_demand, read_units, with_hourly_limits, with_offers
 from tdverify.market.formats.networks import TransmissionNetwork, read_network, units_of
-from tdverify.market.formats.offers import with_offers
 from tdverify.market.settings import FORMS, MODELS, Form, ModelName, SolverSettings
 from tdverify.market.system import Market, Unit
 

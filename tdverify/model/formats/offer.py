@@ -5,14 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
+from pathlib import Path
 
-from tdverify.geometry import Polyhedron, Region
+from tdverify.files.tables import DataTable, Record, read_table
+from tdverify.geometry import Polyhedron, Region, Row
 from tdverify.grid.variables import COST, Kind, of_kind
+from tdverify.support.errors import InputError, Problem
 
-COLUMNS = ("hour", "from_mw", "to_mw", "price_per_mwh", "from_cost_usd")
+STEP_COLUMNS = ("from_mw", "to_mw", "price_per_mwh")
+COLUMNS = ("hour", *STEP_COLUMNS, "from_cost_usd")
 _SCALE = 10**9  # nine decimals
 
 _Line = tuple[Fraction, Fraction]  # a price, and the cost at no export
+_ZERO, _CENT = Fraction(0), Fraction(1, 100)
 
 
 @dataclass(frozen=True)
@@ -103,3 +108,63 @@ def _rounded(steps: list[OfferStep]) -> Iterator[tuple[Fraction, ...]]:
 def _decimal(value: Fraction) -> str:
     whole, part = divmod(abs(units := round(value * _SCALE)), _SCALE)
     return f"{'-' * (units < 0)}{whole}.{part:09}".rstrip("0").rstrip(".")
+
+
+@dataclass(frozen=True)
+class TypedStep:
+    line: int
+    from_mw: Fraction
+    to_mw: Fraction
+    price: Fraction
+    from_cost: Fraction | None = None
+
+
+def read_offer(path: Path, tie: int | str) -> Region:
+    """A feeder's offer curve as a region over its `tie`'s MW and `cost`. Raises InputError."""
+    table = read_table(path, ("hour", *STEP_COLUMNS), optional=("from_cost_usd",), sheet="offer")
+    curves: dict[int, list[TypedStep]] = {}
+    for hour, step in table.parse(lambda record: (record.integer("hour"), read_step(record))):
+        curves.setdefault(hour, []).append(step)
+    if not curves:
+        raise InputError(Problem(table.file, "", "has a header but no steps"))
+    return {hour: _curve(table, in_order(table, steps), tie) for hour, steps in sorted(curves.items())}
+
+
+def read_step(record: Record) -> TypedStep:
+    start, end, price = map(record.quantity, STEP_COLUMNS)
+    if end < start and not record.problems:
+        record.reject("to_mw", f"{float(end):g} is below from_mw, {float(start):g}")
+    cost = record.quantity("from_cost_usd") if record.has("from_cost_usd") else None
+    return TypedStep(record.line, start, end, price, cost)
+
+
+def in_order(table: DataTable, steps: list[TypedStep]) -> list[TypedStep]:
+    """By rising MW. They must join, and their prices must not fall."""
+    steps = sorted(steps, key=lambda step: (step.from_mw, step.to_mw))
+    for before, step in pairwise(steps):
+        place, other = table.place(step.line), table.place(before.line)
+        if step.from_mw != before.to_mw:
+            cause = f"from_mw must be {float(before.to_mw):.10g}, where the step in {other} ends"
+            raise InputError(Problem(table.file, place, cause))
+        if step.price < before.price:
+            raise InputError(
+                Problem(table.file, place, f"prices must not fall, but this is below that in {other}")
+            )
+    return steps
+
+
+def _curve(table: DataTable, steps: list[TypedStep], tie: int | str) -> Polyhedron:
+    """The MW are exports, so each is minus the tie's. Without a first cost, no export costs nothing."""
+    pb, one = Kind.TIE_MW.of(tie), Fraction(1)
+    rows = [Row({pb: one}, "<=", -steps[0].from_mw), Row({pb: -one}, "<=", steps[-1].to_mw)]
+    cost = steps[0].from_cost
+    if cost is None:
+        cost = steps[0].price * max(steps[0].from_mw, _ZERO) + steps[-1].price * min(steps[-1].to_mw, _ZERO)
+        cost -= sum(step.price * (min(step.to_mw, _ZERO) - min(step.from_mw, _ZERO)) for step in steps)
+    for step in steps:
+        if step.from_cost is not None and abs(step.from_cost - cost) > _CENT:
+            cause = f"the steps before it make from_cost_usd {float(cost):.2f}"
+            raise InputError(Problem(table.file, table.place(step.line), cause))
+        rows.append(Row({pb: -step.price, COST: -one}, "<=", step.price * step.from_mw - cost))
+        cost += step.price * (step.to_mw - step.from_mw)
+    return Polyhedron((pb, COST), tuple(rows))
