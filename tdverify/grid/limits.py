@@ -74,6 +74,15 @@ def der_variables(feeder: Feeder) -> tuple[Variable, ...]:
     return tuple(kind.of(der.name) for kind in kinds for der in feeder.ders)
 
 
+def idle(feeder: Feeder, hour: Hour) -> dict[str, float]:
+    """Every DER at the MW and Mvar nearest to zero. One that may be off is off."""
+    values: dict[str, float] = dict.fromkeys(der_variables(feeder), 0.0)
+    for der in () if feeder.commitment else feeder.ders:
+        values[Kind.DER_MW.of(der.name)] = float(min(max(der.p_min_mw, 0), hour.p_max_mw(der)))
+        values[Kind.DER_MVAR.of(der.name)] = float(min(max(der.q_min_mvar, 0), der.q_max_mvar))
+    return values
+
+
 def with_margin(limit: Limit, feeder: Feeder) -> Limit:
     """The limit, moved inwards by the margin that the feeder has for it, if any."""
     margin = feeder.margins.get((limit.variable, limit.upper))

@@ -27,5 +27,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         settings=spec.settings,
         formulation=Formulation.AC if spec.model == "ac" else study.formulation,
         view=spec.view,
+        active=spec.active,
+        allowance=spec.limits.allowance,
         input_hashes={**hashes, **study.input_hashes},
     )

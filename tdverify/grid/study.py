@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from tdverify.grid.balanced.from_feeder import FeederNetwork
@@ -47,6 +48,14 @@ class CheckSettings:
 
 
 @dataclass(frozen=True)
+class Allowance:
+    """By how much a voltage and a loading may pass the idle feeder's worst, under `existing = "no-worse"`."""
+
+    pu: Fraction = Fraction(5, 1000)
+    percent: Fraction = Fraction(2)
+
+
+@dataclass(frozen=True)
 class Study:
     """What a study file describes."""
 
@@ -58,6 +67,8 @@ class Study:
     formulation: Formulation = Formulation.PAPER
     view: View = View.DERS
     notices: tuple[str, ...] = ()  # what the first screen must say of the input; public
+    active: bool = False  # regulators, capacitors, inverters' curves and protection answer the DERs
+    allowance: Allowance | None = None  # None: the limits are strict
 
     def power_flow(self) -> "PowerFlow":
         """A new one on the user's own network. Only under a proof does a DER hold a bus's voltage."""

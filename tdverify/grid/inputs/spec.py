@@ -1,5 +1,6 @@
 """The keys of a study file, each checked on its own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from pathlib import Path
@@ -7,14 +8,12 @@ from typing import Any
 
 from tdverify.files.text import quote, suggest
 from tdverify.files.toml import TomlTable
-from tdverify.grid import BusId, CheckSettings, View
+from tdverify.grid import Allowance, BusId, CheckSettings, View
 from tdverify.grid.bus_names import as_bus
 
 STUDY_VERSION = 1
 
 _NO_BUS: BusId = 0
-_MODELS = ("paper", "ac")
-_GENERATOR_MODES = ("fixed", "ders")
 _PLAUSIBLE_PU = (Fraction(0), Fraction(2))
 
 
@@ -51,6 +50,7 @@ class Limits:
     branch_mw: dict[str, Fraction | None]  # by table
     angle_rad: Fraction | None
     monitored: dict[str, Selection]  # by table
+    allowance: Allowance | None
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,7 @@ class Spec:
     model: str
     view: View
     generators: str
+    active: bool  # `controls`
     close_lines: Selection
     open_lines: Selection
     boundaries: list[Boundary]
@@ -84,9 +85,10 @@ def read_spec(top: TomlTable) -> Spec:
         ders=top.path("ders") if top.text("ders", default="") else None,
         profile=top.path("profile") if top.text("profile", default="") else None,
         commitment=top.flag("commitment", default=False),
-        model=_model(top),
+        model=_choice(top, "model", ("paper", "ac"), "paper"),
         view=_view(top),
-        generators=_generator_mode(top),
+        generators=_choice(top, "generators", ("fixed", "ders"), ""),
+        active=_choice(top, "controls", ("held", "active"), "held") == "active",
         close_lines=_branches(top, "close_lines"),
         open_lines=_branches(top, "open_lines"),
         boundaries=boundaries,
@@ -103,29 +105,33 @@ def _name(top: TomlTable) -> str:
     return name
 
 
-def _model(top: TomlTable) -> str:
-    model = top.text("model", default=_MODELS[0]).lower()
-    if model not in _MODELS:
-        top.reject("model", f"cannot be {quote(model)}" + suggest(model, _MODELS))
-    return model
+def _choice(section: TomlTable, key: str, words: Sequence[str], default: str) -> str:
+    word = section.text(key, default=default).lower()
+    if word != default and word not in words:
+        section.reject(key, f"cannot be {quote(word)}" + suggest(word, words))
+        return default
+    return word
 
 
 def _view(top: TomlTable) -> View:
-    view = top.text("view", default="ders").lower()
-    if view not in tuple(View):
-        top.reject("view", f"cannot be {quote(view)}" + suggest(view, [each.value for each in View]))
-        return View.DERS
+    view = _choice(top, "view", [each.value for each in View], "ders")
     if view != "ders" and top.flag("commitment", default=False):
         cause = "hides the DERs, so it cannot carry their commitment"
         top.reject("view", f'{quote(view)} {cause}; remove commitment, or use view = "ders"')
     return View(view)
 
 
-def _generator_mode(top: TomlTable) -> str:
-    mode = top.text("generators", default="").lower()
-    if mode and mode not in _GENERATOR_MODES:
-        top.reject("generators", f"cannot be {quote(mode)}" + suggest(mode, _GENERATOR_MODES))
-    return mode
+def _allowance(section: TomlTable) -> Allowance | None:
+    no_worse = _choice(section, "existing", ("strict", "no-worse"), "strict") == "no-worse"
+    given = {}
+    for unit, most in (("pu", Fraction(1, 10)), ("percent", Fraction(100))):
+        if section.has(key := f"allowance_{unit}"):
+            given[unit] = section.number(key)
+            if not no_worse:
+                section.reject(key, 'has no effect without existing = "no-worse"')
+            elif not 0 <= given[unit] <= most:
+                section.reject(key, f"must lie between 0 and {float(most):g}, not {float(given[unit]):g}")
+    return Allowance(**given) if no_worse else None
 
 
 def _boundary(section: TomlTable) -> Boundary:
@@ -153,7 +159,15 @@ def _limits(section: TomlTable, monitor: TomlTable) -> Limits:
         "line": _branches(monitor, "lines"),
         "trafo": _branches(monitor, "transformers"),
     }
-    return Limits(section, low, high, {"line": line_mw, "trafo": transformer_mw}, angle_rad, monitored)
+    return Limits(
+        section,
+        low,
+        high,
+        {"line": line_mw, "trafo": transformer_mw},
+        angle_rad,
+        monitored,
+        _allowance(section),
+    )
 
 
 def _settings(section: TomlTable) -> CheckSettings:
