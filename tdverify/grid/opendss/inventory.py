@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from tdverify.grid.opendss.power_elements import PowerElement, bus_of, each, power_elements
+
 _KM = (1.0, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)  # in each of OpenDSS's line units
 
 
@@ -33,23 +35,6 @@ class SeriesElement(NamedTuple):
         return tuple(dict.fromkeys(terminal.bus for terminal in self.terminals))
 
 
-class PowerElement(NamedTuple):
-    """A load, generator, PV system or storage unit in service. Its power is drawn if it is a load."""
-
-    name: str  # "pvsystem.roof"
-    connection: dict[str, str]  # its Phases, Bus1, kV and Conn
-    nodes: tuple[int, ...]
-    kw: float
-    kvar: float
-    multiplier: float = 1.0  # of a load, from `Set LoadMult`
-    kw_range: tuple[float, float] = (0.0, 0.0)
-    kvar_range: tuple[float, float] | None = None  # of a generator that holds its voltage
-
-    @property
-    def bus(self) -> str:
-        return _bus(self.connection["Bus1"])
-
-
 class Inventory(NamedTuple):
     volts: dict[str, dict[int, complex]]  # by bus and node
     base_v: dict[str, float]  # to neutral; 0 where the script sets none
@@ -72,35 +57,23 @@ def take_inventory(circuit: Any) -> Inventory:
         {bus.Name.lower(): 1000 * bus.kVBase for bus in circuit.Buses},
         list(_series_elements(circuit)),
         {
-            element.Name.lower(): frozenset(map(_bus, element.BusNames))
-            for _ in _each(circuit, "Line")
+            element.Name.lower(): frozenset(map(bus_of, element.BusNames))
+            for _ in each(circuit, "Line")
             if not element.Enabled
         },
-        list(_units(circuit)),
-        {element.Name.lower(): (_bus(element.BusNames[0]), source.pu) for source in circuit.Vsources},
+        list(power_elements(circuit)),
+        {element.Name.lower(): (bus_of(element.BusNames[0]), source.pu) for source in circuit.Vsources},
         dict(controlled(circuit)),
         circuit.Losses[0] / 1000,
     )
-
-
-def _bus(connection: str) -> str:
-    return connection.partition(".")[0].strip().lower()
-
-
-def _each(circuit: Any, kind: str) -> Iterator[None]:
-    """Make each element of a class the active one, in service or not."""
-    circuit.SetActiveClass(kind)
-    for name in circuit.ActiveClass.AllNames if circuit.ActiveClass.Count else ():
-        circuit.SetActiveElement(f"{kind}.{name}")
-        yield
 
 
 def _series_elements(circuit: Any) -> Iterator[SeriesElement]:
     element = circuit.ActiveCktElement
     lengths = {line.Name.lower(): line.Length * _KM[line.Units] for line in circuit.Lines}
     for kind in ("Line", "Reactor", "Capacitor", "Transformer", "AutoTrans"):
-        for _ in _each(circuit, kind):
-            buses, size = list(map(_bus, element.BusNames)), element.NumConductors
+        for _ in each(circuit, kind):
+            buses, size = list(map(bus_of, element.BusNames)), element.NumConductors
             if not element.Enabled or (kind in ("Reactor", "Capacitor") and buses[0] == buses[1]):
                 continue
             nodes = element.NodeOrder.reshape(-1, size).tolist()
@@ -131,31 +104,6 @@ def _windings(element: Any, buses: list[str], nodes: list[list[int]]) -> Iterato
     for bus, used, kv, kva, connection in zip(buses, nodes, kvs, kvas, connections, strict=True):
         amps = overload * float(kva) / phases / (float(kv) / (math.sqrt(3) if phases > 1 else 1))
         yield DssTerminal(bus, tuple(used[:3] if connection == "delta" and phases > 1 else used), amps)
-
-
-def _units(circuit: Any) -> Iterator[PowerElement]:
-    element = circuit.ActiveCktElement
-
-    def unit(kw: float, kvar: float, **rest: Any) -> PowerElement:
-        connection = {key: element.Properties(key).Val for key in ("Phases", "Bus1", "kV", "Conn")}
-        return PowerElement(
-            element.Name.lower(), connection, tuple(element.NodeOrder.tolist()), kw, kvar, **rest
-        )
-
-    def number(key: str) -> float:
-        return float(element.Properties(key).Val)
-
-    for load in circuit.Loads:
-        yield unit(load.kW, load.kvar, multiplier=1.0 if load.Status else circuit.Solution.LoadMult)
-    for kind in ("Generator", "PVSystem", "Storage"):
-        for _ in _each(circuit, kind):
-            if element.Enabled:
-                kw, kvar = (-element.Powers.reshape(-1, 2).sum(axis=0)).tolist()
-                rated = number("kWRated") if kind == "Storage" else 0.0
-                kw_range = (-rated, rated) if rated else (min(kw, 0.0), max(kw, 0.0))
-                holds = kind == "Generator" and number("Model") == 3
-                kvar_range = (number("Minkvar"), number("Maxkvar")) if holds else None
-                yield unit(kw, kvar, kw_range=kw_range, kvar_range=kvar_range)
 
 
 def controlled(circuit: Any) -> Iterator[tuple[str, str]]:

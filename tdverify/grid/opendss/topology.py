@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from tdverify.grid.opendss.data import Leg
-from tdverify.grid.opendss.inventory import DssTerminal, Inventory, PowerElement, SeriesElement
+from tdverify.grid.opendss.inventory import DssTerminal, Inventory, SeriesElement
+from tdverify.grid.opendss.power_elements import PowerElement
 from tdverify.grid.phases import Conductor, PhaseVoltage
 
 DEAD_VOLTS = 0.01

@@ -12,7 +12,8 @@ from tdverify.grid.bus_names import MAX_NAME_LENGTH, plain_name
 from tdverify.grid.inputs.ders import read_der_table
 from tdverify.grid.inputs.spec import Spec
 from tdverify.grid.opendss.data import Leg
-from tdverify.grid.opendss.inventory import Inventory, PowerElement
+from tdverify.grid.opendss.inventory import Inventory
+from tdverify.grid.opendss.power_elements import PowerElement
 from tdverify.grid.opendss.reader.selections import BusFinder
 from tdverify.grid.opendss.reader.units import in_mw, named
 from tdverify.grid.opendss.topology import Topology

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from tdverify.grid.inputs.profile import Injection
-from tdverify.grid.opendss.inventory import PowerElement
+from tdverify.grid.opendss.power_elements import PowerElement
 from tdverify.grid.opendss.script.tokens import Parameter
 from tdverify.grid.opendss.simulator import CONSTANT_POWER
 from tdverify.grid.rounding import shorten
