@@ -11,7 +11,16 @@ from tdverify.geometry.lp.exact import Program
 from tdverify.grid.load import load_study
 from tdverify.model.projected import extent
 from tdverify.workflows.certify import certify
-from tests.files.samples import DER_HEADER, ac_flow, add_line, add_transformer, boundary, small_net, study_of
+from tests.files.samples import (
+    DER_HEADER,
+    ac_flow,
+    add_line,
+    add_transformer,
+    blank_net,
+    boundary,
+    small_net,
+    study_of,
+)
 from tests.models import model_of, region_of, tighten_for_ac
 
 LIMITS = "[limits]\nv_min_pu = 0.95\nv_max_pu = 1.05\n"
@@ -136,7 +145,7 @@ def test_a_users_column_or_a_fuse_changes_nothing(addition, tmp_path):
     if addition == "column":
         net.load["mv_bus"] = 1
     else:
-        net.std_types = pp.create_empty_network().std_types
+        net.std_types = blank_net().std_types
         Fuse(net, pp.create_switch(net, 1, 0, "l"), fuse_type="HV 100A")
     assert with_der(net, tmp_path).power_flow().run(1, values) == plain
 

@@ -40,6 +40,14 @@ def add_transformer(net, high, low, **options):
     )
 
 
+def blank_net():
+    """pandapower's empty network, with its standard types. Making one takes twenty times as long."""
+    return copy.deepcopy(_blank_net())
+
+
+_blank_net = functools.cache(pp.create_empty_network)
+
+
 def small_net():
     """Bus 0 at 110 kV, a transformer, and the lightly loaded chain 1-2-3 at 20 kV."""
     return copy.deepcopy(_small_net())

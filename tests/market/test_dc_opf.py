@@ -13,6 +13,7 @@ from tdverify.market.formats.networks import read_network, units_of
 from tdverify.market.system import Market
 from tdverify.support.errors import InputError
 from tdverify.support.logs import quietly
+from tests.files.samples import blank_net
 
 
 def congested(case):
@@ -44,7 +45,7 @@ def test_cost_flows_and_prices_are_pandapowers(case):
 
 def substation():
     """A three-winding transformer, a bus coupler, an open line, a shunt and a fixed generator."""
-    net = pandapower.create_empty_network()
+    net = blank_net()
     hv, mv, lv, coupled, far = (
         pandapower.create_bus(net, kv, index=index)
         for kv, index in ((110, 7), (20, 3), (10, 9), (20, 12), (20, 5))

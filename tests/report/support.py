@@ -7,6 +7,8 @@ from importlib.resources import files
 import jsonschema
 
 SCHEMA = json.loads((files("tdverify.report") / "report.schema.json").read_text())
+VALIDATOR = jsonschema.validators.validator_for(SCHEMA)(SCHEMA)
+VALIDATOR.check_schema(SCHEMA)
 
 BUSES = ("70701", "70702", "70703")  # internal; the boundary is bus 1
 SECRETS = (*BUSES, "1.31717", "2.41919", "3.52121", "0.31337", "0.42424", "0.11311", "confidential")
@@ -39,7 +41,7 @@ def write_study(parent, name="small", *, ders=DERS, load_scales=None, extra=""):
 
 def read_report(folder):
     report = json.loads((folder / "report.json").read_text())
-    jsonschema.validate(report, SCHEMA)
+    VALIDATOR.validate(report)
     return report
 
 

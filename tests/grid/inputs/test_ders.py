@@ -4,8 +4,8 @@ import pandapower as pp
 import pytest
 
 from tdverify.grid import Der
+from tdverify.grid.balanced.reader.ders import read_ders
 from tdverify.grid.balanced.reader.elements import Network
-from tdverify.grid.inputs.ders import read_ders
 from tests.files.samples import DER_HEADER, refusal, small_net, study_of
 
 
