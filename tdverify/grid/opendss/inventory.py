@@ -107,7 +107,7 @@ def _windings(element: Any, buses: list[str], nodes: list[list[int]]) -> Iterato
 
 
 def controlled(circuit: Any) -> Iterator[tuple[str, str]]:
-    """Each regulator and switched capacitor, with its state in words."""
+    """Each regulator, switched capacitor and inverter control, with its state in words."""
     for control in circuit.RegControls:
         yield f"transformer.{control.Transformer.lower()}", f"at tap {control.TapNumber:+d}"
     for name in [control.Capacitor for control in circuit.CapControls]:
@@ -115,3 +115,6 @@ def controlled(circuit: Any) -> Iterator[tuple[str, str]]:
         steps = circuit.Capacitors.States.tolist()
         state = "on" if all(steps) else f"with {sum(steps)} of {len(steps)} steps on" if any(steps) else "off"
         yield f"capacitor.{name.lower()}", state
+    element = circuit.ActiveCktElement
+    for name in [element.Name.lower() for _ in _each(circuit, "InvControl") if element.Enabled]:
+        yield name, "with its inverters' MW and Mvar"

@@ -25,6 +25,7 @@ from tdverify.support.errors import InputError, Problem
 from tdverify.support.wording import name_hours
 
 FROZEN = "Regulators and switched capacitors stay where each hour's solution without the DERs puts them."
+FROZEN_INVERTERS = "The feeder's own inverters keep the MW and Mvar that their curves give without the DERs."
 
 
 def read_network(spec: Spec, top: TomlTable) -> Study | None:
@@ -55,6 +56,11 @@ def _refuse_balanced_keys(spec: Spec, top: TomlTable) -> None:
         boundary.section.reject(
             "feeds", "does not apply to a three-phase feeder, whose boundary is its source"
         )
+
+
+def _frozen(controlled: Iterable[str]) -> tuple[str, ...]:
+    notices = (FROZEN_INVERTERS if name.startswith("invcontrol.") else FROZEN for name in controlled)
+    return tuple(dict.fromkeys(notices))
 
 
 class _StudyReader:
@@ -101,7 +107,7 @@ class _StudyReader:
             input_hashes={"network": self.script.digest},
             notes=tuple(self.notes),
             formulation=Formulation.TANGENT,
-            notices=(FROZEN,) if inventory.controlled else (),
+            notices=() if self.spec.active else _frozen(inventory.controlled),
         )
 
     def _inventory(self, *, settled: bool) -> Inventory:

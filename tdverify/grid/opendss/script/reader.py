@@ -28,12 +28,17 @@ _UNRATED = "NormAmps=0"
 _BRING_RATINGS = ("LineCode", "Geometry", "Spacing", "Wires", "CNCables", "TSCables", "Like")
 _FILE_PROPERTIES = ("CSVFile", "PQCSVFile", "SngFile", "DblFile")
 _FILE_KEYS = ("file", "sngfile", "dblfile")
+_NO_PAST = "it depends on the past, and a snapshot has none"
 _ONLY_VALUES = {
-    "mode": ("snapshot", "give the hours in the study's profile"),
-    "Loadmodel": ("powerflow", "loads must follow their own models"),
-    "Cktmodel": ("multiphase", "give the feeder with all its phases"),
-    "Allowduplicates": ("no false", "give each element a name of its own"),
-    "SeasonRating": ("no false", "state the season's rating as normamps"),
+    ("options", "mode"): ("snapshot", "give the hours in the study's profile"),
+    ("options", "Loadmodel"): ("powerflow", "loads must follow their own models"),
+    ("options", "Cktmodel"): ("multiphase", "give the feeder with all its phases"),
+    ("options", "Allowduplicates"): ("no false", "give each element a name of its own"),
+    ("options", "SeasonRating"): ("no false", "state the season's rating as normamps"),
+    ("invcontrol", "Mode"): ("voltvar voltwatt wattpf wattvar", "use voltvar, voltwatt, wattpf or wattvar"),
+    ("invcontrol", "CombiMode"): ("vv_vw", _NO_PAST),
+    ("invcontrol", "Voltage_CurveX_Ref"): ("rated", _NO_PAST),
+    ("invcontrol", "RateOfChangeMode"): ("inactive", _NO_PAST),
 }
 _RUNS_CODE = ("DOScmd", "UserModel", "ShaftModel", "DynaDLL")
 
@@ -191,6 +196,10 @@ class _Reader:
                 return
             word = look_up(listed, given.name) if given.name else following(listed, position)
             position = word.position
+            if only := _ONLY_VALUES.get((listed, word.name)):
+                allowed, remedy = only
+                if not any(value.startswith(given.value.lower()) for value in allowed.split()):
+                    raise ValueError(f"{word.name}={quote(given.value)} cannot be modelled; {remedy}")
             if self._passes(word):
                 yield word, given
 
@@ -208,10 +217,6 @@ class _Reader:
 
     def _set(self, line: Sequence[Parameter]) -> None:
         for word, given in self._named("options", line):
-            if word.name in _ONLY_VALUES:
-                allowed, remedy = _ONLY_VALUES[word.name]
-                if not any(value.startswith(given.value.lower()) for value in allowed.split()):
-                    raise ValueError(f"{word.name}={quote(given.value)} cannot be modelled; {remedy}")
             if word.name in ("type", "class"):
                 self._select([Parameter("", f"{given.value}.")])
             elif word.name in ("element", "object"):
