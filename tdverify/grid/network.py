@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from tdverify.grid.balanced.circuit import Circuit
 from tdverify.grid.components import Der, Feeder
+from tdverify.grid.layout import Layout, layout_of
 from tdverify.grid.phases import PhaseVoltage
 
 if TYPE_CHECKING:
@@ -20,6 +21,10 @@ class Network(Protocol):
     def circuit(self, feeder: Feeder) -> Circuit | None:
         """Its exact AC equations, if it has any that a proof can be about."""
         return None
+
+    def layout(self, feeder: Feeder) -> Layout:
+        """Its closed branches, and the coordinates of the buses that have any."""
+        return layout_of(feeder, {})
 
     @property
     def phases(self) -> Sequence[PhaseVoltage]:

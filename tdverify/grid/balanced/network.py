@@ -6,7 +6,9 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from tdverify.grid.balanced.circuit import Circuit
+from tdverify.grid.balanced.places import place
 from tdverify.grid.components import BusId, Der, Feeder
+from tdverify.grid.layout import Layout, layout_of
 from tdverify.grid.network import Network
 
 if TYPE_CHECKING:
@@ -47,6 +49,11 @@ class BalancedNetwork(Network):
 
     def circuit(self, feeder: Feeder) -> Circuit:
         return self.equations
+
+    def layout(self, feeder: Feeder) -> Layout:
+        geo = dict(self.net.bus.get("geo", {}))
+        places = {bus.number: place(geo.get(self.index(bus.number))) for bus in feeder.buses}
+        return layout_of(feeder, {bus: found for bus, found in places.items() if found})
 
     def index(self, bus: BusId) -> int:
         """The bus's index in `net`."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from tdverify.grid.layout import Place
 from tdverify.grid.phases import Conductor, NodePair, PhaseVoltage
 
 
@@ -24,6 +25,7 @@ class Script:
     data: Mapping[str, bytes]
     digest: str  # SHA-256 over every file that was read
     notes: tuple[str, ...]
+    places: Mapping[str, Place]  # by bus
 
 
 class Leg(NamedTuple):

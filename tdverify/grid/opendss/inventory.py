@@ -116,5 +116,5 @@ def controlled(circuit: Any) -> Iterator[tuple[str, str]]:
         state = "on" if all(steps) else f"with {sum(steps)} of {len(steps)} steps on" if any(steps) else "off"
         yield f"capacitor.{name.lower()}", state
     element = circuit.ActiveCktElement
-    for name in [element.Name.lower() for _ in _each(circuit, "InvControl") if element.Enabled]:
+    for name in [element.Name.lower() for _ in each(circuit, "InvControl") if element.Enabled]:
         yield name, "with its inverters' MW and Mvar"

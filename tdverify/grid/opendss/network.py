@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tdverify.grid.components import Der, Feeder
+from tdverify.grid.layout import Layout
 from tdverify.grid.network import Network
 from tdverify.grid.opendss.data import Connections, DssCommand, Script
 from tdverify.grid.opendss.flow import OpenDssFlow
@@ -17,9 +18,13 @@ class OpenDssNetwork(Network):
     script: Script
     edits: Mapping[int, tuple[DssCommand, ...]]
     connections: Connections
+    drawing: Layout
 
     def power_flow(self, feeder: Feeder, holders: Sequence[Der] = ()) -> OpenDssFlow:
         return OpenDssFlow(feeder, self)
+
+    def layout(self, feeder: Feeder) -> Layout:
+        return self.drawing
 
     @property
     def phases(self) -> Sequence[PhaseVoltage]:

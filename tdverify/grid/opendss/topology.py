@@ -1,12 +1,13 @@
 """Which voltages and currents of a circuit are judged, and where a DER is connected."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
 
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from tdverify.grid.layout import Layout, Link, Place
 from tdverify.grid.opendss.data import Leg
 from tdverify.grid.opendss.inventory import DssTerminal, Inventory, SeriesElement
 from tdverify.grid.opendss.power_elements import PowerElement
@@ -52,6 +53,17 @@ class Topology:
             for phase, leg in (self._legs(bus, nodes) or self._to_neutral(bus, nodes)).items():
                 group = "split-phase" if bus in self._split_phase else phase
                 yield PhaseVoltage(f"{bus}.{phase}", bus, group, *leg, distance)
+
+    def layout(self, places: Mapping[str, Place]) -> Layout:
+        """Of the buses that have a voltage."""
+        links = (
+            Link(element.buses[0], bus, element.name)
+            for element in self._inventory.series
+            for bus in element.buses[1:]
+            if element.closed and bus in self.phases and element.buses[0] in self.phases
+        )
+        sources = tuple(dict.fromkeys(bus for bus, _ in self._inventory.sources.values()))
+        return Layout(sources, tuple(links), {bus: places[bus] for bus in self.phases if bus in places})
 
     def conductors(self, element: SeriesElement) -> Iterator[Conductor]:
         """None if the element has no stated rating."""

@@ -162,7 +162,11 @@ def test_a_script_as_users_keep_it_gives_what_a_clean_one_gives(tmp_path):
     for bus, volts in clean.volts.items():
         assert kept.volts[bus] == pytest.approx(volts, rel=1e-8)
     notes = " ".join(read_script(tmp_path / "Run.dss").notes)
-    assert "Buscoords, MarkTransformers".lower() in notes.lower() and "Plot, Show" in notes
+    assert (
+        "'xy.csv' could not be read" in notes
+        and "MarkTransformers".lower() in notes.lower()
+        and "Plot, Show" in notes
+    )
     assert "was taken to be master.dss" in notes
 
 

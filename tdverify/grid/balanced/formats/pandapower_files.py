@@ -15,7 +15,9 @@ from tdverify.support.errors import InputError, Problem
 
 Workbook = Mapping[str, Sequence[tuple[int, tuple[Any, ...]]]]
 
-_NOT_NETWORK = re.compile(r"res_.*|_.*|.*_(geodata|std_types|profiles)|dtypes|parameters|user_pf_options")
+_NOT_NETWORK = re.compile(
+    r"res_.*|_.*|(?!bus_geodata).*_(geodata|std_types|profiles)|dtypes|parameters|user_pf_options"
+)
 _NOT_NEEDED = ("geo", "object", "recycle")
 _BAD_LAYOUT = "is not laid out as pandapower's to_json does it"
 
@@ -78,7 +80,9 @@ def _json_rows(frame: Any, name: str, file: str) -> Rows:
     )
     columns, index, data = parts
     if not (isinstance(columns, list) and isinstance(index, list) and isinstance(data, list)):
-        if name.endswith(("_table", "characteristic")) or name == "loadcases":  # no elements; any layout
+        if (
+            name.endswith(("_table", "characteristic", "_geodata")) or name == "loadcases"
+        ):  # no elements; any layout
             return {}
         raise InputError(Problem(file, f"table {name}", _BAD_LAYOUT))
     if len(index) != len(data) or any(not isinstance(row, list) or len(row) != len(columns) for row in data):
@@ -110,7 +114,7 @@ def _rows(columns: Sequence[Any], index: list[Any], data: list[list[Any]], name:
         number: {
             str(column): _plain(value, column)
             for column, value in zip(columns, row, strict=False)
-            if column is not None and column not in _NOT_NEEDED
+            if column is not None and (column not in _NOT_NEEDED or (name, column) == ("bus", "geo"))
         }
         for number, row in zip(index, data, strict=True)
     }
@@ -137,6 +141,8 @@ def _network(tables: dict[str, Rows], parameters: dict[str, Any], options: Any, 
             f"is from pandapower {quote(version)}, which had other units; save it with pandapower 2 or later"
         )
         raise InputError(Problem(file, "", cause))
+    for index, row in tables.pop("bus_geodata", {}).items():  # until pandapower 3
+        tables["bus"].get(index, {})["geo"] = json.dumps({"coordinates": [row.get("x"), row.get("y")]})
     for load in tables.get("load", {}).values():
         _upgrade_load(load)
     for trafo in tables.get("trafo", {}).values():

@@ -99,7 +99,7 @@ class _StudyReader:
         edits = {
             p.number: self._statements([*self.edits, *hourly_edits(live, p.injections)]) for p in periods
         }
-        network = OpenDssNetwork(self.script, edits, connections)
+        network = OpenDssNetwork(self.script, edits, connections, topology.layout(self.script.places))
         self._settle(network)
         return Study(
             feeder,

@@ -11,7 +11,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tdverify.files.text import MAX_BYTES, MEGABYTE, decode, listing, quote, read_bytes
+from tdverify.grid.layout import Place
 from tdverify.grid.opendss.data import DssCommand, Script
+from tdverify.grid.opendss.script import coordinates
 from tdverify.grid.opendss.script.paths import locate
 from tdverify.grid.opendss.script.tokens import Parameter, code_lines, parameters
 from tdverify.grid.opendss.script.vocabulary import Keyword, Treatment, following, is_allowed_class, look_up
@@ -55,13 +57,21 @@ def read_script(path: Path) -> Script:
     if reader.skipped:
         skipped = listing(sorted(reader.skipped), most=30)
         notes.append(f"Skipped in the OpenDSS script, as they cannot change a power flow: {skipped}.")
-    return Script(str(path), tuple(reader.statements), reader.data, reader.digest.hexdigest(), tuple(notes))
+    return Script(
+        str(path),
+        tuple(reader.statements),
+        reader.data,
+        reader.digest.hexdigest(),
+        tuple(notes),
+        reader.places,
+    )
 
 
 class _Reader:
     def __init__(self, folder: Path) -> None:
         self.statements: list[DssCommand] = []
         self.data: dict[str, bytes] = {}
+        self.places: dict[str, Place] = {}
         self.problems: list[Problem] = []
         self.notes: list[str] = []
         self.skipped: set[str] = set()
@@ -109,11 +119,9 @@ class _Reader:
                 self._edit(command, rest[1:])
             case "More" | "M" | "~":
                 self._edit("Edit", rest)
-            case "Select":
+            case "Select" | "Open" | "Close" | "Enable" | "Disable":
                 self._select(rest)
-            case "Open" | "Close" | "Enable" | "Disable":
-                self._select(rest)
-                if is_allowed_class(self._class):
+                if command != "Select" and is_allowed_class(self._class):
                     self._emit(command, self._object, *map(_plain, rest[1:]))
             case "Set" | "Solve":
                 self._set(rest)
@@ -123,6 +131,8 @@ class _Reader:
                 self._redirect(rest, returns=command == "Redirect")
             case "CD":
                 self._change_folder(rest[0].value if rest else "")
+            case "Buscoords" | "LatLongCoords" | "SetBusXY":
+                self._read_places(command, rest)
             case "var":
                 self._variables |= {each.name.lower(): each for each in rest if each.name.startswith("@")}
             case "Clear" | "ClearAll":
@@ -234,6 +244,22 @@ class _Reader:
             raise ValueError(f"{quote(line[0].value)} leads back to itself, or over {MAX_DEPTH} files deep")
         self.read(path)
         self._folder = before if returns else path.parent
+
+    def _read_places(self, command: str, line: Sequence[Parameter]) -> None:
+        """Coordinates change no result, so they are not in the digest."""
+        if command == "SetBusXY":
+            given = {p.name[:1].lower() or key: p.value for key, p in zip("bxy", line, strict=False)}
+            self.places |= coordinates.places([[given.get(key, "") for key in "bxy"]])
+            return
+        typed = line[0].value if line else ""
+        try:
+            path = self._find(typed)
+            text = decode(read_bytes(path), str(path))[0]
+        except (ValueError, InputError):
+            self.notes.append(f"The coordinates in {quote(typed)} could not be read.")
+            return
+        self._spend("MB", len(text), MAX_BYTES, MEGABYTE)
+        self.places |= coordinates.places(coordinates.rows(text), north_first=command == "LatLongCoords")
 
     def _change_folder(self, typed: str) -> None:
         path = locate(typed, self._folder)[0]
