@@ -69,6 +69,14 @@ class Der:
     aggregation: str = ""
     share: Fraction | None = None  # its fixed part of the aggregation's MW
     storage: Storage | None = None
+    s_max_mva: Fraction | None = None  # the radius of its inverter's circle
+    power_factor: Fraction | None = None  # its Mvar then follows its MW, with the other sign if negative
+    spelling: str = ""  # its name as the user wrote it, where that cannot be part of a variable's
+
+    @property
+    def label(self) -> str:
+        """Its name for people to read."""
+        return self.spelling or self.name
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from tdverify.geometry import Row
 from tdverify.grid import Feeder, Hour
+from tdverify.grid.inverters import mvar_per_mw, nearest_zero, ranges, sides
 from tdverify.grid.variables import Kind, Variable
 
 
@@ -54,12 +55,12 @@ class Limit:
     def row(self) -> Row:
         sign = Fraction(1 if self.upper else -1)
         bound = self.bound if self.upper else -self.bound
+        terms: dict[str, Fraction] = {self.variable: sign}
         if self.estimate is not None:
             terms = {name: sign * value for name, value in self.estimate.coefficients.items()}
-            return Row(terms, "<=", bound - sign * self.estimate.constant, self.label)
-        if self.switch is None:
-            return Row({self.variable: sign}, "<=", bound, self.label)
-        return Row({self.variable: sign, self.switch: -bound}, "<=", Fraction(0), self.label)
+        if self.switch is not None:
+            terms[self.switch], bound = terms.get(self.switch, 0) - bound, Fraction(0)
+        return Row(terms, "<=", bound - sign * self.estimate.constant if self.estimate else bound, self.label)
 
 
 def limits(feeder: Feeder, hour: Hour) -> tuple[Limit, ...]:
@@ -75,11 +76,15 @@ def der_variables(feeder: Feeder) -> tuple[Variable, ...]:
 
 
 def idle(feeder: Feeder, hour: Hour) -> dict[str, float]:
-    """Every DER at the MW and Mvar nearest to zero. One that may be off is off."""
+    """Every DER at the MW and Mvar nearest to zero that its inverter allows. One that may be off is off."""
     values: dict[str, float] = dict.fromkeys(der_variables(feeder), 0.0)
     for der in () if feeder.commitment else feeder.ders:
-        values[Kind.DER_MW.of(der.name)] = float(min(max(der.p_min_mw, 0), hour.p_max_mw(der)))
-        values[Kind.DER_MVAR.of(der.name)] = float(min(max(der.q_min_mvar, 0), der.q_max_mvar))
+        box = ranges(der, hour)
+        mw, mvar = nearest_zero(box.p_min_mw, box.p_max_mw), nearest_zero(box.q_min_mvar, box.q_max_mvar)
+        values[Kind.DER_MW.of(der.name)] = float(mw)
+        values[Kind.DER_MVAR.of(der.name)] = float(
+            mvar if der.power_factor is None else mw * mvar_per_mw(der.power_factor)
+        )
     return values
 
 
@@ -117,12 +122,20 @@ def tie_limits(feeder: Feeder) -> Iterator[Limit]:
 
 
 def der_limits(feeder: Feeder, hour: Hour) -> Iterator[Limit]:
-    """(24)-(25), or (31)-(32) with commitment."""
+    """(24)-(25), or (31)-(32) with commitment, and the sides of each inverter's circle.
+
+    Each MW and each Mvar has one bound on either side, as tight as its inverter makes it. Only the sides
+    have an `estimate`. A power factor is an equality, which `inverter_rules` gives.
+    """
     for der in feeder.ders:
-        element = f"DER {der.name}"
+        element, box = f"DER {der.label}", ranges(der, hour)
+        mw, mvar = Kind.DER_MW.of(der.name), Kind.DER_MVAR.of(der.name)
         on = Kind.STATUS.of(der.name) if feeder.commitment else None
-        yield from _between(element, Kind.DER_MW.of(der.name), der.p_min_mw, hour.p_max_mw(der), on)
-        yield from _between(element, Kind.DER_MVAR.of(der.name), der.q_min_mvar, der.q_max_mvar, on)
+        yield from _between(element, mw, box.p_min_mw, box.p_max_mw, on)
+        yield from _between(element, mvar, box.q_min_mvar, box.q_max_mvar, on)
+        for a, b in sides(der, hour):
+            side = Affine({mw: a, mvar: b}, Fraction(0))
+            yield Limit(element, Kind.DER_MVA.of(der.name), True, der.s_max_mva or Fraction(0), on, side)
         if on is not None:
             yield from _between(element, on, Fraction(0), Fraction(1))
 

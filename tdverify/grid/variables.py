@@ -19,6 +19,7 @@ class Kind(Enum):
     TIE_MVAR = "qb", "Mvar", "Mvar exchange"
     DER_MW = "pg", "MW", "MW output"
     DER_MVAR = "qg", "Mvar", "Mvar output"
+    DER_MVA = "sg", "MVA", "apparent power"  # only ever estimated, by the sides of a polygon
     STATUS = "on", "", "status"
     AGGREGATION_MW = "pa", "MW", "MW output of the aggregation"
     COST = "", "$/h", "cost", Fraction(1, 100)

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from tdverify.geometry import Point, Row
 from tdverify.grid import Feeder, Hour, Study
+from tdverify.grid.inverters import inverter_rules
 from tdverify.grid.limits import der_variables, limits
 from tdverify.grid.variables import Kind
 from tdverify.model.linear import HourModel
@@ -26,6 +27,7 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
         *_boundary_conditions(feeder),
         *_balances(feeder, hour),
         *_branch_drops(feeder),
+        *inverter_rules(feeder),
     )
     return HourModel(variables, limits(feeder, hour), equations)
 

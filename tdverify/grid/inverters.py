@@ -1,0 +1,111 @@
+"""What an inverter allows of a DER's MW and Mvar: its circle of MVA, and its power factor."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import pairwise, product
+from typing import NamedTuple
+
+from tdverify.geometry import Row
+from tdverify.grid import Der, Feeder, Hour
+from tdverify.grid.components import ZERO
+from tdverify.grid.variables import Kind
+
+WIDEST_SIDE_RAD = math.pi / 16  # a side that spans this much of the circle gives up 0.48% of its radius
+_DIGITS = 5  # of a point on the circle
+
+
+class Ranges(NamedTuple):
+    """The least box around what a DER can do while it is on."""
+
+    p_min_mw: Fraction
+    p_max_mw: Fraction
+    q_min_mvar: Fraction
+    q_max_mvar: Fraction
+
+
+def mvar_per_mw(power_factor: Fraction) -> Fraction:
+    """The tangent of the angle, cut to six decimals. A negative power factor absorbs Mvar as it gives MW."""
+    size = _root(1 / power_factor**2 - 1, Fraction(1, 10**6))
+    return size if power_factor > 0 else -size
+
+
+def inverter_rules(feeder: Feeder) -> tuple[Row, ...]:
+    """For each DER with a power factor, the equality by which its Mvar follows its MW."""
+    return tuple(
+        Row(
+            {Kind.DER_MVAR.of(der.name): Fraction(1), Kind.DER_MW.of(der.name): -mvar_per_mw(factor)},
+            "=",
+            ZERO,
+            f"DER {der.label} power factor",
+        )
+        for der in feeder.ders
+        if (factor := der.power_factor) is not None
+    )
+
+
+def ranges(der: Der, hour: Hour | None = None) -> Ranges:
+    """The DER's own ranges, less what its inverter rules out. One is reversed if nothing is left."""
+    p_min, p_max = der.p_min_mw, hour.p_max_mw(der) if hour else der.p_max_mw
+    q_min, q_max, mva = der.q_min_mvar, der.q_max_mvar, der.s_max_mva
+    if der.power_factor is not None:
+        if mva is not None:
+            most = mva * abs(der.power_factor)
+            p_min, p_max = max(p_min, -most), min(p_max, most)
+        if not (ratio := mvar_per_mw(der.power_factor)):
+            return Ranges(p_min, p_max, max(q_min, ZERO), min(q_max, ZERO))
+        least, most = sorted((q_min / ratio, q_max / ratio))
+        p_min, p_max = max(p_min, least), min(p_max, most)
+        q_min, q_max = sorted((ratio * p_min, ratio * p_max))
+    elif mva is not None:
+        most_mw, most_mvar = (_beside(nearest_zero(*ends), mva) for ends in ((q_min, q_max), (p_min, p_max)))
+        p_min, p_max = max(p_min, -most_mw), min(p_max, most_mw)
+        q_min, q_max = max(q_min, -most_mvar), min(q_max, most_mvar)
+    return Ranges(p_min, p_max, q_min, q_max)
+
+
+def sides(der: Der, hour: Hour) -> Iterator[tuple[Fraction, Fraction]]:
+    """`(a, b)` for each row `a MW + b Mvar <= s_max_mva` that cuts a corner of the ranges off the circle.
+
+    The rows are chords, and the outermost end where the circle crosses the ranges. So full MW keeps all
+    the Mvar that the circle leaves it, and full Mvar all the MW.
+    """
+    mva, box = der.s_max_mva, ranges(der, hour)
+    if mva is None or der.power_factor is not None:
+        return
+    for (p_sign, mw), (q_sign, mvar) in product(
+        ((1, box.p_max_mw), (-1, -box.p_min_mw)), ((1, box.q_max_mvar), (-1, -box.q_min_mvar))
+    ):
+        if mw > 0 and mvar > 0 and mw**2 + mvar**2 > mva**2:
+            for (p0, q0), (p1, q1) in pairwise(_arc(mw, mvar, mva)):
+                scale = mva / (p0 * q1 - p1 * q0)
+                yield p_sign * scale * (q1 - q0), q_sign * scale * (p0 - p1)
+
+
+def nearest_zero(low: Fraction, high: Fraction) -> Fraction:
+    return min(max(low, ZERO), high)
+
+
+def _arc(mw: Fraction, mvar: Fraction, mva: Fraction) -> list[tuple[Fraction, Fraction]]:
+    """Evenly spread points just inside the circle, from where it has `mw` to where it has `mvar`."""
+    start, end = math.acos(mw / mva), math.asin(mvar / mva)
+    count, step = math.ceil((end - start) / WIDEST_SIDE_RAD - 1e-9), _step(mva)
+    between = (
+        step * round(mva / step * math.sin(start + (end - start) * index / count))
+        for index in range(1, count)
+    )
+    return [(mw, _beside(mw, mva)), *((_beside(q, mva), q) for q in between), (_beside(mvar, mva), mvar)]
+
+
+def _beside(used: Fraction, mva: Fraction) -> Fraction:
+    """The most MW that the circle has room for beside so many Mvar, or the other way round."""
+    return _root(max(mva**2 - used**2, ZERO), _step(mva)) if used else mva
+
+
+def _step(mva: Fraction) -> Fraction:
+    return Fraction(10) ** (math.floor(math.log10(mva)) + 1 - _DIGITS)
+
+
+def _root(square: Fraction, step: Fraction) -> Fraction:
+    """The square root, rounded down to whole steps."""
+    return step * math.isqrt(math.floor(square / step**2))
