@@ -22,6 +22,8 @@ from tdverify.testing.case import renamed
 from tests.geometry.compare import point_outside, same_set
 from tests.models import model_of, region_of
 
+pytestmark = pytest.mark.usefixtures("oracle_in_process")
+
 LONG = feeders(min_buses=12, max_buses=30, max_ders=4, max_hours=1)
 # These hide enough variables for the shortcut. With a second tie, cddlib would take minutes on each.
 WIDE = feeders(min_buses=12, max_buses=30, min_ders=12, max_ders=12, max_hours=1, max_ties=1)

@@ -13,6 +13,8 @@ from tests.geometry.compare import same_set
 from tests.models import model_of, region_of
 from tests.paths import CASES, POLYHEDRA
 
+pytestmark = pytest.mark.usefixtures("oracle_in_process")
+
 each_polyhedron = pytest.mark.parametrize("path", sorted(POLYHEDRA.glob("*.ine")), ids=lambda path: path.stem)
 each_study = pytest.mark.parametrize("folder", sorted(CASES.iterdir()), ids=lambda path: path.name)
 

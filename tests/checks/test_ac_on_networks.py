@@ -23,6 +23,8 @@ from tests.files.samples import (
 )
 from tests.models import model_of, region_of, tighten_for_ac
 
+pytestmark = pytest.mark.usefixtures("oracle_in_process")
+
 LIMITS = "[limits]\nv_min_pu = 0.95\nv_max_pu = 1.05\n"
 AT_THE_GRID = LIMITS + boundary(0)
 REGULATOR = """function mpc = regulator

@@ -8,6 +8,8 @@ from tests.files.samples import refusal
 from tests.grid.balanced.equations import assert_circuit_fits
 from tests.paths import FIXTURES
 
+pytestmark = pytest.mark.usefixtures("oracle_in_process")
+
 NAMED = FIXTURES / "networks" / "named-buses"
 
 

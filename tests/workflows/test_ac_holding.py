@@ -19,6 +19,8 @@ from tests.grid.balanced.feeders import one_line, two_ended
 from tests.proof.ac_files import ac_model, complaint, copied, files_of
 from tests.report.support import write_study
 
+pytestmark = pytest.mark.usefixtures("oracle_in_process")
+
 HELD = Bus(0), Bus(1, F(1), F(1))
 
 

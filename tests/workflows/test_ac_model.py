@@ -23,6 +23,8 @@ from tests.paths import CASES
 from tests.proof.ac_files import ac_model, complaint, files_of
 from tests.report.support import assert_nothing_private, read_report, write_study
 
+pytestmark = pytest.mark.usefixtures("oracle_in_process")
+
 AC = 'model = "ac"'
 
 

@@ -22,6 +22,8 @@ from tdverify.workflows.check.extent import extent
 from tests.auditing.samples import put, shape
 from tests.paths import CASES, FIXTURES, POLYHEDRA
 
+pytestmark = pytest.mark.usefixtures("oracle_in_process")
+
 TINY = FIXTURES / "claims" / "tiny"
 
 

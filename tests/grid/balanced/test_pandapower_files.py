@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from pandapower.io_utils import to_dict_of_dfs
 
+from tdverify.grid.balanced.formats.assembly import empty_network
 from tdverify.grid.balanced.formats.named import PANDAPOWER_NETWORKS
 from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.grid.load import load_study
@@ -106,3 +107,16 @@ def test_only_known_builders_are_reached(tmp_path):
 def test_simbench_names_its_extra_when_absent(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "simbench", None)
     assert "pip install simbench" in refusal(load_pandapower, "simbench:1-MV-rural--0-sw", tmp_path)
+
+
+@pytest.mark.parametrize("load", [empty_network, lambda: load_pandapower("pandapower:case33bw", ".")])
+def test_a_change_to_a_network_does_not_reach_the_next_copy(load):
+    def content(net):
+        return {name: each.to_csv() if hasattr(each, "columns") else repr(each) for name, each in net.items()}
+
+    before, net = content(load()), load()
+    net.load.loc[:, "p_mw"] = 7.0
+    net.line["stray"] = 1
+    net.user_pf_options["init"] = "dc"
+    pandapower.create_load(net, pandapower.create_bus(net, 20), 1)
+    assert content(load()) == before != content(net)

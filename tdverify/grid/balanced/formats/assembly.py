@@ -68,7 +68,10 @@ def assemble(
 
 def empty_network() -> Any:
     """On a base of 1 MVA, without standard types. Copying one is many times faster than making one."""
-    return copy.deepcopy(_empty_network())
+    net = copy.copy(_empty_network())
+    for name, value in net.items():  # its tables have no cells to share
+        net[name] = value.copy(deep=False) if hasattr(value, "columns") else copy.deepcopy(value)
+    return net
 
 
 @functools.cache

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 from tdverify.files.numbers import check_quantity, from_float
@@ -147,11 +148,10 @@ class Network:
     _tables: dict[str, dict[int, Element]] = field(default_factory=dict)
 
     def table(self, name: str) -> dict[int, Element]:
-        if name not in self._tables and not len(self.net[name]):  # most are empty, and pandas is slow
-            self._tables[name] = {}
         if name not in self._tables:
-            frame = self.net[name].astype(object)
-            rows = frame.where(frame.notna(), None).to_dict("index")
+            rows = self.net[name].to_dict("index")
+            for row, missing in zip(rows.values(), self.net[name].isna().to_numpy(), strict=True):
+                row.update(dict.fromkeys(list(compress(row, missing))))
             self._tables[name] = {int(i): Element(self, name, int(i), row) for i, row in rows.items()}
         return self._tables[name]
 
