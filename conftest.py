@@ -1,4 +1,4 @@
-"""What makes every test quicker. None of it changes a result."""
+"""Settings and a fixture that make the tests quicker."""
 
 import gc
 import os
