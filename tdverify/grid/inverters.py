@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from tdverify.grid.components import ZERO
 from tdverify.grid.variables import Kind
 
 WIDEST_SIDE_RAD = math.pi / 16  # a side that spans this much of the circle gives up 0.48% of its radius
+UNBOUNDED = Fraction(10**14)  # Mvar, until `with_mvar_ranges` knows the MW that they follow
 _DIGITS = 5  # of a point on the circle
 
 
@@ -58,10 +60,33 @@ def ranges(der: Der, hour: Hour | None = None) -> Ranges:
         p_min, p_max = max(p_min, least), min(p_max, most)
         q_min, q_max = sorted((ratio * p_min, ratio * p_max))
     elif mva is not None:
-        most_mw, most_mvar = (_beside(nearest_zero(*ends), mva) for ends in ((q_min, q_max), (p_min, p_max)))
-        p_min, p_max = max(p_min, -most_mw), min(p_max, most_mw)
-        q_min, q_max = max(q_min, -most_mvar), min(q_max, most_mvar)
+        mw, mvar = nearest_zero(p_min, p_max), nearest_zero(q_min, q_max)
+        p_min, p_max = -_capped(-p_min, mvar, mva), _capped(p_max, mvar, mva)
+        q_min, q_max = -_capped(-q_min, mw, mva), _capped(q_max, mw, mva)
     return Ranges(p_min, p_max, q_min, q_max)
+
+
+def with_mvar_ranges(feeder: Feeder) -> Feeder:
+    """The same feeder, in which no DER with a power factor claims Mvar that its MW never call for."""
+
+    def narrowed(der: Der) -> Der:
+        if der.power_factor is None:
+            return der
+        ends = (der.p_min_mw, der.p_max_mw, *(hour.p_max_mw(der) for hour in feeder.hours))
+        mvar = [mvar_per_mw(der.power_factor) * mw for mw in ends]
+        return replace(
+            der, q_min_mvar=max(der.q_min_mvar, min(mvar)), q_max_mvar=min(der.q_max_mvar, max(mvar))
+        )
+
+    return replace(feeder, ders=tuple(map(narrowed, feeder.ders)))
+
+
+def rating_around(mva: Fraction, mw: Fraction, mvar: Fraction) -> Fraction | None:
+    """A network file's rating of a unit, past any rounding of its set point. None if that is well outside."""
+    if mw**2 + mvar**2 <= mva**2:
+        return mva
+    least = _root(mw**2 + mvar**2, _step(mva) / 1000) + _step(mva) / 1000
+    return least if least <= mva * Fraction("1.0001") else None
 
 
 def sides(der: Der, hour: Hour) -> Iterator[tuple[Fraction, Fraction]]:
@@ -95,6 +120,11 @@ def _arc(mw: Fraction, mvar: Fraction, mva: Fraction) -> list[tuple[Fraction, Fr
         for index in range(1, count)
     )
     return [(mw, _beside(mw, mva)), *((_beside(q, mva), q) for q in between), (_beside(mvar, mva), mvar)]
+
+
+def _capped(most: Fraction, used: Fraction, mva: Fraction) -> Fraction:
+    """An upper bound on MW, lowered if it lies outside the circle at so many Mvar, or the other way round."""
+    return most if most**2 + used**2 <= mva**2 else min(most, _beside(used, mva))
 
 
 def _beside(used: Fraction, mva: Fraction) -> Fraction:

@@ -10,6 +10,7 @@ from tdverify.files.text import read_bytes
 from tdverify.files.toml import read_toml
 from tdverify.grid import Formulation, Study
 from tdverify.grid.inputs.spec import read_spec
+from tdverify.grid.inverters import with_mvar_ranges
 from tdverify.support.logs import quietly
 
 
@@ -24,6 +25,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
     return replace(
         study,
+        feeder=with_mvar_ranges(study.feeder),
         settings=spec.settings,
         formulation=Formulation.AC if spec.model == "ac" else study.formulation,
         view=spec.view,

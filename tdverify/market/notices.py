@@ -18,7 +18,7 @@ def notices(market: Market, schedule: Schedule) -> Iterator[str]:
             outputs = [values[bid.variable] for values in schedule.dispatch[feeder.name].values()]
             if not bid.storage and _can_absorb(feeder, bid, outputs):
                 yield (
-                    f"{bid.name} of feeder {feeder.name} absorbs and supplies power with no capacity_mwh, "
+                    f"{bid.label} of feeder {feeder.name} absorbs and supplies power with no capacity_mwh, "
                     "so its energy is taken to be endless."
                 )
 

@@ -84,6 +84,11 @@ class Bid:
     rules: CommitmentRules | None = None
     storage: Storage | None = None
     kind: Kind = Kind.DER_MW
+    spelling: str = ""  # as in `Der`
+
+    @property
+    def label(self) -> str:
+        return self.spelling or self.name
 
     @property
     def variable(self) -> Variable:
@@ -146,7 +151,8 @@ def bids_of(model: Model) -> tuple[Bid, ...]:
 
 def _der_bid(der: Der, committed: bool) -> Bid:
     rules = der_rules(float(der.no_load_cost), float(der.startup_cost), der.min_up_hours, der.min_down_hours)
-    return Bid(der.name, float(der.price_per_mwh), rules if committed else None, der.storage)
+    price = float(der.price_per_mwh)
+    return Bid(der.name, price, rules if committed else None, der.storage, spelling=der.spelling)
 
 
 def _aggregation_bid(name: str, feeder: Feeder) -> Bid:

@@ -58,7 +58,7 @@ class RecoveredDispatch:
             return ["" if value is None else round(value, 9) + 0.0 for value in found]
 
         return {
-            "set_points": [(d.name, d.bus, *pair(d.name, Kind.DER_MW, Kind.DER_MVAR)) for d in feeder.ders],
+            "set_points": [(d.label, d.bus, *pair(d.name, Kind.DER_MW, Kind.DER_MVAR)) for d in feeder.ders],
             "ties": [(tie.bus, *pair(tie.bus, Kind.TIE_MW, Kind.TIE_MVAR)) for tie in feeder.ties],
             "voltages": [(bus.number, *pair(bus.number, Kind.VOLTAGE, Kind.ANGLE)) for bus in feeder.buses],
             "flows": [

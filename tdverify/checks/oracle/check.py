@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from tdverify.checks.oracle.comparison import NoAnswer, OracleComparison, OracleQuestion
+from tdverify.checks.oracle.inverters import circle_faults
 from tdverify.checks.oracle.process import MEMORY_BYTES, OracleAnswers, compare_hours
 from tdverify.checks.oracle.second_derivation import with_finite_differences
 from tdverify.checks.oracle.worker import Oracle
@@ -32,6 +33,8 @@ def check_oracle(
     feeder, seconds = model.feeder, model.study.settings.oracle_seconds
     if unmatched := sorted({hour.number for hour in feeder.hours} ^ set(region)):
         return CheckResult(Status.FAIL, f"The region and the study differ in {name_hours(unmatched)}.")
+    if faults := list(circle_faults(feeder)):
+        return CheckResult(Status.FAIL, faults[0])
     derived, in_floats = model.study.formulation.repeatable, IN_FLOATS.get(model.study.formulation)
     questions = [
         OracleQuestion(

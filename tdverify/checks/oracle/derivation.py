@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import sympy
 
+from tdverify.checks.oracle.inverters import inverter_rows
 from tdverify.checks.oracle.linear_form import ZERO, LinearForm, Number, symbol
 from tdverify.geometry import Row
 from tdverify.grid import Branch, Feeder, Hour
@@ -57,7 +58,8 @@ class PaperModel:
             for number, pair in self._arriving.items()
             for arriving, load in zip(pair, (hour.load_mw, hour.load_mvar), strict=True)
         ]
-        return [*balances, *self._network, *_within(_der_ranges(self._feeder, hour))]
+        ders = (*_within(_der_ranges(self._feeder, hour)), *inverter_rows(self._feeder, hour))
+        return [*balances, *self._network, *ders]
 
 
 def _branch_laws(branch: Branch) -> Iterator[LinearForm]:

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tdverify.checks.oracle.inverters import inverter_rows
 from tdverify.geometry import Polyhedron
 from tdverify.geometry.lp.floats import INFINITY, FloatLp, Vector
 from tdverify.grid import Feeder, Hour
+from tdverify.grid.inverters import ranges
 from tdverify.grid.opendss.session import Session
 from tdverify.support.errors import UndecidedError
 
@@ -63,8 +65,10 @@ class _Derivation:
         ders, prefixes = feeder.ders, ("pg", "qg", "on")[: 2 + feeder.commitment]
         self.names = [f"{prefix}_{der.name}" for prefix in prefixes for der in ders]
         self.names += (f"pb_{self._tie.bus}", f"qb_{self._tie.bus}")
-        self._bounds = [(float(der.p_min_mw), float(hour.p_max_mw(der))) for der in ders]
-        self._bounds += ((float(der.q_min_mvar), float(der.q_max_mvar)) for der in ders)
+        boxes = [ranges(der, hour) for der in ders]
+        self._bounds = [(float(box.p_min_mw), float(box.p_max_mw)) for box in boxes]
+        self._bounds += ((float(box.q_min_mvar), float(box.q_max_mvar)) for box in boxes)
+        self._inverters = [half for row in inverter_rows(feeder, hour) for half in row.half_spaces()]
         spans = [(*each, 0.0) if feeder.commitment else each for each in self._bounds]
         spans += [(0.0, 1.0)] * (len(self.names) - len(spans)) + [(1.0, 1.0)]
         self.middle = np.array([(max(each) + min(each)) / 2 for each in spans])
@@ -127,6 +131,9 @@ class _Derivation:
             on = self._unit(f"on{name[2:]}" if self._feeder.commitment else "")
             yield _Row(name, low * on - self._unit(name), _EXACT)
             yield _Row(name, self._unit(name) - high * on, _EXACT)
+        for row in self._inverters:
+            terms = [*(row.coefficients.get(name, 0) for name in self.names), -row.rhs]
+            yield _Row(next(iter(row.coefficients)), np.array(terms, float), _EXACT)
         for name in self.names[len(self._bounds) : -2]:
             yield from self._between(name, self._unit(name), 0, 1, _EXACT)
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from tdverify.files.text import quote
 from tdverify.grid import Der
+from tdverify.grid.bus_names import plain_name
 from tdverify.support.errors import InputError, Problem
 
 ROUNDING = Fraction(1, 1000)  # shares that miss 1 by no more than this were rounded, as thirds are
@@ -16,7 +17,7 @@ def settle_shares(ders: Sequence[Der], file: str, notes: list[str]) -> list[Der]
     members: dict[str, list[Der]] = {}
     for der in ders:
         if der.aggregation:
-            members.setdefault(der.aggregation.casefold(), []).append(der)
+            members.setdefault(plain_name(der.aggregation).casefold(), []).append(der)
     problems, scales = [], {}
     for group in members.values():
         name, *others = dict.fromkeys(der.aggregation for der in group)

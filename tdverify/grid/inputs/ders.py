@@ -1,6 +1,8 @@
 """The DER table."""
 
+import unicodedata
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -11,10 +13,16 @@ from tdverify.grid.bus_names import MAX_NAME_LENGTH, plain_name, read_bus
 from tdverify.grid.components import ZERO
 from tdverify.grid.inputs.aggregations import settle_shares
 from tdverify.grid.inputs.storage import STORAGE_COLUMNS, read_storage
+from tdverify.grid.inverters import UNBOUNDED, ranges
+from tdverify.support.errors import InputError, Problem
 
-REQUIRED = ("name", "bus", "p_min_mw", "p_max_mw", "q_min_mvar", "q_max_mvar")
+REQUIRED = ("name", "bus", "p_min_mw", "p_max_mw")
+MVAR = ("q_min_mvar", "q_max_mvar")
+INVERTER = ("s_max_mva", "power_factor")  # with either, `MVAR` may be left out
 COSTS = ("price_per_mwh", "no_load_cost", "startup_cost")
 OPTIONAL = (
+    *MVAR,
+    *INVERTER,
     *COSTS,
     "min_up_hours",
     "min_down_hours",
@@ -30,35 +38,76 @@ _RESERVED = ("hour", "load_scale", "sgen_scale")  # a profile's own columns
 
 def read_der_table(path: Path, place: Callable[[Record, Der], Der], notes: list[str]) -> list[Der]:
     """The table's DERs, each through `place`, which reads the columns that depend on the network."""
-    lines: dict[str, int] = {}
+    firsts: dict[str, tuple[int, str]] = {}
 
     def build(record: Record) -> Der:
         der = _der(record)
-        first = lines.setdefault(der.name.casefold(), record.line)
-        if first != record.line:
-            record.reject("name", f"{quote(der.name)} is also the name in {record.table.place(first)}")
+        line, label = firsts.setdefault(der.name.casefold(), (record.line, der.label))
+        if line != record.line and label.casefold() == der.label.casefold():
+            record.reject("name", f"{quote(der.label)} is also the name in {record.table.place(line)}")
+        elif line != record.line:
+            other = f"{quote(label)} in {record.table.place(line)}"
+            record.reject("name", f"{quote(der.label)} and {other} would both be pg_{der.name}; rename one")
+        if not record.problems:
+            _check_inverter(record, der, notes)
         return place(record, der)
 
     table = read_table(path, REQUIRED, optional=OPTIONAL, sheet="ders")
-    return settle_shares(table.parse(build), table.file, notes)
+    missing = [column for column in MVAR if column not in table.columns]
+    if missing and not set(INVERTER) & set(table.columns):
+        problems = (Problem(table.file, f"column {column}", "is missing") for column in missing)
+        raise InputError(*problems, *table.header_problems)
+    ders = settle_shares(table.parse(build), table.file, notes)
+    return [replace(der, aggregation=plain_name(der.aggregation)) for der in ders]
 
 
 def _der(record: Record) -> Der:
     price, no_load, startup = (record.quantity(column, default=ZERO) for column in COSTS)
+    typed, mva, power_factor = _name(record), _mva(record), _power_factor(record)
     return Der(
-        _name(record),
+        plain_name(typed),
         read_bus(record, "bus"),
         *_range(record, "p_min_mw", "p_max_mw"),
-        *_range(record, "q_min_mvar", "q_max_mvar"),
+        *_range(record, *MVAR, most=mva or UNBOUNDED if any(map(record.has, INVERTER)) else None),
         price,
         no_load,
         startup,
         _hours(record, "min_up_hours"),
         _hours(record, "min_down_hours"),
-        _identifier(record, "aggregation") if record.has("aggregation") else "",
+        read_name(record, "aggregation") if record.has("aggregation") else "",
         _share(record) if record.has("share") else None,
         storage=read_storage(record),
+        s_max_mva=mva,
+        power_factor=power_factor,
+        spelling="" if plain_name(typed) == typed else typed,
     )
+
+
+def _mva(record: Record) -> Fraction | None:
+    mva = record.quantity("s_max_mva") if record.has("s_max_mva") else None
+    if mva is not None and mva <= 0:
+        record.reject("s_max_mva", "must be above 0; leave it empty for a DER without such a limit")
+    return mva
+
+
+def _power_factor(record: Record) -> Fraction | None:
+    factor = record.quantity("power_factor") if record.has("power_factor") else None
+    if factor is not None and not Fraction(1, 10) <= abs(factor) <= 1:
+        cause = "must lie between 0.1 and 1 or, to absorb Mvar, between -1 and -0.1"
+        record.reject("power_factor", f"{cause}; leave it empty for Mvar that can be dispatched")
+    return factor
+
+
+def _check_inverter(record: Record, der: Der, notes: list[str]) -> None:
+    """Refuse a row whose columns contradict one another, and note MW that they rule out."""
+    low, high, least_mvar, most_mvar = ranges(der)
+    pinned = der.power_factor is not None and low == high and der.p_min_mw < der.p_max_mw
+    if low > high or least_mvar > most_mvar or pinned:
+        column = "s_max_mva" if der.power_factor is None else "power_factor"
+        cause = f"leaves {f'only {float(low):g} MW' if pinned else 'no output'} within the row's other limits"
+        record.reject(column, f"{cause}; {' and '.join(MVAR)} may be left empty")
+    elif (low, high) != (der.p_min_mw, der.p_max_mw):
+        notes.append(f"The inverter of DER {der.label} allows only {float(low):g} to {float(high):g} MW.")
 
 
 def _share(record: Record) -> Fraction:
@@ -70,28 +119,34 @@ def _share(record: Record) -> Fraction:
     return share
 
 
-def _identifier(record: Record, column: str) -> str:
+def read_name(record: Record, column: str) -> str:
+    """The name of a DER or an aggregation, as it was typed."""
     name = record.text(column)
-    if len(name) > MAX_NAME_LENGTH or plain_name(name) != name:
-        record.reject(
-            column,
-            f"{quote(name)} cannot be part of a variable's name; "
-            f"use at most {MAX_NAME_LENGTH} letters, digits, underscores and points",
-        )
+    if len(name) > MAX_NAME_LENGTH:
+        record.reject(column, f"{quote(name)} has more than {MAX_NAME_LENGTH} characters")
+    elif any(unicodedata.category(character) in ("Cc", "Cf", "Zl", "Zp") for character in name):
+        record.reject(column, f"{quote(name)} has a line break or an invisible character")
+    elif name.startswith(("=", "+", "-", "@")):
+        record.reject(column, f"{quote(name)} starts as a spreadsheet's formula does; choose another name")
     return name
 
 
 def _name(record: Record) -> str:
-    name = _identifier(record, "name")
-    if column_key(name) in ("total", "totals", "sum"):
+    name = read_name(record, "name")
+    key = column_key(plain_name(name))
+    if key in ("total", "totals", "sum"):
         record.reject("name", f"{quote(name)} looks like a row of totals; remove it, or choose another name")
-    elif column_key(name) in map(column_key, _RESERVED):
+    elif key in map(column_key, _RESERVED):
         record.reject("name", f"{quote(name)} is a column of the profile; choose another name")
     return name
 
 
-def _range(record: Record, low_column: str, high_column: str) -> tuple[Fraction, Fraction]:
-    low, high = record.quantity(low_column), record.quantity(high_column)
+def _range(
+    record: Record, low_column: str, high_column: str, most: Fraction | None = None
+) -> tuple[Fraction, Fraction]:
+    """An empty cell stands for `most` in its direction."""
+    low = -most if most and not record.has(low_column) else record.quantity(low_column)
+    high = most if most and not record.has(high_column) else record.quantity(high_column)
     if low > high and high_column not in record.problems:
         record.reject(low_column, f"{float(low):g} is above {high_column}, {float(high):g}")
     return low, high

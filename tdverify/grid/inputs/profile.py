@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Protocol
 
-from tdverify.files.tables import Record, read_table
+from tdverify.files.tables import Record, column_key, read_table
 from tdverify.grid import BusId, Der, Hour
 from tdverify.grid.components import ONE
 from tdverify.grid.rounding import shorten
@@ -68,14 +68,19 @@ def read_profile(
 ) -> list[Period]:
     """The hours in order. Unless the DERs and injections are `complete`, any column name passes."""
     meanings = _element_columns(injections)
-    known = ("load_scale", "sgen_scale", *(der.name for der in ders), *meanings)
+    names = {der.label: der.name for der in ders}
+    names |= {der.name: der.name for der in ders if column_key(der.name) != column_key(der.label)}
+    known = ("load_scale", "sgen_scale", *names, *meanings)
     table = read_table(
         path, ("hour",), optional=tuple(dict.fromkeys(known)), others=not complete, sheet="profile"
     )
     if not 1 < len(table.sheet.rows) <= MAX_HOURS + 1:
         raise InputError(Problem(table.file, "", f"must have between 1 and {MAX_HOURS:,} hours"))
-    columns = _resolve(table.columns, meanings, {der.name for der in ders}, table.file)
-    profiled = [der for der in ders if der.name in table.columns]
+    columns = _resolve(table.columns, meanings, set(names), table.file)
+    profiled: dict[str, str] = {}  # each DER's column
+    for column in (column for column in names if column in table.columns):
+        if (first := profiled.setdefault(names[column], column)) != column:
+            raise InputError(Problem(table.file, f"column {column}", f"means the same as {first}"))
     lines: dict[int, int] = {}
 
     def build(record: Record) -> Period:
@@ -85,7 +90,7 @@ def read_profile(
         elif "hour" not in record.problems and lines.setdefault(number, record.line) != record.line:
             record.reject("hour", f"hour {number} is also in {table.place(lines[number])}")
         powers = [_power(record, injection, columns[injection.element]) for injection in injections]
-        available = {der.name: record.quantity(der.name) for der in profiled}
+        available = {name: record.quantity(column) for name, column in profiled.items()}
         return Period(number, powers, available, _scale(record, "load_scale"))
 
     return sorted(table.parse(build), key=lambda period: period.number)

@@ -1,7 +1,13 @@
 """The loads, generators, PV systems and storage units of a solved OpenDSS circuit."""
 
+import json
+import math
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+
+_FIXED_KVAR_MODELS = (4, 5)  # of a generator
+_NOISE = 1e-4  # of a rating, in the powers of a solution
 
 
 class PowerElement(NamedTuple):
@@ -15,6 +21,10 @@ class PowerElement(NamedTuple):
     multiplier: float = 1.0  # of a load, from `Set LoadMult`
     kw_range: tuple[float, float] = (0.0, 0.0)
     kvar_range: tuple[float, float] | None = None  # of a generator that holds its voltage
+    kva: float | None = None  # its inverter's rating, or one that the script states for a generator
+    power_factor: float | None = None  # if its kvar follows its kW; negative if their signs differ
+    most_kvar: tuple[float, float] | None = None  # to which its inverter holds that kvar, either way
+    irregular: str = ""  # why its kvar at any other kW is neither the same nor in proportion
 
     @property
     def bus(self) -> str:
@@ -42,17 +52,60 @@ def power_elements(circuit: Any) -> Iterator[PowerElement]:
             element.Name.lower(), connection, tuple(element.NodeOrder.tolist()), kw, kvar, **rest
         )
 
-    def number(key: str) -> float:
-        return float(element.Properties(key).Val)
-
     for load in circuit.Loads:
         yield unit(load.kW, load.kvar, multiplier=1.0 if load.Status else circuit.Solution.LoadMult)
+    curves = [
+        re.findall(r"[^\[\], ]+", element.Properties("DERList").Val.lower())
+        for _ in each(circuit, "InvControl")
+        if element.Enabled
+    ]
     for kind in ("Generator", "PVSystem", "Storage"):
         for _ in each(circuit, kind):
             if element.Enabled:
                 kw, kvar = (-element.Powers.reshape(-1, 2).sum(axis=0)).tolist()
-                rated = number("kWRated") if kind == "Storage" else 0.0
-                kw_range = (-rated, rated) if rated else (min(kw, 0.0), max(kw, 0.0))
-                holds = kind == "Generator" and number("Model") == 3
-                kvar_range = (number("Minkvar"), number("Maxkvar")) if holds else None
-                yield unit(kw, kvar, kw_range=kw_range, kvar_range=kvar_range)
+                made = unit(kw, kvar, kw_range=(min(kw, 0.0), max(kw, 0.0)))
+                stated = json.loads(circuit.ActiveDSSElement.ToJSON())
+                if kind == "Generator":
+                    yield _generator(made, element, stated)
+                elif any(not names or made.name in names for names in curves):
+                    yield _inverter(made, element, stated)._replace(irregular="follows an InvControl")
+                else:
+                    yield _inverter(made, element, stated)
+
+
+def _generator(unit: PowerElement, element: Any, stated: dict[str, Any]) -> PowerElement:
+    """OpenDSS keeps a generator's power factor when its kW change, even if the script gives kvar."""
+    model, kw, kvar, kva = _numbers(element, "Model", "kW", "kvar", "kVA")
+    unit = unit._replace(kva=kva if "kVA" in stated else None)
+    if model == 3:
+        least, most = _numbers(element, "Minkvar", "Maxkvar")
+        return unit._replace(kvar_range=(least, most))
+    if model in _FIXED_KVAR_MODELS or not kw * kvar:
+        return unit
+    return unit._replace(power_factor=math.copysign(kw / math.hypot(kw, kvar), kw * kvar))
+
+
+def _inverter(unit: PowerElement, element: Any, stated: dict[str, Any]) -> PowerElement:
+    """A PV system or storage unit holds a power factor or a kvar, whichever the script gave last."""
+    kva, factor, given, absorbed = _numbers(element, "kVA", "PF", "kvarMax", "kvarMaxAbs")
+    unit = unit._replace(kva=kva)
+    if unit.name.startswith("storage."):
+        rated = math.prod(_numbers(element, "kWRated", "%kWRated")) / 100
+        unit = unit._replace(kw_range=(-rated, rated))
+    if 0 < abs(factor) < 1:
+        # A copy made with `like` can hold a power factor and list a kvar, so its output is asked too.
+        ratio = math.copysign(math.sqrt(1 / factor**2 - 1), factor)
+        if "PF" in stated or (unit.kw and math.isclose(unit.kvar / unit.kw, ratio, rel_tol=1e-4)):
+            unit = unit._replace(power_factor=factor, most_kvar=(-absorbed, given))
+    has_kvar = unit.power_factor is not None or abs(unit.kvar) > _NOISE * kva or "kvar" in stated
+    if has_kvar and max(_numbers(element, "%PMinNoVars", "%PMinkvarMax")) > 0:
+        return unit._replace(irregular="gives less kvar at low kW, by %PMinNoVars or %PMinkvarMax")
+    gives_way = "Yes" in (element.Properties(key).Val for key in ("WattPriority", "PFPriority"))
+    full = math.hypot(unit.kw, unit.kvar) > (1 - _NOISE) * kva
+    if gives_way and full and unit.power_factor is None and "kvar" in stated:
+        return unit._replace(irregular="has its kvar cut back by WattPriority or PFPriority")
+    return unit
+
+
+def _numbers(element: Any, *keys: str) -> list[float]:
+    return [float(element.Properties(key).Val) for key in keys]

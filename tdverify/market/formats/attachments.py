@@ -131,7 +131,7 @@ def _unbid(model: Model, bids: tuple[Bid, ...], has_table: bool) -> Iterator[tup
                 "bids",
                 f"is missing: the DERs of aggregation {quote(name)} differ in price, so it needs a bid",
             )
-        if (stores := [der.name for der in ders if der.storage]) and not (bid and bid.storage):
+        if (stores := [der.label for der in ders if der.storage]) and not (bid and bid.storage):
             remedy = "give its aggregation's bid a capacity_mwh" if bid else "use a view that shows it"
             yield "study", f"its view hides the stored energy of DER {quote(stores[0])}; {remedy}"
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from tdverify.files.tables import DataTable, Record, read_table
 from tdverify.files.text import quote, suggest
+from tdverify.grid.bus_names import plain_name
 from tdverify.grid.inputs import ders
 from tdverify.grid.inputs.storage import read_storage
 from tdverify.grid.variables import Kind, Variable
@@ -143,10 +144,12 @@ def read_bids(path: Path, variables: Sequence[Variable], committed: Collection[s
     lines: dict[str, int] = {}
 
     def build(record: Record) -> Bid:
-        name = _unique_name(record, lines)
+        name = plain_name(typed := ders.read_name(record, "name"))
+        if lines.setdefault(name, record.line) != record.line:
+            record.reject("name", f"{quote(typed)} is also the name in {record.table.place(lines[name])}")
         if name not in kinds:
             what = "DER or aggregation" if Kind.AGGREGATION_MW in kinds.values() else "DER"
-            record.reject("name", f"the feeder has no {what} {quote(name)}" + suggest(name, kinds))
+            record.reject("name", f"the feeder has no {what} {quote(typed)}" + suggest(name, kinds))
         price, rules = float(record.quantity("price_per_mwh")), der_rules(*_commitment_values(record))
         return Bid(
             name,
@@ -154,6 +157,7 @@ def read_bids(path: Path, variables: Sequence[Variable], committed: Collection[s
             rules if name in committed else None,
             read_storage(record),
             kinds.get(name, Kind.DER_MW),
+            "" if typed == name else typed,
         )
 
     required = ("name", "price_per_mwh")

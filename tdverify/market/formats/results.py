@@ -86,7 +86,7 @@ def _dispatch(market: Market, schedule: Schedule) -> Iterator[Sequence[Cell]]:
             yield hour, "", unit.name, schedule.unit_mw[unit.name, hour]
         for feeder in market.feeders:
             values = schedule.dispatch[feeder.name][hour]
-            yield from ((hour, feeder.name, bid.name, values[bid.variable]) for bid in feeder.bids)
+            yield from ((hour, feeder.name, bid.label, values[bid.variable]) for bid in feeder.bids)
             if of_kind(values, Kind.COST, Kind.TIE_MVAR):
                 yield hour, feeder.name, "export", -sum(values[tie] for tie in of_kind(values, Kind.TIE_MW))
 
@@ -100,7 +100,7 @@ def _stored_energy(market: Market, schedule: Schedule) -> Iterator[Sequence[Cell
                 for hour in market.hours:
                     mw = schedule.dispatch[feeder.name][hour][bid.variable]
                     mwh -= mw if mw > 0 else mw * float(bid.storage.efficiency)
-                    yield hour, feeder.name, bid.name, mwh
+                    yield hour, feeder.name, bid.label, mwh
 
 
 def _flows(market: Market, schedule: Schedule) -> Iterator[Sequence[Cell]]:

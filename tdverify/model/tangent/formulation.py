@@ -6,6 +6,7 @@ import numpy as np
 
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Hour, Study
+from tdverify.grid.inverters import inverter_rules
 from tdverify.grid.limits import der_variables
 from tdverify.grid.opendss.sensitivities import Tangent
 from tdverify.grid.variables import Kind, of_kind
@@ -36,7 +37,8 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
         tuple(
             exchange.exact(row, dispatch).defining(tie, f"boundary bus {tie.element} {tie.kind.quantity}")
             for row, tie in enumerate(ties)
-        ),
+        )
+        + inverter_rules(feeder),
         readout=Readout(feeder, dispatch, rows.voltages, rows.tangents.currents_percent, point.dispatch),
         about=point.dispatch,
     )

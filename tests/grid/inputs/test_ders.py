@@ -30,7 +30,10 @@ def test_a_der_may_absorb_and_have_letters_of_any_script(tmp_path):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        *((f"{name},1,0,1,0,0", "letters, digits") for name in ("pv 1", "pv-1", "=A1", "a:b", "x" * 61)),
+        ("=A1,1,0,1,0,0", "formula"),
+        ('"a\nb",1,0,1,0,0', "line break"),
+        (f"{'x' * 61},1,0,1,0,0", "more than 60 characters"),
+        ("pv 1,1,0,1,0,0\nPV-1,1,0,1,0,0", "'PV-1' and 'pv 1' in line 3 would both be pg_PV_1"),
         ("PV,1,0,1,0,0", "is also the name in line 2"),
         ("Hour,1,0,1,0,0", "is a column of the profile"),
         ("Total,1,0,1,0,0", "row of totals"),

@@ -45,7 +45,7 @@ def _replace(record: Record, der: Der, network: Network) -> None:
         record.reject("replaces", f"{element} is at bus {bus}, not at bus {der.bus}")
     else:
         element.set("in_service", False)
-        network.notes.append(f"DER {der.name} replaces {element}.")
+        network.notes.append(f"DER {der.label} replaces {element}.")
 
 
 def _find(reference: str, network: Network) -> Element | None:

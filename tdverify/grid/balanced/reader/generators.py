@@ -1,11 +1,13 @@
 """The network's own generators: as DERs, or as fixed injections."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from fractions import Fraction
 
 from tdverify.grid import Der
 from tdverify.grid.balanced.reader.elements import ZERO, Element, Network
 from tdverify.grid.balanced.reader.topology import is_slack
+from tdverify.grid.inverters import ranges, rating_around
 
 _COSTS = ("cp1_eur_per_mw", "cp0_eur", "startup_eur")  # the last is from MATPOWER
 
@@ -52,7 +54,22 @@ def _der(unit: Element, cost: Element | None) -> Der:
     price, no_load, startup = (cost.optional(column) or ZERO if cost else ZERO for column in _COSTS)
     if unit.table == "storage":  # pandapower counts charging as positive
         p_range, q_range, price = (-p_range[1], -p_range[0]), (-q_range[1], -q_range[0]), -price
-    return Der(unit.label, unit.network.bus_id(unit.buses[0]), *p_range, *q_range, price, no_load, startup)
+    der = Der(unit.label, unit.network.bus_id(unit.buses[0]), *p_range, *q_range, price, no_load, startup)
+    return _rated(der, unit, mw, mvar)
+
+
+def _rated(der: Der, unit: Element, mw: Fraction, mvar: Fraction) -> Der:
+    """`sn_mva` is the inverter's circle, unless the file itself runs the unit outside it."""
+    stated = unit.optional("sn_mva")
+    if stated is None or stated <= 0:
+        return der
+    rated = replace(der, s_max_mva=rating_around(stated, mw, mvar))
+    if rated.s_max_mva is None:
+        cause = f"its set point lies beyond its sn_mva, {float(stated):g}, so that is not taken for a limit"
+        unit.network.notes.append(f"{unit}: {cause}.")
+    elif (box := ranges(rated)).p_min_mw > box.p_max_mw or box.q_min_mvar > box.q_max_mvar:
+        unit.reject(f"sn_mva, {float(stated):g}, leaves no output within its limits on MW and Mvar")
+    return rated
 
 
 def _range(

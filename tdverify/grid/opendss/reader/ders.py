@@ -11,12 +11,14 @@ from tdverify.grid import Der
 from tdverify.grid.bus_names import MAX_NAME_LENGTH, plain_name
 from tdverify.grid.inputs.ders import read_der_table
 from tdverify.grid.inputs.spec import Spec
+from tdverify.grid.inverters import UNBOUNDED, ranges, rating_around
 from tdverify.grid.opendss.data import Leg
 from tdverify.grid.opendss.inventory import Inventory
 from tdverify.grid.opendss.power_elements import PowerElement
 from tdverify.grid.opendss.reader.selections import BusFinder
 from tdverify.grid.opendss.reader.units import in_mw, named
 from tdverify.grid.opendss.topology import Topology
+from tdverify.grid.rounding import precise
 from tdverify.support.errors import InputError, Problem
 
 
@@ -48,7 +50,11 @@ class DerPlacement:
 
         ders = read_der_table(self.spec.ders, place, self.notes) if self.spec.ders else []
         for unit in units if self.spec.generators == "ders" else ():
-            if not unit.name.startswith("load.") and unit.name not in self.replaced:
+            if unit.name.startswith("load.") or unit.name in self.replaced:
+                continue
+            if unit.irregular:
+                self.notes.append(f"{unit.name} {unit.irregular}, so it stays as it is, and is no DER.")
+            else:
                 ders.append(self._own_der(unit, topology, ders))
         return ders
 
@@ -56,8 +62,10 @@ class DerPlacement:
         name = plain_name(unit.name.replace(".", "_"))[:MAX_NAME_LENGTH]
         if name in (der.name.casefold() for der in others):
             self.top.reject("generators", f"makes a DER {name}, which is the name of another DER too")
-        p_min, p_max, q_min, q_max = in_mw([*unit.kw_range, *(unit.kvar_range or (unit.kvar, unit.kvar))])
-        der = Der(name, unit.bus, p_min, p_max, q_min, q_max)
+        der = der_of(unit, name)
+        low, high, *_ = ranges(der)
+        if (low, high) != (der.p_min_mw, der.p_max_mw):
+            self.notes.append(f"The inverter of DER {name} allows only {float(low):g} to {float(high):g} MW.")
         self.legs[name] = topology.own_legs(unit)
         self._replace(der, unit)
         return der
@@ -65,7 +73,10 @@ class DerPlacement:
     def _replace(self, der: Der, unit: PowerElement) -> None:
         self.replaced.add(unit.name)
         self.edits.append(f"Disable {named(unit.name)}")
-        self.notes.append(f"DER {der.name} replaces {unit.name}.")
+        self.notes.append(f"DER {der.label} replaces {unit.name}.")
+        if unit.irregular or (unit.power_factor and der.power_factor is None):
+            does = unit.irregular or f"holds a power factor of {unit.power_factor:.4g}"
+            self.notes.append(f"{unit.name} {does}, but the Mvar of DER {der.label} is as its row says.")
 
     def fixed(self, units: list[PowerElement], script: str) -> list[PowerElement]:
         """The units that no DER replaces, none of which may hold a voltage."""
@@ -82,6 +93,21 @@ class DerPlacement:
         if holding:
             self.notes.append(f"Fixed at the script's own Mvar, without voltage control: {listing(holding)}.")
         return fixed
+
+
+def der_of(unit: PowerElement, name: str) -> Der:
+    """The DER that does what OpenDSS has the unit do, at each kW that it can be held to."""
+    p_min, p_max, mw, mvar = in_mw([*unit.kw_range, unit.kw, unit.kvar])
+    q_min, q_max = in_mw(unit.most_kvar or unit.kvar_range or (unit.kvar, unit.kvar))
+    factor = None if unit.power_factor is None else precise(unit.power_factor)
+    if factor and not unit.most_kvar:
+        q_min, q_max = -UNBOUNDED, UNBOUNDED
+    mva = precise(unit.kva / 1000) if unit.kva and unit.kva > 0 else None
+    if mva and unit.name.startswith("generator."):  # OpenDSS lets a generator pass its kVA
+        mva = rating_around(mva, mw, mvar)
+    elif mva and not factor:
+        mva = rating_around(mva, mw, mvar) or mva
+    return Der(name, unit.bus, p_min, p_max, q_min, q_max, s_max_mva=mva, power_factor=factor)
 
 
 def _phases(record: Record) -> str:
