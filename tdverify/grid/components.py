@@ -72,6 +72,7 @@ class Der:
     s_max_mva: Fraction | None = None  # the radius of its inverter's circle
     power_factor: Fraction | None = None  # its Mvar then follows its MW, with the other sign if negative
     spelling: str = ""  # its name as the user wrote it, where that cannot be part of a variable's
+    replaces: str = ""  # the network's own unit that it was made from, as the DER table would name it
 
     @property
     def label(self) -> str:

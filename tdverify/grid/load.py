@@ -14,12 +14,17 @@ from tdverify.grid.inverters import with_mvar_ranges
 from tdverify.support.logs import quietly
 
 
+def kind_of(network: str, base: Path) -> str:
+    """The package that reads this network."""
+    return "opendss" if network.lower().endswith(".dss") else "balanced"
+
+
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file, or the `study.toml` in a folder. An InputError lists every problem found."""
     file = Path(path) / "study.toml" if os.path.isdir(path) else Path(path)  # noqa: PTH112 (never raises)
     with quietly(), read_toml(file) as top:
         spec = read_spec(top)
-        kind = "opendss" if spec.network.lower().endswith(".dss") else "balanced"
+        kind = kind_of(spec.network, file.parent)
         study: Study = import_module(f"tdverify.grid.{kind}.reader.load").read_network(spec, top)
     files = {"study": file, "ders": spec.ders, "profile": spec.profile}
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}

@@ -33,6 +33,8 @@ OPTIONAL = (
     *STORAGE_COLUMNS,
 )
 
+AS_REPLACED = "same"  # in `phases`: connected as the unit that it replaces
+
 _RESERVED = ("hour", "load_scale", "sgen_scale")  # a profile's own columns
 
 

@@ -34,27 +34,27 @@ def load_pandapower(source: str, base: str | os.PathLike[str]) -> Any:
     """The pandapower network of `pandapower:NAME`, `simbench:CODE`, or a path relative to `base`."""
     library, _, name = source.partition(":")
     with quietly():
-        if _is_named(source):
+        if is_named(source):
             return _LIBRARIES[library.strip().lower()](name.strip())
         return _read_file(relative_path(source, Path(base)))
 
 
 def source_name(source: str, base: Path) -> str:
     """What messages call the network."""
-    return source if _is_named(source) else str(relative_path(source, base))
+    return source if is_named(source) else str(relative_path(source, base))
 
 
 def source_hash(source: str, base: Path, net: Any) -> str:
     """The SHA-256 of a network's file or, if it is not one file, of its tables as they were loaded."""
     path = relative_path(source, base)
-    if not _is_named(source) and path.is_file():
+    if not is_named(source) and path.is_file():
         return hashlib.sha256(read_bytes(path)).hexdigest()
     tables = (name + "\n" + net[name].to_csv(lineterminator="\n") for name in element_tables(net))
     names = repr(net[BUS_NAMES]) if net.get(BUS_NAMES) else ""
     return hashlib.sha256(("".join(tables) + names).encode()).hexdigest()
 
 
-def _is_named(source: str) -> bool:
+def is_named(source: str) -> bool:
     library, colon, _ = source.partition(":")
     return bool(colon) and library.strip().lower() in _LIBRARIES
 

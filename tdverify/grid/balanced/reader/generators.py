@@ -55,7 +55,7 @@ def _der(unit: Element, cost: Element | None) -> Der:
     if unit.table == "storage":  # pandapower counts charging as positive
         p_range, q_range, price = (-p_range[1], -p_range[0]), (-q_range[1], -q_range[0]), -price
     der = Der(unit.label, unit.network.bus_id(unit.buses[0]), *p_range, *q_range, price, no_load, startup)
-    return _rated(der, unit, mw, mvar)
+    return _rated(replace(der, replaces=f"{unit.table} {unit.index}"), unit, mw, mvar)
 
 
 def _rated(der: Der, unit: Element, mw: Fraction, mvar: Fraction) -> Der:

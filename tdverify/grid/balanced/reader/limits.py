@@ -66,7 +66,7 @@ def _limited_buses(
     buses = {}
     for number in numbers:
         # A boundary bus's own limits often just pin the voltage, which the study sets.
-        own = (None, None) if number in ties else _own_voltage_limits(network.table("bus")[number])
+        own = (None, None) if number in ties else own_voltage_limits(network.table("bus")[number])
         bounds = (
             (limits.v_min_pu or own[0], limits.v_max_pu or own[1]) if number in monitored else (None, None)
         )
@@ -79,7 +79,7 @@ def _limited_buses(
     return list(buses.values())
 
 
-def _own_voltage_limits(bus: Element) -> tuple[Fraction | None, Fraction | None]:
+def own_voltage_limits(bus: Element) -> tuple[Fraction | None, Fraction | None]:
     """pandapower writes 0 and 2 p.u. where no limit was given."""
     low, high = bus.optional("min_vm_pu"), bus.optional("max_vm_pu")
     return low if low and low > 0 else None, high if high and high < 2 else None

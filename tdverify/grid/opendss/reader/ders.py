@@ -9,7 +9,7 @@ from tdverify.files.text import listing, quote
 from tdverify.files.toml import TomlTable
 from tdverify.grid import Der
 from tdverify.grid.bus_names import MAX_NAME_LENGTH, plain_name
-from tdverify.grid.inputs.ders import read_der_table
+from tdverify.grid.inputs.ders import AS_REPLACED, read_der_table
 from tdverify.grid.inputs.spec import Spec
 from tdverify.grid.inverters import UNBOUNDED, ranges, rating_around
 from tdverify.grid.opendss.data import Leg
@@ -40,10 +40,15 @@ class DerPlacement:
                 der = replace(der, bus=(bus := finder.find(der.bus)))
                 if bus not in topology.phases:
                     raise ValueError(f"bus {bus} is not connected to the source")
-                column = "phases"
-                self.legs[der.name] = topology.der_legs(bus, _phases(record))
+                unit = None
                 if record.has(column := "replaces"):
-                    self._replace(der, _unit_at(record.text(column), bus, by_name))
+                    self._replace(der, unit := _unit_at(record.text(column), bus, by_name))
+                if record.cells.get(column := "phases", "").lower() != AS_REPLACED:
+                    self.legs[der.name] = topology.der_legs(bus, _phases(record))
+                elif unit is None:
+                    raise ValueError(f"{quote(AS_REPLACED)} needs a unit in the replaces column")
+                else:
+                    self.legs[der.name] = topology.own_legs(unit)
             except ValueError as error:
                 record.reject(column, str(error))
             return der
@@ -107,7 +112,9 @@ def der_of(unit: PowerElement, name: str) -> Der:
         mva = rating_around(mva, mw, mvar)
     elif mva and not factor:
         mva = rating_around(mva, mw, mvar) or mva
-    return Der(name, unit.bus, p_min, p_max, q_min, q_max, s_max_mva=mva, power_factor=factor)
+    return Der(
+        name, unit.bus, p_min, p_max, q_min, q_max, s_max_mva=mva, power_factor=factor, replaces=unit.name
+    )
 
 
 def _phases(record: Record) -> str:
