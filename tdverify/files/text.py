@@ -69,8 +69,11 @@ def read_text(path: str | os.PathLike[str], *, max_bytes: int = MAX_BYTES) -> st
     return decode(read_unpacked(path, max_bytes=max_bytes), os.fspath(path))[0]
 
 
-def decode(data: bytes, file: str) -> tuple[str, bool]:
-    """The text, and whether its encoding is a guess: an unmarked file that is not Unicode."""
+def decode(data: bytes, file: str, *, nuls: bool = False) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess: an unmarked file that is not Unicode.
+
+    With `nuls`, a NUL is left to the caller.
+    """
     declared = _unicode_encoding(data)
     try:
         text, guessed = data.decode(declared or "utf-8"), False
@@ -79,9 +82,10 @@ def decode(data: bytes, file: str) -> tuple[str, bool]:
             cause = f"is not valid {declared.upper()}; save it again as UTF-8"
             raise InputError(Problem(file, f"byte {error.start}", cause)) from None
         text, guessed = data.decode("cp1252", errors="replace"), True
-    if "\0" in text:
+    if "\0" in text and not nuls:
         raise InputError(Problem(file, "", "is not a text file"))
-    return re.sub(r"\r{1,2}\n|\r", "\n", text).lstrip("\ufeff").removesuffix("\x1a"), guessed
+    lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return lines.lstrip("\ufeff").removesuffix("\x1a"), guessed
 
 
 def depends_on_code_page(text: str) -> bool:

@@ -11,12 +11,13 @@ from tdverify.files.toml import read_toml
 from tdverify.grid import Formulation, Study
 from tdverify.grid.inputs.spec import read_spec
 from tdverify.grid.inverters import with_mvar_ranges
+from tdverify.grid.opendss.script.paths import is_script
 from tdverify.support.logs import quietly
 
 
 def kind_of(network: str, base: Path) -> str:
     """The package that reads this network."""
-    return "opendss" if network.lower().endswith(".dss") else "balanced"
+    return "opendss" if is_script(network, base) else "balanced"
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:

@@ -12,6 +12,7 @@ from tdverify.grid import Allowance, BusId, CheckSettings, View
 from tdverify.grid.bus_names import as_bus
 
 STUDY_VERSION = 1
+UNRATED = "Some lines have no rating, so nothing limits their current. Rate them, or set limits.{key}."
 
 _NO_BUS: BusId = 0
 _PLAUSIBLE_PU = (Fraction(0), Fraction(2))
@@ -51,6 +52,7 @@ class Limits:
     angle_rad: Fraction | None
     monitored: dict[str, Selection]  # by table
     allowance: Allowance | None
+    unrated_line_amps: Fraction | None
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,15 @@ def _allowance(section: TomlTable) -> Allowance | None:
     return Allowance(**given) if no_worse else None
 
 
+def _line_amps(section: TomlTable) -> Fraction | None:
+    if not section.has(key := "unrated_line_amps"):
+        return None
+    amps = section.number(key)
+    if not 0 < amps <= 100_000:
+        section.reject(key, f"must be above 0 and at most 100,000, not {float(amps):g}")
+    return amps if section.accepted(key) else None
+
+
 def _boundary(section: TomlTable) -> Boundary:
     return Boundary(
         section,
@@ -167,6 +178,7 @@ def _limits(section: TomlTable, monitor: TomlTable) -> Limits:
         angle_rad,
         monitored,
         _allowance(section),
+        _line_amps(section),
     )
 
 

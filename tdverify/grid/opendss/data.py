@@ -26,6 +26,8 @@ class Script:
     digest: str  # SHA-256 over every file that was read
     notes: tuple[str, ...]
     places: Mapping[str, Place]  # by bus
+    notices: tuple[str, ...]
+    own_bases: frozenset[str]  # the buses whose base `SetkVBase` gives
 
 
 class Leg(NamedTuple):

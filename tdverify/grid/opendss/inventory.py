@@ -5,7 +5,10 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from tdverify.grid.opendss.bulk import Elements, bus_bases_kv
 from tdverify.grid.opendss.power_elements import PowerElement, bus_of, each, power_elements
+
+TRIPPED = "open, as it tripped"
 
 _KM = (1.0, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)  # in each of OpenDSS's line units
 
@@ -14,6 +17,7 @@ class DssTerminal(NamedTuple):
     bus: str
     nodes: tuple[int, ...]  # of the conductors in use
     rating_amps: float  # 0 if none is stated
+    rated_v: float = 0.0  # of a winding: across it, or from line to line if it has several phases
 
 
 class SeriesElement(NamedTuple):
@@ -32,18 +36,32 @@ class SeriesElement(NamedTuple):
 
     @property
     def buses(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(terminal.bus for terminal in self.terminals))
+        return tuple({terminal.bus: None for terminal in self.terminals})
+
+    def rated(self, amps: float) -> "SeriesElement":
+        terminals = tuple([DssTerminal(each.bus, each.nodes, amps) for each in self.terminals])
+        return SeriesElement(self.name, terminals, self.phases, self.conductors, self.closed, self.length_km)
+
+
+class Source(NamedTuple):
+    bus: str
+    pu: float
+    nodes: tuple[int, ...]
+    base_v: float  # to neutral
+    hertz: float
 
 
 class Inventory(NamedTuple):
     volts: dict[str, dict[int, complex]]  # by bus and node
-    base_v: dict[str, float]  # to neutral; 0 where the script sets none
+    base_v: dict[str, float]  # the script's, to neutral; 0 where it sets none
     series: list[SeriesElement]
     disabled_lines: dict[str, frozenset[str]]  # with their buses
     units: list[PowerElement]
-    sources: dict[str, tuple[str, float]]  # the bus and the p.u. of each
-    controlled: dict[str, str]  # each regulator's tap and each switched capacitor's state, in words
+    sources: dict[str, Source]
+    controlled: dict[str, str]  # as `controlled` gives them
     losses_kw: float
+    hertz: float
+    year: int  # of the loads' growth
 
 
 def take_inventory(circuit: Any) -> Inventory:
@@ -51,63 +69,89 @@ def take_inventory(circuit: Any) -> Inventory:
     for name, value in zip(circuit.YNodeOrder, circuit.YNodeVarray.view(complex).tolist(), strict=True):
         bus, _, node = name.lower().rpartition(".")
         volts.setdefault(bus, {})[int(node)] = value
-    element = circuit.ActiveCktElement
+    buses, lines = circuit.AllBusNames, Elements("Line")
     return Inventory(
         volts,
-        {bus.Name.lower(): 1000 * bus.kVBase for bus in circuit.Buses},
-        list(_series_elements(circuit)),
-        {
-            element.Name.lower(): frozenset(map(bus_of, element.BusNames))
-            for _ in each(circuit, "Line")
-            if not element.Enabled
-        },
+        {bus.lower(): 1000 * kv for bus, kv in zip(buses, bus_bases_kv(len(buses)), strict=True)},
+        [
+            *_branches(lines, [_KM[unit] for unit in lines.integers("Units")], lines.numbers("Length")),
+            *(each for kind in ("Reactor", "Capacitor") for each in _branches(Elements(kind), [], [])),
+            *(each for kind in ("Transformer", "AutoTrans") for each in _transformers(Elements(kind))),
+        ],
+        dict(_disabled(circuit, lines)),
         list(power_elements(circuit)),
-        {element.Name.lower(): (bus_of(element.BusNames[0]), source.pu) for source in circuit.Vsources},
+        dict(_sources(circuit)),
         dict(controlled(circuit)),
         circuit.Losses[0] / 1000,
+        circuit.Solution.Frequency,
+        circuit.Solution.Year,
     )
 
 
-def _series_elements(circuit: Any) -> Iterator[SeriesElement]:
+def _sources(circuit: Any) -> Iterator[tuple[str, Source]]:
     element = circuit.ActiveCktElement
-    lengths = {line.Name.lower(): line.Length * _KM[line.Units] for line in circuit.Lines}
-    for kind in ("Line", "Reactor", "Capacitor", "Transformer", "AutoTrans"):
-        for _ in each(circuit, kind):
-            buses, size = list(map(bus_of, element.BusNames)), element.NumConductors
-            if not element.Enabled or (kind in ("Reactor", "Capacitor") and buses[0] == buses[1]):
-                continue
-            nodes = element.NodeOrder.reshape(-1, size).tolist()
-            if kind in ("Transformer", "AutoTrans"):
-                terminals, phases = tuple(_windings(element, buses, nodes)), element.NumPhases
-            else:
-                amps = 0.0 if kind == "Capacitor" else max(element.NormalAmps, 0.0)
-                terminals, phases = (
-                    tuple(DssTerminal(b, tuple(n), amps) for b, n in zip(buses, nodes, strict=True)),
-                    size,
-                )
-            opened = (
-                [element.IsOpen(at + 1, k + 1) for k in range(element.NumPhases)] for at in range(len(buses))
-            )
-            closed = not any(map(all, opened))
-            name = element.Name.lower()
-            length = lengths[name.partition(".")[2]] if kind == "Line" else 0.0
-            yield SeriesElement(name, terminals, phases, size, closed, length)
+    for source in circuit.Vsources:
+        phases = source.Phases
+        volts = 1000 * source.BasekV / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
+        bus, nodes = bus_of(element.BusNames[0]), tuple(element.NodeOrder[:phases].tolist())
+        yield element.Name.lower(), Source(bus, source.pu, nodes, volts, source.Frequency)
 
 
-def _windings(element: Any, buses: list[str], nodes: list[list[int]]) -> Iterator[DssTerminal]:
-    """Each winding is rated at its own kVA, times the ratio of NormHkVA to the first winding's."""
-    kvs, kvas, connections, (normal,) = (
-        re.findall(r"[^\[\], ]+", element.Properties(name).Val)
-        for name in ("kVs", "kVAs", "Conns", "NormHkVA")
+def _disabled(circuit: Any, lines: Elements) -> Iterator[tuple[str, frozenset[str]]]:
+    for name, enabled in zip(lines.names, lines.integers("Enabled"), strict=True):
+        if not enabled:
+            circuit.SetActiveElement(name)
+            yield name, frozenset(map(bus_of, circuit.ActiveCktElement.BusNames))
+
+
+def _branches(elements: Elements, km: list[float], lengths: list[float]) -> Iterator[SeriesElement]:
+    """Lines, which have lengths; or else the reactors or capacitors that join two buses."""
+    rows = zip(
+        elements.integers("Enabled"), elements.integers("Phases"), elements.numbers("NormAmps"), strict=True
     )
-    phases, overload = element.NumPhases, float(normal) / float(kvas[0])
-    for bus, used, kv, kva, connection in zip(buses, nodes, kvs, kvas, connections, strict=True):
-        amps = overload * float(kva) / phases / (float(kv) / (math.sqrt(3) if phases > 1 else 1))
-        yield DssTerminal(bus, tuple(used[:3] if connection == "delta" and phases > 1 else used), amps)
+    for index, (enabled, phases, amps) in enumerate(rows):
+        typed, nodes = elements.wiring(index) if enabled else ([], [])
+        buses, size = list(map(bus_of, typed)), len(nodes) // 2
+        if len(buses) == 2 and (lengths or buses[0] != buses[1]):
+            terminals = (
+                DssTerminal(buses[0], tuple(nodes[:size]), max(amps, 0.0)),
+                DssTerminal(buses[1], tuple(nodes[size:]), max(amps, 0.0)),
+            )
+            closed, length = (
+                elements.is_closed(index, 2, phases),
+                lengths[index] * km[index] if lengths else 0.0,
+            )
+            yield SeriesElement(elements.names[index], terminals, size, size, closed, length)
+
+
+def _transformers(elements: Elements) -> Iterator[SeriesElement]:
+    """Each winding is rated at its own kVA, times the ratio of NormHkVA to the first winding's."""
+    lists = (
+        [text[1:-1].replace(",", " ").split() for text in elements.texts(name)]
+        for name in ("kVs", "kVAs", "Conns")
+    )
+    rows = zip(
+        elements.integers("Enabled"),
+        elements.integers("Phases"),
+        elements.numbers("NormHkVA"),
+        *lists,
+        strict=True,
+    )
+    for index, (enabled, phases, normal, kvs, kvas, connections) in enumerate(rows):
+        if not enabled:
+            continue
+        buses, nodes = elements.wiring(index)
+        size, overload, windings = len(nodes) // len(buses), normal / float(kvas[0]), []
+        for at, (bus, kv, kva, connection) in enumerate(zip(buses, kvs, kvas, connections, strict=True)):
+            amps = overload * float(kva) / phases / (float(kv) / (math.sqrt(3) if phases > 1 else 1))
+            used = nodes[at * size : (at + 1) * size][: 3 if connection == "delta" and phases > 1 else None]
+            windings.append(DssTerminal(bus_of(bus), tuple(used), max(amps, 0.0), 1000 * float(kv)))
+        closed = elements.is_closed(index, len(buses), phases)
+        yield SeriesElement(elements.names[index], tuple(windings), phases, size, closed, 0.0)
 
 
 def controlled(circuit: Any) -> Iterator[tuple[str, str]]:
-    """Each regulator, switched capacitor and inverter control, with its state in words."""
+    """Each regulator, switched capacitor, inverter control and tripped device, with its state in words."""
     for control in circuit.RegControls:
         yield f"transformer.{control.Transformer.lower()}", f"at tap {control.TapNumber:+d}"
     for name in [control.Capacitor for control in circuit.CapControls]:
@@ -118,3 +162,16 @@ def controlled(circuit: Any) -> Iterator[tuple[str, str]]:
     element = circuit.ActiveCktElement
     for name in [element.Name.lower() for _ in each(circuit, "InvControl") if element.Enabled]:
         yield name, "with its inverters' MW and Mvar"
+    yield from ((name, TRIPPED) for name in _tripped(circuit))
+
+
+def _tripped(circuit: Any) -> Iterator[str]:
+    """The protection that OpenDSS's log says opened, and that is open still."""
+    log, element = "\n".join(circuit.Solution.EventLog).lower(), circuit.ActiveCktElement
+    events = re.findall(r"element=((?:fuse|recloser|relay)\..*), action=.*(?:blown|opened)", log)
+    for name in dict.fromkeys(events):
+        circuit.SetActiveElement(name)
+        switched, terminal = (element.Properties(key).Val for key in ("SwitchedObj", "SwitchedTerm"))
+        circuit.SetActiveElement(switched)
+        if element.IsOpen(int(terminal), 0):
+            yield name

@@ -1,20 +1,21 @@
 """Which voltages and currents of a circuit are judged, and where a DER is connected."""
 
+import heapq
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import combinations
 
-from scipy import sparse
-from scipy.sparse import csgraph
-
 from tdverify.grid.layout import Layout, Link, Place
+from tdverify.grid.opendss.bases import find_bases, is_centre_tapped
 from tdverify.grid.opendss.data import Leg
-from tdverify.grid.opendss.inventory import DssTerminal, Inventory, SeriesElement
+from tdverify.grid.opendss.inventory import Inventory, SeriesElement
 from tdverify.grid.opendss.power_elements import PowerElement
 from tdverify.grid.phases import Conductor, PhaseVoltage
 
 DEAD_VOLTS = 0.01
 NEUTRAL_PU = 0.5  # a node numbered above 3 that is below this is a neutral
+HIGH_LEG_PU = 1.4  # above this, a phase beside a split phase is the high leg of a four-wire delta
 
 _LETTERS = {1: "a", 2: "b", 3: "c"}
 _LINE_TO_LINE = ((1, 2), (2, 3), (3, 1))
@@ -23,36 +24,45 @@ _LINE_TO_LINE = ((1, 2), (2, 3), (3, 1))
 class Topology:
     """The live nodes of each bus, its neutral, and whether its section is grounded."""
 
-    def __init__(self, inventory: Inventory) -> None:
+    def __init__(self, inventory: Inventory, own_bases: Collection[str] = ()) -> None:
         self._inventory = inventory
+        self.bases = find_bases(inventory, own_bases)
         self.phases: dict[str, list[int]] = {}
         self._neutrals: dict[str, int] = {}
         for bus, volts in inventory.volts.items():
-            low = NEUTRAL_PU * inventory.base_v[bus]
+            low = NEUTRAL_PU * self.bases.volts[bus]
             neutrals = [node for node in volts if node > 3 and abs(volts[node]) < low]
             self._neutrals[bus] = min(neutrals, default=0)
-            if live := sorted(n for n in volts if n not in neutrals and abs(volts[n]) > DEAD_VOLTS):
+            live = sorted(n for n in volts if n not in neutrals and abs(volts[n]) > DEAD_VOLTS)
+            if live and bus not in self.bases.earthy:
                 self.phases[bus] = live
-        self._numbers = {bus: number for number, bus in enumerate(inventory.volts)}
-        lines = [element for element in inventory.series if element.closed and not element.is_transformer]
-        self._sections = csgraph.connected_components(self._graph(lines), directed=False)[1]
+        # By bus: each bus that a closed branch joins it to, the branch's km, and whether it is a transformer.
+        self._neighbours: dict[str, list[tuple[str, float, bool]]] = defaultdict(list)
+        for element in (each for each in inventory.series if each.closed):
+            first, *others = element.buses
+            for bus in others:
+                self._neighbours[first].append((bus, element.length_km, element.is_transformer))
+                self._neighbours[bus].append((first, element.length_km, element.is_transformer))
         windings = [element.terminals for element in inventory.series if element.is_transformer]
         grounded = [t.bus for each in windings for t in each if {0, self._neutrals[t.bus]} & set(t.nodes)]
-        grounded += (bus for bus, _ in inventory.sources.values())
-        self.three_wire = self.phases.keys() - self._joined_to(grounded)
-        self._split_phase = self._joined_to(each[1].bus for each in windings if _is_centre_tapped(each))
+        self._sources = tuple({source.bus: None for source in inventory.sources.values()})
+        self.three_wire = self.phases.keys() - self._joined_to([*grounded, *self._sources])
+        self._split_phase = self._joined_to(each[1].bus for each in windings if is_centre_tapped(each))
         self.voltages = list(self._voltages())
 
     def _voltages(self) -> Iterator[PhaseVoltage]:
-        sources = [self._numbers[bus] for bus, _ in self._inventory.sources.values()]
-        graph = self._graph([element for element in self._inventory.series if element.closed])
-        distances = csgraph.dijkstra(graph, directed=False, indices=sources, min_only=True)
+        distances, waiting = dict[str, float](), [(0.0, bus) for bus in self._sources]
+        while waiting:
+            distance, bus = heapq.heappop(waiting)
+            if bus not in distances:
+                distances[bus] = round(distance, 6)
+                for other, km, _ in self._neighbours[bus]:
+                    if other not in distances:
+                        heapq.heappush(waiting, (distance + km, other))
         for bus, nodes in self.phases.items():
-            distance = round(float(distances[self._numbers[bus]]), 6)
-            distance = distance if math.isfinite(distance) else 0.0
             for phase, leg in (self._legs(bus, nodes) or self._to_neutral(bus, nodes)).items():
                 group = "split-phase" if bus in self._split_phase else phase
-                yield PhaseVoltage(f"{bus}.{phase}", bus, group, *leg, distance)
+                yield PhaseVoltage(f"{bus}.{phase}", bus, group, *leg, distances.get(bus, 0.0))
 
     def layout(self, places: Mapping[str, Place]) -> Layout:
         """Of the buses that have a voltage."""
@@ -62,8 +72,7 @@ class Topology:
             for bus in element.buses[1:]
             if element.closed and bus in self.phases and element.buses[0] in self.phases
         )
-        sources = tuple(dict.fromkeys(bus for bus, _ in self._inventory.sources.values()))
-        return Layout(sources, tuple(links), {bus: places[bus] for bus in self.phases if bus in places})
+        return Layout(self._sources, tuple(links), {bus: places[bus] for bus in self.phases if bus in places})
 
     def conductors(self, element: SeriesElement) -> Iterator[Conductor]:
         """None if the element has no stated rating."""
@@ -94,13 +103,23 @@ class Topology:
         return tuple(Leg(pair if pair[0][-2:] != ".0" else (pair[1], pair[0]), volts) for pair in pairs)
 
     def _to_neutral(self, bus: str, nodes: list[int]) -> dict[str, Leg]:
-        neutral, base = f"{bus}.{self._neutrals[bus]}", self._inventory.base_v[bus]
-        return {_LETTERS.get(n, str(n)): Leg((f"{bus}.{n}", neutral), base) for n in nodes}
+        neutral, base, volts = (
+            f"{bus}.{self._neutrals[bus]}",
+            self.bases.volts[bus],
+            self._inventory.volts[bus],
+        )
+        high = HIGH_LEG_PU * base if bus in self._split_phase else math.inf
+        return {
+            _LETTERS.get(n) or str(n): Leg(
+                (f"{bus}.{n}", neutral), base * 3**0.5 if abs(volts[n]) > high else base
+            )
+            for n in nodes
+        }
 
     def _legs(self, bus: str, nodes: list[int]) -> dict[str, Leg]:
         if bus not in self.three_wire:
             return self._to_neutral(bus, nodes)
-        base = self._inventory.base_v[bus]
+        base = self.bases.volts[bus]
         pairs = [pair for pair in _LINE_TO_LINE if set(pair) <= set(nodes)]
         pairs += [pair for pair in combinations(nodes, 2) if pair[1] > 3]
         return {
@@ -112,20 +131,10 @@ class Topology:
 
     def _joined_to(self, buses: Iterable[str]) -> set[str]:
         """These buses, and those that they reach without passing a transformer."""
-        sections = {self._sections[self._numbers[bus]] for bus in buses}
-        return {bus for bus, number in self._numbers.items() if self._sections[number] in sections}
-
-    def _graph(self, elements: list[SeriesElement]) -> sparse.csr_array:
-        lengths = {
-            (self._numbers[element.buses[0]], self._numbers[bus]): element.length_km + 1e-12
-            for element in elements
-            for bus in element.buses[1:]
-        }
-        graph = sparse.lil_array((len(self._numbers), len(self._numbers)))
-        for ends, length in lengths.items():
-            graph[ends] = length
-        return graph.tocsr()
-
-
-def _is_centre_tapped(windings: Sequence[DssTerminal]) -> bool:
-    return len(windings) == 3 and windings[1].bus == windings[2].bus and len(windings[1].nodes) == 2
+        reached = set(waiting := list(buses))
+        for bus in waiting:
+            for other, _, is_transformer in self._neighbours[bus]:
+                if not is_transformer and other not in reached:
+                    reached.add(other)
+                    waiting.append(other)
+        return reached

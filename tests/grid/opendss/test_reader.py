@@ -65,7 +65,7 @@ def test_the_power_flow_is_opendss_own_with_the_taps_held():
     loading = max(found.values[f"loading_line.main.{phase}"] for phase in "abc")
     assert loading == pytest.approx(judge.loading("line.main"), abs=0.1)
     assert "bus mill.a upper voltage limit" in [breach.limit.label for breach in found.breaches]
-    assert "stay where" in maple().notices[0]
+    assert "stay where" in maple().notices[-1]
     assert "Held in hour 1: transformer.boost at tap +3, capacitor.mill on." in maple().notes
 
 
@@ -166,7 +166,19 @@ def test_every_problem_of_the_study_and_its_ders_is_named(tmp_path):
     ("script", "expected"),
     [
         ("New Vsource.Other bus1=Mill basekv=12.47", "just one can be modelled"),
-        ("New Line.Late bus1=Mill bus2=Late linecode=trunk", "gives bus late no base voltage"),
+        (
+            "New Isource.i bus1=Isle amps=9\nNew Reactor.r bus1=Isle r=20 x=0",
+            "gives bus isle no base voltage",
+        ),
+        ("Vsource.source.pu=0", "gives no voltage, so the circuit is dead"),
+        ("Vsource.source.frequency=50\nSet Frequency=60", "has a frequency of 50 Hz"),
+        ("Set Frequency=180", "in a solution at 180 Hz"),
+        ("New Fuse.f Line.Hill ratedcurrent=0.1", "fuse.f: opens without the DERs"),
+        ("New Recloser.r Line.Head phasetrip=2", "recloser.r: opens without the DERs"),
+        (
+            "New Relay.r Line.Main phasetrip=1 phasecurve=very_inv\nSolve\nReset Eventlog",
+            "relay.r: opens without",
+        ),
         ("CapControl.Mill.offsetting=240 deadtime=0", "its controls never settle"),
     ],
 )

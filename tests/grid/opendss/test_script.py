@@ -5,15 +5,16 @@ import shlex
 import shutil
 import struct
 from contextlib import suppress
+from itertools import product
 
 import dss
 import pytest
 
 from tdverify.grid.opendss.data import Connections
-from tdverify.grid.opendss.script import reader as script
+from tdverify.grid.opendss.script import files
 from tdverify.grid.opendss.script.reader import read_script
 from tdverify.grid.opendss.script.tokens import parameters
-from tdverify.grid.opendss.script.vocabulary import look_up, word_lists
+from tdverify.grid.opendss.script.vocabulary import Treatment, look_up, word_lists
 from tdverify.grid.opendss.session import Session
 from tdverify.support.errors import InputError
 from tests.grid.opendss.maple import MAPLE
@@ -52,6 +53,7 @@ def test_the_allow_list_has_opendss_own_words_in_its_order():
         "New Line.a bus1 = x.1 , len=(1 2 /)  'a b' units=ft! note",
         'a="b ! c" d=[1, 2 | 3]{4} e=5// note',
         "x=1,y=2 3\tz=a/b",
+        "a=\"x\"b c= 'd'=e f=(g)(h) i/=j",
         "mult=(file=a.csv, col=2) open=[1 2",
     ],
 )
@@ -93,11 +95,15 @@ def test_a_whole_word_wins_over_a_longer_one_before_it():
         ("New PVSystem.p\nSelect PVSystem.p\nusermodel=MARKER", "UserModel would run code"),
         ("BatchEdit CapControl..* UserModel=MARKER", "UserModel would run code"),
         ("Distribute kw=1 file=MARKER", "Distribute cannot be modelled"),
-        ("New UPFC.u mode=1\n~ refkv=0.24", "'UPFC.u' is of a class that cannot"),
+        ("New UPFC.u mode=1\n~ refkv=0.24", "'upfc.u' is of a class that cannot"),
         ("New InvControl.vv mode=dynamicreaccurr", "Mode='dynamicreaccurr' cannot be modelled"),
         ("New InvControl.vv voltage_curvex_ref=avg", "it depends on the past"),
-        ("New Fault.f bus1=a", "'Fault.f' is of a class that cannot"),
-        ("Solve mode=yearly", "mode='yearly' cannot be modelled; give the hours"),
+        ("New Fault.f bus1=a", "'fault.f' is of a class that cannot"),
+        ("New Fault.f enabled=no\nBatchEdit Fault.f* enabled=yes", "'fault.f' is of a class that cannot"),
+        ("Solve mode=autoadd", "mode=autoadd would add to the circuit"),
+        ("New LoadShape.s mult=(file=lost.csv) useactual=yes", "there is no file 'lost.csv'"),
+        ("New XYCurve.c csvfile=lost.csv", "there is no file 'lost.csv'"),
+        ("New Load.a kw=1\x000", "cannot be read as a value"),
         ("Set SeasonRating=yes", "SeasonRating='yes' cannot be modelled"),
         ("MakePosSeq", "MakePosSeq cannot be modelled"),
         ("New Line.a lenght=1", "did you mean 'Length'"),
@@ -194,7 +200,7 @@ def test_two_files_that_differ_only_in_case_are_not_guessed_between(tmp_path):
 
 
 def test_files_that_multiply_are_cut_short(tmp_path, monkeypatch):
-    monkeypatch.setattr(script, "MAX_FILES", 100)
+    monkeypatch.setattr(files, "MAX_FILES", 100)
     for level in range(12):
         (tmp_path / f"{level}.dss").write_text(f"Redirect {level + 1}\n" * 2 * (level < 11))
     with pytest.raises(InputError, match="more than 100 files"):
@@ -211,3 +217,29 @@ def test_without_dss_python_the_remedy_is_one_line(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"^[^\n]*pip install 'tdverify\[opendss\]'$"):
         solved(MAPLE / "Master.dss")
+
+
+def test_no_skipped_option_or_property_changes_opendss_solution_or_ratings(tmp_path):
+    def state():
+        engine.Text.Commands("Set Tolerance=1e-10 MaxIterations=99\nSolve")
+        return [*circuit.AllBusVmag, *circuit.PDElements.AllPctNorm()]
+
+    engine = dss.DSS.NewContext()
+    engine.AllowEditor = engine.AllowChangeDir = False
+    engine.Text.Command = f'Redirect "{MAPLE / "Master.dss"}"'
+    engine.Text.Commands("New Generator.g bus1=Mill kv=12.47 kw=9\nNew EnergyMeter.m Line.Head")
+    engine.Text.Commands("New Relay.r Line.Head\nNew LoadShape.s npts=1 mult=0.5\nLoad.Town.daily=s")
+    engine.DataPath = str(tmp_path)
+    circuit, tried = engine.ActiveCircuit, 0
+    before = state()
+    untried = ("editor", "Parallel", "CPU", "emergvminpu")  # of the whole process; or refused at these values
+    for listed, words in word_lists().items():
+        skipped = [w.name for w in words if w.treatment is Treatment.SKIP and w.name not in untried]
+        for name, value in product(skipped if listed != "commands" else (), ("3", "yes", "s")):
+            with suppress(dss.DSSException):  # each takes only some of these values
+                engine.Text.Command = (
+                    f"{'Set' if listed == 'options' else f'BatchEdit {listed}..*'} {name}={value}"
+                )
+                tried += 1
+            assert state() == pytest.approx(before, rel=1e-6, abs=1e-5), (listed, name, value)
+    assert tried > 150

@@ -1,5 +1,6 @@
 """The feeder's buses and branches, with the limits that the study monitors."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,12 +10,12 @@ from tdverify.files.text import listing
 from tdverify.grid import Branch, Bus, BusId
 from tdverify.grid.balanced.network import Rating
 from tdverify.grid.balanced.reader.branches import pi_model
-from tdverify.grid.balanced.reader.elements import MW_RATED, Element, Network
+from tdverify.grid.balanced.reader.elements import MW_RATED, PER_UNIT, Element, Network
 from tdverify.grid.balanced.reader.injections import fixed_shunts
 from tdverify.grid.balanced.reader.ratings import rating_mva, ratings
 from tdverify.grid.balanced.reader.switching import select_branches
 from tdverify.grid.balanced.reader.topology import Extent, loop_closers, reach
-from tdverify.grid.inputs.spec import Limits
+from tdverify.grid.inputs.spec import UNRATED, Limits
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ def build_grid(network: Network, extent: Extent, limits: Limits, ties: Collectio
         mvar[network.bus_id(shunt.bus)] += shunt.mvar
     network.note("Open at one end, so only a shunt", (link.element for link in models if not link.closed))
     buses = _limited_buses(network, sorted(extent.buses), limits, ties)
+    _rate_lines(network, extent, limits)
     rated, limits_mw = _branch_limits(network, extent, limits)
     branches = {}
     for element, model in ((link.element, model) for link, model in models.items() if link.closed):
@@ -85,6 +87,25 @@ def own_voltage_limits(bus: Element) -> tuple[Fraction | None, Fraction | None]:
     return low if low and low > 0 else None, high if high and high < 2 else None
 
 
+def _rate_lines(network: Network, extent: Extent, limits: Limits) -> None:
+    """Give `unrated_line_amps` to each line that has no rating, for each of its parallel circuits."""
+    if (amps := limits.unrated_line_amps) is None:
+        return
+    if limits.branch_mw["line"] is not None:
+        limits.section.reject("unrated_line_amps", "has no effect, since line_mw limits every line")
+    elif network.net.get(PER_UNIT):
+        limits.section.reject("unrated_line_amps", "does not apply to a case in per unit; use line_mw")
+    lines = [each.element for each in extent.links if each.element.table == "line"]
+    unrated = [line for line in lines if rating_mva(line) is None]
+    for line in unrated:
+        line.set("max_i_ka", float(amps / 1000))
+        if line.values.get("max_loading_percent") == math.inf:
+            line.set("max_loading_percent", 100.0)
+    given = {line.index for line in unrated}
+    network.net[MW_RATED] = [index for index in network.net.get(MW_RATED, ()) if index not in given]
+    network.note(f"No rating, so held to {float(amps):g} A", unrated)
+
+
 def _branch_limits(
     network: Network, extent: Extent, limits: Limits
 ) -> tuple[dict[Element, list[Element]], dict[str, Fraction | None]]:
@@ -118,6 +139,9 @@ def _branch_limits(
             "Flow not monitored", (e for e in elements if selection.items is not None and e not in monitored)
         )
         network.note("No rating, so no flow limit", unrated)
+        if unrated and table == "line":
+            key = "line_mw" if network.net.get(PER_UNIT) else "unrated_line_amps"
+            network.notices.append(UNRATED.format(key=key))
         replaced = (e for e in watched if override is not None and rating_mva(e) is not None)
         network.note(f"Held to limits.{kind}_mw in place of its own rating, under AC too", replaced)
     return rated, limits_mw

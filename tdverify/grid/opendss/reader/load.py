@@ -1,17 +1,19 @@
 """From a study that names an OpenDSS script to its feeder and its notes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from statistics import fmean
 
 from tdverify.files.text import listing, quote
 from tdverify.files.toml import TomlTable, relative_path
 from tdverify.grid import Bus, Der, Feeder, Formulation, Study, Tie
 from tdverify.grid.bus_names import MAX_NAME_LENGTH, as_bus
 from tdverify.grid.inputs.profile import Period, read_profile
-from tdverify.grid.inputs.spec import Spec
+from tdverify.grid.inputs.spec import UNRATED, Spec
 from tdverify.grid.opendss.data import Connections, DssCommand
-from tdverify.grid.opendss.inventory import Inventory
+from tdverify.grid.opendss.inventory import Inventory, SeriesElement
 from tdverify.grid.opendss.network import OpenDssNetwork
+from tdverify.grid.opendss.reader import soundness
 from tdverify.grid.opendss.reader.ders import DerPlacement
 from tdverify.grid.opendss.reader.selections import BusFinder, switch_lines, switching_edits
 from tdverify.grid.opendss.reader.units import hourly_edits, injection_of, named
@@ -58,9 +60,10 @@ def _refuse_balanced_keys(spec: Spec, top: TomlTable) -> None:
         )
 
 
-def _frozen(controlled: Iterable[str]) -> tuple[str, ...]:
-    notices = (FROZEN_INVERTERS if name.startswith("invcontrol.") else FROZEN for name in controlled)
-    return tuple(dict.fromkeys(notices))
+def _frozen(controlled: Iterable[str]) -> Iterator[str]:
+    kinds = {name.partition(".")[0] for name in controlled}
+    yield from [FROZEN] if kinds & {"transformer", "capacitor"} else []
+    yield from [FROZEN_INVERTERS] if "invcontrol" in kinds else []
 
 
 class _StudyReader:
@@ -69,6 +72,8 @@ class _StudyReader:
         self.script = read_script(path)
         self.session = Session.of(self.script)
         self.notes = list(self.script.notes)
+        self.findings = soundness.Findings(self.script.file, self.notes, list(self.script.notices))
+        self._note = self.findings.note
         self.edits: list[str] = []  # the study's changes to the script, for every hour
 
     def read(self) -> Study | None:
@@ -96,37 +101,44 @@ class _StudyReader:
         connections = Connections(
             tuple(topology.voltages), conductors, tuple(placing.legs[der.name] for der in ders)
         )
+        changes = (hourly_edits(live, p.injections) if self.spec.profile else () for p in periods)
         edits = {
-            p.number: self._statements([*self.edits, *hourly_edits(live, p.injections)]) for p in periods
+            p.number: self._statements([*self.edits, *each]) for p, each in zip(periods, changes, strict=True)
         }
         network = OpenDssNetwork(self.script, edits, connections, topology.layout(self.script.places))
-        self._settle(network)
+        self._settle(network, soundness.tripped(inventory.controlled))
+        frozen = () if self.spec.active else _frozen(inventory.controlled)
         return Study(
             feeder,
             network=network,
             input_hashes={"network": self.script.digest},
             notes=tuple(self.notes),
             formulation=Formulation.TANGENT,
-            notices=() if self.spec.active else _frozen(inventory.controlled),
+            notices=tuple(dict.fromkeys([*self.findings.notices, *frozen])),
         )
 
     def _inventory(self, *, settled: bool) -> Inventory:
-        if not self.session.load(self._statements(self.edits), Connections()) and settled:
-            cause = "OpenDSS finds no solution of this circuit, or its controls never settle"
-            raise InputError(Problem(self.session.file, "", cause))
-        return self.session.inventory()
+        return soundness.solved_inventory(
+            self.findings, self.session, self._statements(self.edits), settled=settled
+        )
 
     def _tie(self, inventory: Inventory) -> Tie | None:
-        if len(inventory.sources) != 1:
-            cause = f"has the sources {listing(inventory.sources) or 'none'}; just one can be modelled"
-            raise InputError(Problem(self.session.file, "", cause))
-        ((source, (bus, v_pu)),) = inventory.sources.items()
+        """Of a source for each phase, the voltage is their mean."""
+        soundness.check_sources(self.findings, inventory)
+        if self.spec.profile and inventory.year not in (0, 1):
+            cause = (
+                f"Set Year={inventory.year} would grow the profile's loads; remove it, and scale them there"
+            )
+            raise self.findings.refusal(cause)
+        sources = inventory.sources
+        bus, v_pu = next(iter(sources.values())).bus, fmean(source.pu for source in sources.values())
         for boundary in self.spec.boundaries[:1]:
-            if str(boundary.bus).lower() != str(as_bus(bus[:MAX_NAME_LENGTH])):
+            if str(boundary.bus).lower() != str(tie_bus := as_bus(bus[:MAX_NAME_LENGTH])):
                 boundary.section.reject("bus", f"must be {quote(bus)}, the bus of the feeder's source")
-            if boundary.v_pu:
-                self.edits.append(f"Edit {named(source)} pu={float(boundary.v_pu)}")
-            tie_bus = as_bus(bus[:MAX_NAME_LENGTH])
+            if held := boundary.v_pu:
+                self.edits += (
+                    f"Edit {named(k)} pu={float(held) * (s.pu / v_pu)}" for k, s in sources.items()
+                )
             return Tie(tie_bus, boundary.p_max_mw, boundary.q_max_mvar, boundary.v_pu or shorten(v_pu))
         return None
 
@@ -145,13 +157,9 @@ class _StudyReader:
         return inventory
 
     def _topology(self, inventory: Inventory) -> Topology:
-        topology = Topology(inventory)
-        if baseless := listing(bus for bus in topology.phases if not inventory.base_v[bus]):
-            cause = f"gives bus {baseless} no base voltage; end it with Set VoltageBases and CalcVoltageBases"
-            raise InputError(Problem(self.session.file, "", cause))
-        judged = {each.bus for each in topology.voltages}
-        self._note("Without voltage, so left out", (f"bus {b}" for b in inventory.volts if b not in judged))
-        self._note("Not supplied", (unit.name for unit in inventory.units if unit.bus not in topology.phases))
+        topology = Topology(inventory, self.script.own_bases)
+        soundness.check_supply(self.findings, inventory, topology)
+        soundness.check_bases(self.findings, topology)
         self._note("Three-wire, so judged line to line", (f"bus {b}" for b in sorted(topology.three_wire)))
         return topology
 
@@ -172,7 +180,7 @@ class _StudyReader:
             Bus(each.name, limits.v_min_pu, limits.v_max_pu) if each.bus in watched else Bus(each.name)
             for each in topology.voltages
         )
-        rated = [each for each in inventory.series if each.terminals[0].rating_amps]
+        rated = self._rated(inventory.series)
         names = set[str]()
         for table, kind in (("line", "line"), ("trafo", "transformer")):
             ends = {
@@ -181,24 +189,40 @@ class _StudyReader:
                 if each.is_transformer == (table == "trafo")
             }
             names |= chosen(table, ends, f"rated {kind} between buses", "Current not monitored")
-        unrated = (each.name for each in inventory.series if not each.terminals[0].rating_amps)
-        self._note("No stated rating, so no limit on current", unrated)
         return buses, tuple(c for each in rated if each.name in names for c in topology.conductors(each))
 
-    def _settle(self, network: OpenDssNetwork) -> None:
+    def _rated(self, series: list[SeriesElement]) -> list[SeriesElement]:
+        """The elements whose current has a limit, `unrated_line_amps` included."""
+        limits = self.spec.limits
+        lines = {
+            each.name: each
+            for each in series
+            if each.name[:5] == "line." and not each.terminals[0].rating_amps
+        }
+        if amps := float(limits.unrated_line_amps or 0):
+            self._note(f"No stated rating, so held to {amps:g} A", lines)
+            series = [each.rated(amps) if each.name in lines else each for each in series]
+        elif limits.monitored["line"].items is None and any(each.closed for each in lines.values()):
+            self.findings.notices.append(UNRATED.format(key="unrated_line_amps"))
+        unrated = (each.name for each in series if not each.terminals[0].rating_amps)
+        self._note("No stated rating, so no limit on current", unrated)
+        return [each for each in series if each.terminals[0].rating_amps]
+
+    def _settle(self, network: OpenDssNetwork, tripped: list[str]) -> None:
         settings = dict[str, list[int]]()
         for hour, edits in network.edits.items():
-            if not self.session.load(edits, network.connections):
-                cause = f"OpenDSS finds no settled solution without the DERs in hour {hour}"
-                raise InputError(Problem(self.session.file, "", cause))
-            if controlled := self.session.controlled():
+            settled = self.session.load(edits, network.connections)
+            controlled = self.session.controlled()
+            opened = (name for name in soundness.tripped(controlled) if name not in tripped)
+            soundness.refuse_tripped(self.findings, opened, f" in hour {hour}")
+            if not settled:
+                raise self.findings.refusal(
+                    f"OpenDSS finds no settled solution without the DERs in hour {hour}"
+                )
+            if controlled:
                 states = listing((" ".join(pair) for pair in controlled.items()), most=100)
                 settings.setdefault(states, []).append(hour)
         self.notes += (f"Held in {name_hours(hours)}: {states}." for states, hours in settings.items())
 
     def _statements(self, texts: Iterable[str]) -> tuple[DssCommand, ...]:
         return tuple(DssCommand(text, self.top.file) for text in texts)
-
-    def _note(self, heading: str, names: Iterable[str]) -> None:
-        if listed := listing(names):
-            self.notes.append(f"{heading}: {listed}.")

@@ -1,9 +1,29 @@
 """Finding what a script names, as Windows would: in any letter case, and with either slash."""
 
 import os
+import re
 from pathlib import Path, PureWindowsPath
 
-from tdverify.files.text import listing, quote
+from tdverify.files.text import decode, listing, quote, read_bytes
+from tdverify.support.errors import InputError
+
+_OTHER_FORMATS = (".json", ".xlsx", ".xlsm", ".xls", ".m", ".mat", ".p", ".pkl", ".pickle", ".csv")
+_SIGNS = re.compile(
+    r"""^[ \t]*(?:new[ \t]+(?:object[ \t]*=[ \t]*)?["']?circuit\.|(?:redirect|compile)[ \t])""", re.I | re.M
+)
+
+
+def is_script(typed: str, folder: Path) -> bool:
+    """Whether a study's `network` is an OpenDSS script: by its ending, or else by what the file holds."""
+    if typed.lower().endswith((".dss", *_OTHER_FORMATS)):
+        return typed.lower().endswith(".dss")
+    try:
+        path, moved = locate(typed, folder)
+        if path is None or moved or not path.is_file():
+            return False
+        return bool(_SIGNS.search(decode(read_bytes(path), typed, nuls=True)[0]))
+    except (ValueError, InputError):
+        return False
 
 
 def locate(typed: str, folder: Path) -> tuple[Path | None, bool]:

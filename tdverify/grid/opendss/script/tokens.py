@@ -1,12 +1,22 @@
-"""One line of an OpenDSS script as its parameters, split as OpenDSS splits it."""
+"""Splitting an OpenDSS script into lines and parameters, as OpenDSS's own parser does."""
 
 import re
 from collections.abc import Iterator
+from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
-_CLOSING = {"(": ")", "[": "]", "{": "}", '"': '"', "'": "'"}
-_BARE = re.compile(r"(?:[^ \t,=!/]|/(?!/))*")
-_GAP = re.compile(r"[ \t]*([,=]?)[ \t]*")
+CLOSING = {"": "", "(": ")", "[": "]", "{": "}", '"': '"', "'": "'"}
+
+_STRAY = " \t\0\f\x1a\xa0\ufeff"  # what editors and exports leave at the ends of a line
+_BARE = r"""(?![(\[{"'])[^ \t,=!/]*+(?:/(?!/)[^ \t,=!/]*+)*+"""
+_IS_BARE = re.compile(_BARE).fullmatch
+_INSIDE = r"""(?<=\()[^)]*+|(?<=\[)[^\]]*+|(?<=\{)[^}]*+|(?<=")[^"]*+|(?<=')[^']*+"""
+_PARAMETER = re.compile(
+    rf"""(?:!|//).*|(?:({_BARE}|[(\[{{"'](?:{_INSIDE}).)[ \t]*+=[ \t]*+)?"""
+    rf"""([(\[{{"'])?+((?(2)(?:{_INSIDE})|{_BARE}))(?(2).?)[ \t]*+[,=]?[ \t]*+""",
+    re.DOTALL,
+)
 
 
 class Parameter(NamedTuple):
@@ -19,54 +29,35 @@ class Parameter(NamedTuple):
     @property
     def written(self) -> str:
         """The value as text that OpenDSS reads as this one value. Raises ValueError if there is none."""
-        bare = self.value and self.value[0] not in _CLOSING and _BARE.fullmatch(self.value)
-        if bare and not self.opening:
+        if self.value and not self.opening and _IS_BARE(self.value):
             return self.value
-        for opening in self.opening + "".join(_CLOSING):
-            if _CLOSING[opening] not in self.value:
-                return opening + self.value + _CLOSING[opening]
+        for opening in self.opening + "".join(CLOSING):
+            if CLOSING[opening] not in self.value:
+                return opening + self.value + CLOSING[opening]
         raise ValueError("a value holds every kind of quote and bracket")
 
 
+_as_parameter, _in_order = partial(tuple.__new__, Parameter), itemgetter(0, 2, 1)
+
+
 def parameters(line: str) -> list[Parameter]:
-    """The line's parameters, up to any comment."""
-    found, tokens = [], _tokens(line.strip(" \t"))
-    for text, opening, delimiter in tokens:
-        if delimiter == "=":
-            value, opening, _ = next(tokens, ("", "", ""))
-            found.append(Parameter(text, value, opening))
-        else:
-            found.append(Parameter("", text, opening))
-    return found
+    """The line's parameters, up to any comment. A name keeps any quotes."""
+    found = _PARAMETER.findall(line.strip(" \t"))
+    while found and not any(found[-1]):
+        found.pop()
+    return list(map(_as_parameter, map(_in_order, found)))  # with no Python for each, as there are many
+
+
+def unquoted(name: str) -> str:
+    return name[1:-1] if name[:1] in CLOSING else name
 
 
 def code_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The numbered lines outside block comments, which begin in the first column and take whole lines."""
+    """The numbered lines outside block comments, which take whole lines."""
     hidden = False
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, typed in enumerate(text.split("\n"), start=1):
+        line = typed.strip(_STRAY)
         hidden = hidden or line.startswith("/*")
-        if not hidden:
+        if line and not hidden:
             yield number, line
         hidden = hidden and "*/" not in line
-
-
-def _tokens(line: str) -> Iterator[tuple[str, str, str]]:
-    """Each token's text, its opening quote, and the comma or equals sign after it."""
-    at = 0
-    while at < len(line) and not line.startswith(("!", "//"), at):
-        opening = line[at] if line[at] in _CLOSING else ""
-        if opening:
-            text = line[at + 1 :].partition(_CLOSING[opening])[0]
-            at = min(at + len(text) + 2, len(line))
-        else:
-            text = _matched(_BARE, line, at)[0]
-            at += len(text)
-        gap = _matched(_GAP, line, at)
-        at = gap.end()
-        yield text, opening, gap[1]
-
-
-def _matched(pattern: re.Pattern[str], line: str, at: int) -> re.Match[str]:
-    match = pattern.match(line, at)
-    assert match is not None  # both patterns match the empty text
-    return match
