@@ -66,6 +66,14 @@ def ranges(der: Der, hour: Hour | None = None) -> Ranges:
     return Ranges(p_min, p_max, q_min, q_max)
 
 
+def mvar_at_any_mw(der: Der, feeder: Feeder) -> tuple[Fraction, Fraction]:
+    """The range of Mvar that the circle leaves the DER, whatever its MW in any hour."""
+    if der.s_max_mva is None:
+        return der.q_min_mvar, der.q_max_mvar
+    mw = max(abs(end) for hour in feeder.hours for end in ranges(der, hour)[:2])
+    return -_capped(-der.q_min_mvar, mw, der.s_max_mva), _capped(der.q_max_mvar, mw, der.s_max_mva)
+
+
 def with_mvar_ranges(feeder: Feeder) -> Feeder:
     """The same feeder, in which no DER with a power factor claims Mvar that its MW never call for."""
 

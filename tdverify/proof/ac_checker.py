@@ -72,6 +72,7 @@ class Equations:
     def __init__(self, circuit: Mapping[str, Any], hour: int) -> None:
         self.equations: list[Linear] = []
         self.limits: dict[str, Linear] = {}
+        self.rules: list[Linear] = []  # zero at every point of the model
         self.remainders: dict[str, tuple[str, ...]] = {}  # each with its arguments
         self.terminals: dict[str, tuple[Linear, Linear, Linear]] = {}  # MW, Mvar and the most MVA
         self.powers: dict[str, tuple[Linear, Linear]] = {}  # into each end of each branch
@@ -129,7 +130,16 @@ class Equations:
                 del self.limits[name]
 
     def _add_der(self, der: Mapping[str, Any]) -> None:
-        """If it `holds` a bus at a voltage, its Mvar is a state with limits, and no part of the dispatch."""
+        """If it `holds` a bus at a voltage, its Mvar is a state with limits, and no part of the dispatch.
+
+        Nor is it with `mvar_per_mw`, by which it follows the MW.
+        """
+        mw = f"pg_{der['name']}"
+        if "mvar_per_mw" in der:
+            ratio = exact(der["mvar_per_mw"])
+            self.rules.append(add((1, f"qg_{der['name']}"), (-ratio, mw)))
+            self._leave(der["bus"], -1, add((1, mw)), add((ratio, mw)))
+            return
         if hold := der.get("holds"):
             self.states.append(mvar := f"qg {der['name']}")
             self._fix_voltage(hold["bus"], hold["v_pu"])
@@ -137,7 +147,7 @@ class Equations:
                 self.limits[f"{side} {mvar}"] = add((sign, mvar), (-sign * exact(hold[key]), ONE))
         else:
             self.dispatch.append(mvar := f"qg_{der['name']}")
-        self._leave(der["bus"], -1, add((1, f"pg_{der['name']}")), add((1, mvar)))
+        self._leave(der["bus"], -1, add((1, mw)), add((1, mvar)))
 
     def _add_tie(self, tie: Mapping[str, str]) -> None:
         """Its voltage is fixed. Its angle counts from the first tie of its island."""
@@ -548,6 +558,8 @@ def check_hour(system: Equations, model: Sequence[Linear], proof: Mapping[str, A
     stated, limits = set(map(normalised, model)), dict(system.limits)
     rows = [read_terms(row["terms"]) for row in proof["rows"]]
     require(stated.issuperset(map(normalised, rows)), "the certificate uses a row that the model lacks")
+    rules = (normalised(add((sign, rule))) for rule in system.rules for sign in (1, -1))
+    require(stated.issuperset(rules), "the model does not keep a DER's power factor")
     for state in (state for state in system.states if state[:3] in ("pb ", "qb ")):
         given = proof["exchanges"][state]
         estimate = read_terms(given["terms"])

@@ -3,6 +3,7 @@
 from collections import deque
 
 from tdverify.grid import Bus, Der, Feeder
+from tdverify.grid.inverters import mvar_at_any_mw
 from tdverify.proof.ac_checker import neighbours
 
 
@@ -16,14 +17,17 @@ def holders(feeder: Feeder) -> dict[Der, Bus]:
     found: dict[Der, Bus] = {}
     for bus in (bus for bus in held if str(bus.number) not in ties):
         away = _distances(feeder, str(bus.number), ties)
-        able = (
-            d for d in feeder.ders if d.q_min_mvar < d.q_max_mvar and str(d.bus) in away and d not in found
-        )
+        able = (d for d in feeder.ders if _can_hold(d, feeder) and str(d.bus) in away and d not in found)
         if der := min(able, key=lambda d: (away[str(d.bus)], d.q_min_mvar - d.q_max_mvar), default=None):
             found[der] = bus
         else:
             return {}
     return found
+
+
+def _can_hold(der: Der, feeder: Feeder) -> bool:
+    least, most = mvar_at_any_mw(der, feeder)
+    return least < most and der.power_factor is None
 
 
 def _distances(feeder: Feeder, start: str, ties: set[str]) -> dict[str, int]:

@@ -1,12 +1,13 @@
 """An hour's small model: the DERs' and ties' own limits, and the rows of its AC certificate."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from tdverify.geometry import Row
 from tdverify.geometry.engine.budget import Budget, Meter
-from tdverify.grid import Feeder, Hour, Study
+from tdverify.grid import Der, Feeder, Hour, Study, inverters
 from tdverify.grid.balanced.holding import holders
 from tdverify.grid.limits import Affine, Limit, der_limits, der_variables, tie_limits
 from tdverify.grid.variables import Kind, typed
@@ -30,10 +31,16 @@ def formulate_hour(study: Study, hour: Hour, seconds: float | None = None) -> Ho
 
     meter = Meter(Budget(seconds=seconds), f"hour {hour.number}: the search for an AC proof")
     circuit, ranges = stored_circuit(study, [hour.number]), der_ranges(study.feeder, hour)
+    equations = Equations(circuit, hour.number)
+    sides = {
+        replace(each, switch=None).row: f"upper {each.variable}"
+        for each in der_limits(study.feeder, hour)
+        if each.estimate and each.estimate.coefficients.keys() <= set(equations.dispatch)
+    }
     try:
-        certificate = prove(Equations(circuit, hour.number), ranges, _pools(study), meter.check_time)
+        certificate = prove(equations, ranges, sides, _pools(study), meter.check_time)
     except NoProofError as error:
-        certificate = {"unproved": error.cause or clash(error.limits, circuit)}
+        certificate = {"unproved": error.cause or clash(error.limits, circuit, _labels(study.feeder))}
     return hour_model(study, hour, certificate)
 
 
@@ -52,10 +59,13 @@ def hour_model(study: Study, hour: Hour, certificate: Mapping[str, Any]) -> Hour
     )
     own = (
         *(each for each in tie_limits(feeder) if each.kind is not Kind.TIE_MVAR),
-        *(each for each in der_limits(feeder, hour) if each.variable not in hidden),
+        *(each for each in der_limits(feeder, hour) if hidden.isdisjoint(each.row.coefficients)),
         *(
             Limit(
-                f"DER {der.name}, which holds bus {bus.number},", Kind.STATUS.of(der.name), False, Fraction(1)
+                f"DER {der.label}, which holds bus {bus.number},",
+                Kind.STATUS.of(der.name),
+                False,
+                Fraction(1),
             )
             for der, bus in holding.items()
             if feeder.commitment
@@ -66,9 +76,12 @@ def hour_model(study: Study, hour: Hour, certificate: Mapping[str, Any]) -> Hour
             variables, own, (Row({}, "<=", Fraction(-1), certificate["unproved"]),), certificate=certificate
         )
     rows = {limit.row for limit in own}
-    stated = (estimated_limit(row["limit"], _affine(row["terms"]), circuit) for row in certificate["rows"])
+    labels = _labels(feeder)
+    stated = (
+        estimated_limit(row["limit"], _affine(row["terms"]), circuit, labels) for row in certificate["rows"]
+    )
     proved = [limit for limit in stated if limit.row not in rows]
-    ders = {Kind.DER_MVAR.of(der.name): der for der in feeder.ders if der.q_min_mvar < der.q_max_mvar}
+    ders = {Kind.DER_MVAR.of(der.name): der for der in _with_a_choice_of_mvar(feeder, hour)}
     groups = [[ders[name] for name in group if name in ders] for group in certificate["mvar_groups"]]
     groups = [group for group in groups if group]
     if feeder.commitment:
@@ -86,6 +99,7 @@ def hour_model(study: Study, hour: Hour, certificate: Mapping[str, Any]) -> Hour
                 for name, each in exchanges.items()
             ),
             *rule,
+            *inverters.inverter_rules(feeder),
         ),
         readout=AcState(circuit, hour.number),
         bands={name: (exact(each["below"]), exact(each["above"])) for name, each in exchanges.items()},
@@ -99,6 +113,18 @@ def der_ranges(feeder: Feeder, hour: Hour) -> dict[str, tuple[Fraction, Fraction
     off = [ZERO] * feeder.commitment
     names = (name for name in der_variables(feeder) if name.kind is not Kind.STATUS)
     return {name: (min([bounds[name, False], *off]), max([bounds[name, True], *off])) for name in names}
+
+
+def _with_a_choice_of_mvar(feeder: Feeder, hour: Hour) -> Iterator[Der]:
+    """Each with the range of Mvar that its circle leaves it."""
+    for der in feeder.ders:
+        box = inverters.ranges(der, hour)
+        if box.q_min_mvar < box.q_max_mvar:
+            yield replace(der, q_min_mvar=box.q_min_mvar, q_max_mvar=box.q_max_mvar)
+
+
+def _labels(feeder: Feeder) -> dict[str, str]:
+    return {der.name: der.label for der in feeder.ders}
 
 
 def _pools(study: Study) -> list[list[str]]:

@@ -13,30 +13,31 @@ from tdverify.proof.ac_checker import exact
 ZERO = Fraction(0)
 GAIN = "upper gain"  # no limit of the network's: the proof's own, in percent
 Circuit = Mapping[str, Any]
+Labels = Mapping[str, str]  # by DER
 
 
-def estimated_limit(name: str, excess: Affine, circuit: Circuit) -> Limit:
+def estimated_limit(name: str, excess: Affine, circuit: Circuit, labels: Labels) -> Limit:
     """`excess` is by how much the limit may be passed, in its own unit."""
-    limit = _physical(name, circuit)
+    limit = _physical(name, circuit, labels)
     sign = 1 if limit.upper else -1
-    if limit.variable in excess.coefficients:  # an end of the dispatch's box
+    if limit.variable in excess.coefficients or limit.kind is Kind.DER_MVA:  # an end of the box, or a side
         limit = replace(limit, bound=-sign * excess.constant)
     terms = {variable: sign * value for variable, value in excess.coefficients.items()}
     return replace(limit, estimate=Affine(terms, limit.bound + sign * excess.constant))
 
 
-def clash(names: Iterable[str], circuit: Circuit) -> str:
+def clash(names: Iterable[str], circuit: Circuit, labels: Labels) -> str:
     """Why no dispatch keeps all these limits."""
-    limits = [_physical(name, circuit) for name in names]
+    limits = [_physical(name, circuit, labels) for name in names]
     for one, other in combinations(limits, 2):
         if (one.variable, one.bound) == (other.variable, other.bound) and one.upper != other.upper:
             lacking = "no DER's Mvar can hold it" if one.kind is Kind.VOLTAGE else "a proof needs room"
             return f"{one.element} has equal lower and upper limits, and {lacking}"
-    labels = "; ".join(dict.fromkeys(each.label for each in limits))
-    return f"no dispatch was found that surely keeps all of: {labels}"
+    listed = "; ".join(dict.fromkeys(each.label for each in limits))
+    return f"no dispatch was found that surely keeps all of: {listed}"
 
 
-def _physical(name: str, circuit: Circuit) -> Limit:
+def _physical(name: str, circuit: Circuit, labels: Labels) -> Limit:
     """The limit behind a name of the checker's, such as `upper v 17`, or a range, as `upper pg_pv`."""
     side, quantity, element = (*name.split(" ", 2), "")[:3]
     upper, sign = side != "lower", -1 if side == "lower" else 1
@@ -44,8 +45,9 @@ def _physical(name: str, circuit: Circuit) -> Limit:
         return Limit("the feeder, as proved,", Kind.LOADING.of("feeder"), True, Fraction(100))
     if not element:
         variable = typed(quantity)
-        place = "boundary bus {}, from the first," if variable.kind is Kind.ANGLE else "DER {}, as proved,"
-        return Limit(place.format(variable.element), variable, upper, ZERO)
+        if variable.kind is Kind.ANGLE:
+            return Limit(f"boundary bus {variable.element}, from the first,", variable, upper, ZERO)
+        return Limit(f"DER {labels[str(variable.element)]}, as proved,", variable, upper, ZERO)
     if quantity == "v":
         return Limit(
             f"bus {element}", Kind.VOLTAGE.of(element), upper, exact(circuit["buses"][element][upper])
@@ -54,7 +56,7 @@ def _physical(name: str, circuit: Circuit) -> Limit:
         hold = next(der["holds"] for der in circuit["ders"] if der["name"] == element)
         bound = exact(hold["q_max_mvar" if upper else "q_min_mvar"])
         return Limit(
-            f"DER {element}, which holds bus {hold['bus']},", Kind.DER_MVAR.of(element), upper, bound
+            f"DER {labels[element]}, which holds bus {hold['bus']},", Kind.DER_MVAR.of(element), upper, bound
         )
     if quantity in ("pb", "qb"):
         tie = next(tie for tie in circuit["ties"] if tie["bus"] == element)

@@ -34,7 +34,7 @@ def same_share(groups: Groups) -> Iterator[Row]:
             ratio = _width(der) / _width(first)
             follows = Affine({Kind.DER_MVAR.of(first.name): ratio}, der.q_min_mvar - ratio * first.q_min_mvar)
             yield follows.defining(
-                Kind.DER_MVAR.of(der.name), f"DER {der.name} follows DER {first.name} in Mvar"
+                Kind.DER_MVAR.of(der.name), f"DER {der.label} follows DER {first.label} in Mvar"
             )
 
 
@@ -45,7 +45,7 @@ def same_share_if_on(groups: Groups) -> Iterator[Row]:
             for sign in (1, -1):
                 bound = _bound(der, share(number), sign > 0)
                 terms = {name: -sign * value for name, value in bound.coefficients.items()}
-                label = f"DER {der.name} follows its group in Mvar"
+                label = f"DER {der.label} follows its group in Mvar"
                 yield Row(
                     {Kind.DER_MVAR.of(der.name): Fraction(sign), **terms}, "<=", sign * bound.constant, label
                 )
@@ -58,7 +58,7 @@ def in_shares(limit: Limit, groups: Groups) -> Limit:
         for number, group in enumerate(groups)
         for der in group
     }
-    if limit.estimate is None or limit.variable in members:
+    if limit.estimate is None or limit.variable in members or limit.kind is Kind.DER_MVA:
         return limit
     terms: dict[str, Fraction] = defaultdict(Fraction)
     constant = limit.estimate.constant

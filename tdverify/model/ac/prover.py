@@ -21,7 +21,7 @@ from tdverify.model.ac.equations import FloatEquations, SingularError
 from tdverify.model.ac.exchange import Pools, prove_exchanges
 from tdverify.model.ac.existence import show_existence
 from tdverify.model.ac.mvar_groups import choose_groups
-from tdverify.model.ac.rows import MARGIN, NoProofError, Ranges, Rows, worst_apart
+from tdverify.model.ac.rows import MARGIN, NoProofError, Ranges, Rows, Sides, worst_apart
 from tdverify.model.ac.sharpening import Corners, Sharpener
 from tdverify.proof.ac_checker import Equations
 
@@ -29,8 +29,10 @@ FACT_PIVOTS = 6
 SHARPENINGS = 3  # of a limit that binds at a corner; the others get one
 
 
-def prove(equations: Equations, ranges: Ranges, pools: Pools, tick: Callable[[], None]) -> dict[str, Any]:
-    """The certificate, for DERs whose MW and Mvar have these ranges. Raises NoProofError.
+def prove(
+    equations: Equations, ranges: Ranges, sides: Sides, pools: Pools, tick: Callable[[], None]
+) -> dict[str, Any]:
+    """The certificate, for DERs whose MW and Mvar have these ranges and sides. Raises NoProofError.
 
     `tick` is called at each step, and may raise to stop the work.
     """
@@ -39,7 +41,7 @@ def prove(equations: Equations, ranges: Ranges, pools: Pools, tick: Callable[[],
     try:
         with np.errstate(all="ignore"):
             system = FloatEquations(equations)
-            return _certificate(system, Rows(system, ranges, tick), pools)
+            return _certificate(system, Rows(system, ranges, sides, tick), pools)
     except SingularError:
         cause = "the network's linear equations have no single solution"
         if holders := [name[3:] for name in equations.states if name.startswith("qg ")]:

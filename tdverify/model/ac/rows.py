@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from tdverify.geometry import Row
 from tdverify.geometry.integers import Floats
 from tdverify.geometry.lp.box import Box, Optima, maximise
 from tdverify.model.ac.equations import FloatEquations, factorising
@@ -18,6 +19,9 @@ WIDEST_ANGLE_RAD = 0.6
 
 Ranges: TypeAlias = Mapping[str, tuple[Fraction, Fraction]]
 """The least and the most of each DER's MW and Mvar."""
+
+Sides: TypeAlias = Mapping[Row, str]
+"""The rows of the inverters' circles, each with the name of its limit."""
 
 
 class NoProofError(Exception):
@@ -31,11 +35,15 @@ class NoProofError(Exception):
 class Rows:
     """No row of `matrix` may be positive. Each keeps the name of the limit that it stands for."""
 
-    def __init__(self, system: FloatEquations, ranges: Ranges, tick: Callable[[], None]) -> None:
+    def __init__(
+        self, system: FloatEquations, ranges: Ranges, sides: Sides, tick: Callable[[], None]
+    ) -> None:
         """Angles start around those at which the least power flows. `tick` may raise to stop the search."""
         self._exact, self._ranges, self.tick = system.exact, ranges, tick
-        self.matrix, self.origins = np.zeros((0, system.width + 1)), list[str]()
-        dispatch = system.exact.dispatch
+        dispatch, self._sides, self.origins = system.exact.dispatch, list(sides), list(sides.values())
+        self.matrix = np.zeros((len(sides), system.width + 1))
+        for row, given in zip(self.matrix, sides, strict=True):
+            row[[*map(dispatch.index, given.coefficients), -1]] = [*given.coefficients.values(), -given.rhs]
         self.own = Box(
             *np.array([ranges.get(name, (0, 0)) for name in dispatch], dtype=float).reshape(-1, 2).T
         )
@@ -70,8 +78,11 @@ class Rows:
             )
 
     def stored(self) -> Iterator[dict[str, Any]]:
-        """The rows, and then the box. An end of it that is the DER's own is given exactly."""
-        for origin, row in zip(self.origins, self.matrix, strict=True):
+        """The rows, and then the box. What is a DER's own is given exactly."""
+        for origin, given in zip(self.origins, self._sides, strict=False):
+            exact = {**given.coefficients, ONE: -given.rhs}
+            yield {"limit": origin, "terms": {name: str(value) for name, value in exact.items()}}
+        for origin, row in list(zip(self.origins, self.matrix, strict=True))[len(self._sides) :]:
             yield {"limit": origin, "terms": self.terms(row)}
         for column, name in enumerate(self._exact.dispatch):
             for side, (word, sign) in enumerate((("lower", -1), ("upper", 1))):

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from tdverify.grid import Bus, Der, Study
+from tdverify.grid import Bus, Der, Feeder, Study
 from tdverify.grid.balanced.circuit import Terminal
 from tdverify.grid.balanced.holding import holders
+from tdverify.grid.inverters import mvar_at_any_mw, mvar_per_mw
 from tdverify.proof.ac_checker import CIRCUIT_FORMAT
 
 
@@ -22,7 +23,7 @@ def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
         "buses": unlisted
         | {str(bus.number): [_text(bus.v_min_pu), _text(bus.v_max_pu)] for bus in feeder.buses},
         "ties": [_fields(tie) for tie in feeder.ties],
-        "ders": [_der(der, held.get(der)) for der in feeder.ders],
+        "ders": [_der(der, held.get(der), feeder) for der in feeder.ders],
         "branches": [_fields(branch) for branch in circuit.branches],
         "demand": {
             str(hour): {
@@ -34,15 +35,13 @@ def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
     }
 
 
-def _der(der: Der, held: Bus | None) -> dict[str, Any]:
+def _der(der: Der, held: Bus | None, feeder: Feeder) -> dict[str, Any]:
     fields: dict[str, Any] = {"name": der.name, "bus": str(der.bus)}
+    if der.power_factor is not None:
+        fields["mvar_per_mw"] = _text(mvar_per_mw(der.power_factor))
     if held:
-        hold = {
-            "bus": held.number,
-            "v_pu": held.v_min_pu,
-            "q_min_mvar": der.q_min_mvar,
-            "q_max_mvar": der.q_max_mvar,
-        }
+        least, most = mvar_at_any_mw(der, feeder)
+        hold = {"bus": held.number, "v_pu": held.v_min_pu, "q_min_mvar": least, "q_max_mvar": most}
         fields["holds"] = {key: _text(value) for key, value in hold.items()}
     return fields
 

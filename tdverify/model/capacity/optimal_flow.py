@@ -32,12 +32,13 @@ class OptimalFlow:
         exact = Equations(stored_circuit(study, [hour.number]), hour.number)
         self._system = system = FloatEquations(exact)
         self._linear = conditions(system, {})
-        switched = [limit.row for limit in der_limits(study.feeder, hour) if limit.switch]
-        statuses = of_kind({name for row in switched for name in row.coefficients}, Kind.STATUS)
+        rows = [limit.row for limit in der_limits(study.feeder, hour) if limit.switch or limit.estimate]
+        statuses = of_kind({name for row in rows for name in row.coefficients}, Kind.STATUS)
         self._names = [*exact.dispatch, *sorted(statuses)]
-        self._switched = np.array(
-            [[float(row.coefficients.get(n, 0)) for n in self._names] for row in switched]
-        )
+        rows = [row for row in rows if row.coefficients.keys() <= set(self._names)]
+        terms = [float(row.coefficients.get(name, 0)) for row in rows for name in self._names]
+        self._own = np.reshape(terms, (len(rows), len(self._names)))
+        self._own_bounds = np.array([float(row.rhs) for row in rows])
         ranges: dict[str, Any] = {
             **der_ranges(study.feeder, hour),
             **{str(name): (0, 1) for name in statuses},
@@ -55,7 +56,9 @@ class OptimalFlow:
         """The model's values with each tie's MW as AC has it, or None if a limit breaks there."""
         point = self._point(values)
         solution = self._solve(point)
-        return self._values(point, solution) if self._excess(solution).max(initial=0) <= FEASIBLE else None
+        beyond = self._own @ point - self._own_bounds
+        kept = max(self._excess(solution).max(initial=0), beyond.max(initial=0)) <= FEASIBLE
+        return self._values(point, solution) if kept else None
 
     def maximise(self, weights: Values, starts: Sequence[Values]) -> Values | None:
         """The best dispatch that keeps every limit, among those reached from these starts."""
@@ -102,12 +105,14 @@ class OptimalFlow:
                 held["slopes"] = rows[:, free] * scales
             return np.asarray(held["slopes"])
 
-        switched = self._switched.reshape(-1, len(start))
+        own = self._own
         limits = {
             "type": "ineq",
-            "fun": lambda steps: -np.r_[self._excess(solution(steps))[watched], switched @ point(steps)],
+            "fun": lambda steps: (
+                -np.r_[self._excess(solution(steps))[watched], own @ point(steps) - self._own_bounds]
+            ),
             "jac": lambda steps: (
-                -np.r_[self._gradients(solution(steps), slopes(steps))[watched], switched[:, free] * scales]
+                -np.r_[self._gradients(solution(steps), slopes(steps))[watched], own[:, free] * scales]
             ),
         }
         if not free.size:
@@ -120,7 +125,7 @@ class OptimalFlow:
             jac=lambda steps: objective @ slopes(steps) / size,
             method="SLSQP",
             bounds=np.column_stack([(end - start)[free] / scales for end in (self._low, self._high)]),
-            constraints=[limits] if watched.size or switched.size else [],
+            constraints=[limits] if watched.size or own.size else [],
             options={"ftol": 1e-5, "maxiter": 100},
         )
         return point(found.x), bool(found.success)
