@@ -12,7 +12,9 @@ from tdverify.grid import Der, Feeder, Hour
 from tdverify.grid.components import ZERO
 from tdverify.grid.variables import Kind
 
-WIDEST_SIDE_RAD = math.pi / 16  # a side that spans this much of the circle gives up 0.48% of its radius
+# The most of its circle that a side spans. A region over each DER grows with the product of their numbers
+# of sides, so more than a few circles get longer ones. These give up 0.48% and 1.52% of the radius.
+FEW_CIRCLES, SHORT_SIDE_DEGREES, LONG_SIDE_DEGREES = 3, 11.25, 20
 UNBOUNDED = Fraction(10**14)  # Mvar, until `with_mvar_ranges` knows the MW that they follow
 _DIGITS = 5  # of a point on the circle
 
@@ -97,7 +99,12 @@ def rating_around(mva: Fraction, mw: Fraction, mvar: Fraction) -> Fraction | Non
     return least if least <= mva * Fraction("1.0001") else None
 
 
-def sides(der: Der, hour: Hour) -> Iterator[tuple[Fraction, Fraction]]:
+def side_degrees(feeder: Feeder) -> float:
+    circles = sum(any(sides(der, None, 90)) for der in feeder.ders)
+    return SHORT_SIDE_DEGREES if circles <= FEW_CIRCLES else LONG_SIDE_DEGREES
+
+
+def sides(der: Der, hour: Hour | None, degrees: float) -> Iterator[tuple[Fraction, Fraction]]:
     """`(a, b)` for each row `a MW + b Mvar <= s_max_mva` that cuts a corner of the ranges off the circle.
 
     The rows are chords, and the outermost end where the circle crosses the ranges. So full MW keeps all
@@ -110,7 +117,7 @@ def sides(der: Der, hour: Hour) -> Iterator[tuple[Fraction, Fraction]]:
         ((1, box.p_max_mw), (-1, -box.p_min_mw)), ((1, box.q_max_mvar), (-1, -box.q_min_mvar))
     ):
         if mw > 0 and mvar > 0 and mw**2 + mvar**2 > mva**2:
-            for (p0, q0), (p1, q1) in pairwise(_arc(mw, mvar, mva)):
+            for (p0, q0), (p1, q1) in pairwise(_arc(mw, mvar, mva, degrees)):
                 scale = mva / (p0 * q1 - p1 * q0)
                 yield p_sign * scale * (q1 - q0), q_sign * scale * (p0 - p1)
 
@@ -119,10 +126,10 @@ def nearest_zero(low: Fraction, high: Fraction) -> Fraction:
     return min(max(low, ZERO), high)
 
 
-def _arc(mw: Fraction, mvar: Fraction, mva: Fraction) -> list[tuple[Fraction, Fraction]]:
+def _arc(mw: Fraction, mvar: Fraction, mva: Fraction, degrees: float) -> list[tuple[Fraction, Fraction]]:
     """Evenly spread points just inside the circle, from where it has `mw` to where it has `mvar`."""
     start, end = math.acos(mw / mva), math.asin(mvar / mva)
-    count, step = math.ceil((end - start) / WIDEST_SIDE_RAD - 1e-9), _step(mva)
+    count, step = math.ceil(math.degrees(end - start) / degrees - 1e-9), _step(mva)
     between = (
         step * round(mva / step * math.sin(start + (end - start) * index / count))
         for index in range(1, count)

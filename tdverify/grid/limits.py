@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from tdverify.geometry import Row
 from tdverify.grid import Feeder, Hour
-from tdverify.grid.inverters import mvar_per_mw, nearest_zero, ranges, sides
+from tdverify.grid.inverters import mvar_per_mw, nearest_zero, ranges, side_degrees, sides
 from tdverify.grid.variables import Kind, Variable
 
 
@@ -127,13 +127,14 @@ def der_limits(feeder: Feeder, hour: Hour) -> Iterator[Limit]:
     Each MW and each Mvar has one bound on either side, as tight as its inverter makes it. Only the sides
     have an `estimate`. A power factor is an equality, which `inverter_rules` gives.
     """
+    degrees = side_degrees(feeder)
     for der in feeder.ders:
         element, box = f"DER {der.label}", ranges(der, hour)
         mw, mvar = Kind.DER_MW.of(der.name), Kind.DER_MVAR.of(der.name)
         on = Kind.STATUS.of(der.name) if feeder.commitment else None
         yield from _between(element, mw, box.p_min_mw, box.p_max_mw, on)
         yield from _between(element, mvar, box.q_min_mvar, box.q_max_mvar, on)
-        for a, b in sides(der, hour):
+        for a, b in sides(der, hour, degrees):
             side = Affine({mw: a, mvar: b}, Fraction(0))
             yield Limit(element, Kind.DER_MVA.of(der.name), True, der.s_max_mva or Fraction(0), on, side)
         if on is not None:
