@@ -46,7 +46,7 @@ class SeriesElement(NamedTuple):
 class Source(NamedTuple):
     bus: str
     pu: float
-    nodes: tuple[int, ...]
+    nodes: tuple[int, ...]  # the phases that it is connected to, at either end
     base_v: float  # to neutral
     hertz: float
 
@@ -91,9 +91,10 @@ def take_inventory(circuit: Any) -> Inventory:
 def _sources(circuit: Any) -> Iterator[tuple[str, Source]]:
     element = circuit.ActiveCktElement
     for source in circuit.Vsources:
-        phases = source.Phases
-        volts = 1000 * source.BasekV / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
-        bus, nodes = bus_of(element.BusNames[0]), tuple(element.NodeOrder[:phases].tolist())
+        phases, wired = source.Phases, element.NodeOrder.tolist()
+        nodes = (*wired[:phases], *(node for node in wired[phases:] if 0 < node <= 3))
+        to_neutral = 2 * math.sin(math.pi / phases) if phases > 1 else math.sqrt(3) if len(nodes) > 1 else 1
+        bus, volts = bus_of(element.BusNames[0]), 1000 * source.BasekV / to_neutral
         yield element.Name.lower(), Source(bus, source.pu, nodes, volts, source.Frequency)
 
 

@@ -6,6 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from tdverify.grid.opendss.bulk import Elements
+
+_CONNECTION = ("Phases", "Bus1", "kV", "Conn")
 _FIXED_KVAR_MODELS = (4, 5)  # of a generator
 _NOISE = 1e-4  # of a rating, in the powers of a solution
 
@@ -47,13 +50,12 @@ def power_elements(circuit: Any) -> Iterator[PowerElement]:
     element = circuit.ActiveCktElement
 
     def unit(kw: float, kvar: float, **rest: Any) -> PowerElement:
-        connection = {key: element.Properties(key).Val for key in ("Phases", "Bus1", "kV", "Conn")}
+        connection = {key: element.Properties(key).Val for key in _CONNECTION}
         return PowerElement(
             element.Name.lower(), connection, tuple(element.NodeOrder.tolist()), kw, kvar, **rest
         )
 
-    for load in circuit.Loads:
-        yield unit(load.kW, load.kvar, multiplier=1.0 if load.Status else circuit.Solution.LoadMult)
+    yield from _loads(circuit.Solution.LoadMult)
     curves = [
         re.findall(r"[^\[\], ]+", element.Properties("DERList").Val.lower())
         for _ in each(circuit, "InvControl")
@@ -71,6 +73,17 @@ def power_elements(circuit: Any) -> Iterator[PowerElement]:
                     yield _inverter(made, element, stated)._replace(irregular="follows an InvControl")
                 else:
                     yield _inverter(made, element, stated)
+
+
+def _loads(multiplier: float) -> Iterator[PowerElement]:
+    loads = Elements("Load")
+    connections = zip(*map(loads.texts, _CONNECTION), strict=True)
+    states = zip(loads.integers("Enabled"), loads.integers("Status"), strict=True)
+    rows = zip(loads.names, connections, states, loads.numbers("kW"), loads.numbers("kvar"), strict=True)
+    for index, (name, values, (enabled, fixed), kw, kvar) in enumerate(rows):
+        if enabled:
+            connection, nodes = dict(zip(_CONNECTION, values, strict=True)), tuple(loads.wiring(index)[1])
+            yield PowerElement(name, connection, nodes, kw, kvar, 1.0 if fixed else multiplier)
 
 
 def _generator(unit: PowerElement, element: Any, stated: dict[str, Any]) -> PowerElement:

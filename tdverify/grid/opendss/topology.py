@@ -77,12 +77,13 @@ class Topology:
     def conductors(self, element: SeriesElement) -> Iterator[Conductor]:
         """None if the element has no stated rating."""
         nodes = element.terminals[0].nodes[: element.phases]
+        buses = element.buses
         for index, node in enumerate(nodes if element.terminals[0].rating_amps else ()):
             phase = _LETTERS.get(node, "n") if nodes.count(node) == 1 and node <= 4 and 0 not in nodes else ""
             ends = [
                 (at * element.conductors + index, t.rating_amps) for at, t in enumerate(element.terminals)
             ]
-            yield Conductor(element.name, phase or str(index + 1), element.buses, tuple(ends))
+            yield Conductor(element.name, phase or str(index + 1), buses, tuple(ends))
 
     def der_legs(self, bus: str, phases: str) -> tuple[Leg, ...]:
         """To neutral, or between the phases where there is none. Raises ValueError if that cannot be."""

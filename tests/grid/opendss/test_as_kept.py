@@ -144,6 +144,9 @@ def test_unrated_lines_get_a_notice_or_the_studys_rating(tmp_path):
         ("_SolveNoControl\nNext\nFinishTimeStep\nSolve all\nCalc VoltageBases", "", ""),
         ("New Fuse.f action=open monitoredobj=Line.b ratedcurrent=90", "Open Line.b 1", "have no supply"),
         ("Open Line.a 2 1", "Open Line.a 2 1", None),
+        ("New Transformer.t buses=[mid low] normhkva=9 kvas=[90 90]", "", "ignores the rating"),
+        ("New Transformer.t buses=[mid low] kva=90 normamps=1", "", "ignores the rating"),
+        ("New Transformer.t buses=[mid low] kvas=[90 90] normhkva=9 normamps=1", "", ""),
         ("Line.a.units=feet", "", "units that OpenDSS does not know"),
         ("New Transformer.t buses=[mid low] kvs=[12.47 12.47]", "", "state no kVA"),
         (

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cached_property
 
 from tdverify.files.text import listing
 from tdverify.grid import BusId
@@ -16,10 +17,15 @@ class BusFinder:
     """OpenDSS's buses by what a study or a table calls them, in any letter case."""
 
     def __init__(self, inventory: Inventory) -> None:
-        self._buses: dict[BusId, set[str]] = defaultdict(set)
+        self._inventory = inventory
+
+    @cached_property
+    def _buses(self) -> dict[BusId, set[str]]:
+        buses, inventory = defaultdict(set), self._inventory
         for bus in {*inventory.volts, *(bus for ends in inventory.disabled_lines.values() for bus in ends)}:
             with suppress(ValueError):  # too long to be typed
-                self._buses[as_bus(bus)].add(bus)
+                buses[as_bus(bus)].add(bus)
+        return buses
 
     def find(self, typed: BusId) -> str:
         """Raises ValueError unless there is just one such bus."""
@@ -51,6 +57,8 @@ class BusFinder:
 
 def switch_lines(spec: Spec, inventory: Inventory) -> dict[str, bool]:
     """The lines that the study switches, each with whether it closes them."""
+    if not (spec.close_lines.items or spec.open_lines.items):
+        return {}
     lines = {each.name: frozenset(each.buses) for each in inventory.series if each.name.startswith("line.")}
     closing, opening = (
         BusFinder(inventory).select(selection, lines | inventory.disabled_lines, "line between buses")

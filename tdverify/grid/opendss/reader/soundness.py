@@ -43,7 +43,7 @@ def tripped(controlled: Mapping[str, str]) -> list[str]:
 
 def refuse_tripped(findings: Findings, devices: Iterable[str], when: str = "") -> None:
     if names := listing(devices):
-        cause = f"opens without the DERs{when}; correct its setting, or open it in the script if it should be"
+        cause = f"opens without the DERs{when}; correct its setting, or disable it"
         raise findings.refusal(cause, names)
 
 

@@ -7,9 +7,25 @@ from tdverify.grid.opendss.script.statements import Draft, Statement, bare, is_y
 from tdverify.grid.opendss.script.vocabulary import is_allowed_class, word_lists
 
 REDEFINED = "The script defines some elements twice. As in OpenDSS, the second definition edits the first."
-UNKNOWN_UNITS = "The script gives some lengths in units that OpenDSS does not know, and takes for none."
+UNKNOWN_UNITS = "The script gives some lengths in units that OpenDSS does not know, and may misread."
 
-_UNITS = ("no", "mi", "kf", "km", "ft", "in", "cm", "mm")  # by their first two letters
+_UNITS = (
+    "none",
+    "mi",
+    "mile",
+    "miles",
+    "kf",
+    "kft",
+    "km",
+    "m",
+    "me",
+    "meter",
+    "metre",
+    "ft",
+    "in",
+    "cm",
+    "mm",
+)
 _UNIT_PROPERTIES = ("Units", "RUnits", "GMRUnits", "RadUnits")
 
 
@@ -62,8 +78,9 @@ def define_once(draft: Draft) -> None:
 
 
 def mend_protection(draft: Draft) -> None:
-    for relay in draft.of("relay"):  # the log tells what opened of itself; it stays in memory
-        relay.settings.append(("EventLog", "yes"))
+    for relay in draft.of("relay"):
+        if relay.command == "New":  # the log tells what opened of itself; it stays in memory
+            relay.settings.append(("EventLog", "yes"))
     for fuse in draft.of(
         "fuse"
     ):  # OpenDSS aborts on Action, which is an old word for the State of each phase
@@ -78,7 +95,7 @@ def mend_protection(draft: Draft) -> None:
 def find_unknown_units(draft: Draft) -> None:
     kinds = ("line", "linecode", "linegeometry", "linespacing", "wiredata", "cndata", "tsdata")
     typed = {value for each in draft.of(*kinds) for name, value in each.settings if name in _UNIT_PROPERTIES}
-    unknown = (u for u in sorted(map(bare, typed)) if not (u.startswith(_UNITS) or "meter".startswith(u)))
+    unknown = sorted(set(map(bare, typed)) - set(_UNITS))
     draft.note("Units that OpenDSS does not know", map(quote, unknown), UNKNOWN_UNITS)
 
 

@@ -3,6 +3,7 @@
 from tdverify.grid.opendss.script.statements import Draft, Statement
 
 DEFAULT_KVA = "Some transformers state no kVA, so they are held to OpenDSS's default of 1,000 kVA."
+IGNORED = "OpenDSS ignores the rating that some transformers state; the private report lists them."
 
 _DEFAULT_RATED = ("line", "linecode", "reactor", "capacitor")
 _BRING_RATINGS = frozenset(("LineCode", "Geometry", "Spacing", "Wires", "CNCables", "TSCables", "Like"))
@@ -22,6 +23,7 @@ def keep_stated_ratings(draft: Draft) -> None:
     if any(statement.value("%Normal") for statement in draft.of("")):
         _state_emergency_ratings(draft)
     draft.note("No stated kVA, so 1,000 kVA", _without_kva(draft), DEFAULT_KVA)
+    draft.note("Rated by normamps, or by a normhkva that a later kVA resets", _ignored(draft), IGNORED)
 
 
 def _restate(line: Statement, own: dict[str, tuple[str, str]]) -> None:
@@ -58,3 +60,20 @@ def _without_kva(draft: Draft) -> list[str]:
         if statement.command == "New" or statement.key in stated:
             stated[statement.key] = states or any(map(stated.get, (statement.key, *models)))
     return [key for key, states in stated.items() if not (states or key.startswith("xfmrcode."))]
+
+
+def _ignored(draft: Draft) -> list[str]:
+    ignored: dict[str, bool] = {}
+    first = True  # only the first winding's kVA resets the rating
+    for statement in draft.of("transformer", "autotrans", "xfmrcode"):
+        key, first = statement.key, first or statement.command == "New"
+        for name, value in statement.settings:
+            if name == "NormHkVA":
+                ignored[key] = False
+            elif name == "NormAmps":
+                ignored.setdefault(key, True)
+            elif name == "Wdg":
+                first = value == "1"
+            elif key in ignored and (name in ("kVAs", "XfmrCode") or (name == "kVA" and first)):
+                ignored[key] = True
+    return [key for key in ignored if ignored[key]]

@@ -158,7 +158,6 @@ class _Reader:
                 self._variables |= {each.name.lower(): each for each in rest if each.name.startswith("@")}
             case "Clear" | "ClearAll":  # only the default frequency outlasts it
                 self.draft.statements = [e for e in self.draft.of("") if e.value("DefaultBaseFrequency")]
-                self.places.clear()
             case "Reset" if rest and rest[0].value[:1] not in "cC":  # all but the controls are records
                 self.skipped.add(command)
             case _:
