@@ -21,7 +21,7 @@ from tdverify.grid.variables import COST, Kind, typed
 from tdverify.model.projected import ProjectedModel
 from tdverify.model.recovery.recoverer import TOLERANCE_MW
 from tdverify.proof.audit_checker import FAR, QUESTIONS, WITNESS_FILES
-from tdverify.support.wording import format_value, name_hours
+from tdverify.support.wording import Remark, format_value, name_hours
 
 _MOST_NAMED = 6
 _NOTABLE_MW = Fraction(1, 10**5)  # an excess that is more than rounding
@@ -114,7 +114,7 @@ class Wording:
     def notices(self) -> Iterator[str]:
         audit, tolerance = self.audit, self.findings.tolerance
         if self.proved_under_ac:
-            yield (
+            yield Remark(
                 "Under the AC model, the true region is a proved part of what AC allows. So a claim passes "
                 "only inside that part, though a dispatch beyond it may meet every limit too. And complete "
                 "means that the claim holds that part, not all that AC allows."
@@ -136,7 +136,7 @@ class Wording:
                 f"is {self.size(most) if most < inf else 'any distance'} from the true region."
             )
         if COST in self.projected.variables and any(each.faults for each in audit.judgements.values()):
-            yield f"An offer is also unsafe where it asks less than the DERs cost. {self.measure}"
+            yield Remark(f"An offer is also unsafe where it asks less than the DERs cost. {self.measure}")
         excused = (each.distance for each in self.findings.outcomes["safe"].values() if each.holds)
         if self.projected.study and min(tolerance, max(excused, default=0)) > _NOTABLE_MW:
             yield "The check ac leaves out what lies outside the true region but within the tolerance."
@@ -145,9 +145,9 @@ class Wording:
         if self.projected.empty_hours:
             yield f"The true region is empty in {name_hours(self.projected.empty_hours)}: its limits clash."
         if self.projected.study and (unsafe := audit.faults("safe")):
-            yield f"To replay the fault: tdverify recover STUDY DIR/{WITNESS_FILES['unsafe_witness']}"
+            yield Remark(f"To replay the fault: tdverify recover STUDY DIR/{WITNESS_FILES['unsafe_witness']}")
             if min(audit.distance("safe", hour) for hour in unsafe) <= 2 * TOLERANCE_MW:
-                yield f"That command works in floats, and accepts a fault under {TOLERANCE_MW:g} MW."
+                yield Remark(f"That command works in floats, and accepts a fault under {TOLERANCE_MW:g} MW.")
         if any(each.far for outcomes in self.findings.outcomes.values() for each in outcomes.values()):
             yield (
                 f"The true region is unbounded, and a rounded row drifts from it. The tolerance grows by "

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self, TypeAlias
 
 from tdverify.checks.result import CheckResult, Status
 from tdverify.checks.verdict.promise import Promise
+from tdverify.support.wording import Remark
 
 Kind: TypeAlias = Literal["certification", "projection", "audit", "conformance"]
 
@@ -78,6 +79,11 @@ class Report:
     sections: Sequence[Section] = ()  # page only
     findings: Sequence[str] = ()  # for the private first screen, and the terminal
     details: Mapping[str, Any] = field(default_factory=dict)  # private JSON only
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notices that warn. The others only inform."""
+        return [notice for notice in self.notices if not isinstance(notice, Remark)]
 
     def public(self) -> Self:
         """The report without anything private."""

@@ -45,6 +45,7 @@ def format_json(report: Report, *, private: bool, page: str | None = None) -> st
         "verdict": shown.verdict,
         "summary": shown.summary,
         "notices": shown.notices,
+        "warnings": shown.warnings,
         "checks": {name: _check(check, private) for name, check in shown.checks.items()},
         "promises": [{"basis": promise.basis, "text": promise.text} for promise in shown.promises],
         **({} if shown.region is None else {"region": shown.region}),

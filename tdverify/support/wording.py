@@ -18,6 +18,14 @@ _UNITS = {
 _CAPITALS = {"ac": "AC", "der": "DER", "ders": "DERs", "lp": "LP", "lps": "LPs", "mip": "MIP", "mw": "MW"}
 
 
+class Remark(str):
+    """A notice that only informs. Any other notice is a warning."""
+
+
+def warnings_first(notices: Iterable[str]) -> tuple[str, ...]:
+    return tuple(sorted(notices, key=lambda notice: isinstance(notice, Remark)))
+
+
 def format_value(value: object) -> str:
     """A number to five significant digits, a large one to the cent."""
     match value:

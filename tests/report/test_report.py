@@ -1,5 +1,6 @@
 import errno
 import json
+import re
 from dataclasses import replace
 from fractions import Fraction
 from html.parser import HTMLParser
@@ -13,7 +14,7 @@ from tdverify.cli.terminal import print_summary
 from tdverify.report import store
 from tdverify.report.content import Bullets, Code, Report, Section, Table, Text
 from tdverify.report.store import write_report
-from tdverify.support.wording import format_value, label_and_unit, name_hours
+from tdverify.support.wording import Remark, format_value, label_and_unit, name_hours
 from tests.report.support import SCHEMA, read_report, reports_in
 
 MARKUP = '<script src="x.js">&</script>'
@@ -74,6 +75,15 @@ def test_all_text_stays_text(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "&lt;script" in page
     assert not Tags(page).names & {"script", "link", "img", "iframe"}
+
+
+def test_only_warnings_are_amber_and_they_come_first(tmp_path):
+    write_report(replace(REPORT, notices=[Remark("Hours stand alone."), "Lines are unrated."]), tmp_path)
+    report, page = read_report(tmp_path), (tmp_path / "report.html").read_text()
+    assert report["notices"] == ["Hours stand alone.", "Lines are unrated."]
+    assert report["warnings"] == ["Lines are unrated."]
+    shown = re.findall(r'<p class="(notice warning|remark)">.*?(Hours|Lines)', page)
+    assert shown == [("notice warning", "Lines"), ("remark", "Hours")]
 
 
 def test_json_is_strict(tmp_path):

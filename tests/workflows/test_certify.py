@@ -134,7 +134,7 @@ def test_a_check_that_kills_its_process_is_undecided(study, out, monkeypatch):
 def test_an_oracle_out_of_time_may_pass_and_the_report_says_so(study, out):
     assert run(study, out, "--oracle-seconds", "0.001") == 0
     assert statuses(out)["oracle"] == "undecided"
-    assert "The oracle did not finish" in read_report(out)["notices"][0]
+    assert "The oracle did not finish" in read_report(out)["warnings"][0]
     assert "cddlib agrees" not in (out / "report.html").read_text()
 
 

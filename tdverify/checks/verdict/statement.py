@@ -10,7 +10,7 @@ from tdverify.checks.verdict.decision import Checks, counted, decide, oracle_exc
 from tdverify.checks.verdict.promise import Basis, Promise
 from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.model.projected import ProjectedModel
-from tdverify.support.wording import name_hours
+from tdverify.support.wording import Remark, name_hours, warnings_first
 
 _SAMPLED = {
     "lift": "A solver recovers the feeder's state at the points tried.",
@@ -38,7 +38,7 @@ class Statement:
 def conclude(projected: ProjectedModel, checks: Checks) -> Statement:
     """The verdict that these checks give on the region, and its wording."""
     verdict = decide(checks, empty=bool(projected.empty_hours))
-    caveats, promised = tuple(notices(projected, checks)), tuple(promises(projected, checks))
+    caveats, promised = warnings_first(notices(projected, checks)), tuple(promises(projected, checks))
     return Statement(verdict, headline(projected, checks), caveats, promised)
 
 
@@ -85,7 +85,7 @@ def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
         early = checks["oracle"].figures.get("stopped_early")
         why = "it stopped on seeing that its time would not do" if early else "it ran out of time"
         yield f"The oracle did not finish: {why}. The verdict rests on the proof without it."
-    yield from _view_notices(projected)
+    yield from map(Remark, _view_notices(projected))
     if projected.safe_hours:
         yield (
             f"Safe region, not the exact one: the budget ran out in {name_hours(projected.safe_hours)}, so "
@@ -95,7 +95,7 @@ def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
         advice = "" if "ac_safe" in checks else _ADVICE
         yield f"Some dispatches in the region break a limit under AC, within the study's thresholds.{advice}"
     if _tightened(checks):
-        yield (
+        yield Remark(
             "Limits were tightened for AC, and the proof is about the tightened model. "
             "The margins were found by search and are not proved."
         )
@@ -150,7 +150,7 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
 def _kept(comparison: Mapping[str, Any]) -> str:
     shares = (f"{each['kept_percent']:.1f}% of the {each['measure']}" for each in comparison["measures"])
     where = f"In hour {comparison['hour']}, against {comparison['reference']}"
-    return f"{where}, the region keeps {', '.join(shares)}."
+    return Remark(f"{where}, the region keeps {', '.join(shares)}.")
 
 
 def _view_notices(projected: ProjectedModel) -> Iterator[str]:

@@ -28,6 +28,7 @@ def test_a_view_certifies_and_shows_no_der(tmp_path, view, model):
     assert {each["status"] for each in report["checks"].values()} == {"pass"}
     assert report["checks"]["oracle"]["figures"]["model_derived_again"] is (model == "paper")
     assert any("commitment" in notice and "storage" in notice for notice in report["notices"])
+    assert not any("commitment" in notice for notice in report["warnings"])
     assert SHOWN[view] in (out / "report.html").read_text()
     assert (out / "offer.csv").exists() == ("offer" in report["hashes"]) == (view == "offer")
     for path in filter(lambda path: path.is_file(), out.iterdir()):

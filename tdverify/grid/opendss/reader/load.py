@@ -24,7 +24,7 @@ from tdverify.grid.opendss.topology import Topology
 from tdverify.grid.phases import Conductor
 from tdverify.grid.rounding import shorten
 from tdverify.support.errors import InputError, Problem
-from tdverify.support.wording import name_hours
+from tdverify.support.wording import Remark, name_hours
 
 FROZEN = "Regulators and switched capacitors stay where each hour's solution without the DERs puts them."
 FROZEN_INVERTERS = "The feeder's own inverters keep the MW and Mvar that their curves give without the DERs."
@@ -62,8 +62,8 @@ def _refuse_balanced_keys(spec: Spec, top: TomlTable) -> None:
 
 def _frozen(controlled: Iterable[str]) -> Iterator[str]:
     kinds = {name.partition(".")[0] for name in controlled}
-    yield from [FROZEN] if kinds & {"transformer", "capacitor"} else []
-    yield from [FROZEN_INVERTERS] if "invcontrol" in kinds else []
+    yield from [Remark(FROZEN)] if kinds & {"transformer", "capacitor"} else []
+    yield from [Remark(FROZEN_INVERTERS)] if "invcontrol" in kinds else []
 
 
 class _StudyReader:
