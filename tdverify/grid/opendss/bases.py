@@ -92,7 +92,10 @@ def _beyond(
     transformer: SeriesElement, bus: str, base: float, volts: Mapping[str, Mapping[int, complex]]
 ) -> Iterable[tuple[str, tuple[float, float]]]:
     """Each other winding's rated voltage, and what its ratio makes of `base`."""
-    rated = [(each.bus, _to_neutral(each, transformer.phases, volts)) for each in transformer.terminals]
+    rated = [
+        (each.bus, _to_neutral(each, transformer.phases, volts, each.bus == bus))
+        for each in transformer.terminals
+    ]
     fed = next(value for at, value in rated if at == bus)
     for other, value in rated:
         carried = value * base / fed
@@ -100,12 +103,15 @@ def _beyond(
         yield other, (value, carried) if by_rating else (carried, value)
 
 
-def _to_neutral(winding: DssTerminal, phases: int, volts: Mapping[str, Mapping[int, complex]]) -> float:
-    if phases == 1 and not all(_is_phase(volts, winding.bus, node) for node in winding.nodes):
-        return winding.rated_v
+def _to_neutral(
+    winding: DssTerminal, phases: int, volts: Mapping[str, Mapping[int, complex]], fed: bool
+) -> float:
     if phases == 1:
-        one, other = (volts[winding.bus][node] for node in winding.nodes)
-        if abs(one + other) < 0.3 * abs(one) and abs(one) > EARTHY_VOLTS and winding.rated_v < 300:
+        one, other = (volts[winding.bus].get(node, 0) for node in winding.nodes)
+        earthed = min(abs(one), abs(other)) < 0.1 * max(abs(one), abs(other))  # whatever the node's number
+        if earthed or not all(_is_phase(volts, winding.bus, node) for node in winding.nodes):
+            return winding.rated_v
+        if abs(one + other) < 0.3 * abs(one) and fed and winding.rated_v < 300:
             return winding.rated_v / 2  # across both legs of a split phase
     return winding.rated_v / math.sqrt(3)
 

@@ -222,6 +222,19 @@ CENTRE_TAP = "New Transformer.c phases=1 windings=3 kvas=[25 25 25] kvs=[7.2 0.1
             {"low.a": 230.9, "mid.a": 7199.6, "rod.a": None},
             "",
         ),
+        (  # two wires, and no earth
+            "New Transformer.t phases=1 buses=[mid.1 low.1.2] kvs=[7.2 0.24] kva=9",
+            "0.416",
+            {"low.ab": 240},
+            "implausible",
+        ),
+        (
+            f"{CENTRE_TAP}[mid.1 low.1.0 low.0.2]\n"
+            "New Transformer.p phases=1 buses=[low.1.2 shed.1] kvs=[0.24 0.48] kvas=[10 10]",
+            "",
+            {"low.a": 120, "shed.a": 480},
+            "implausible",
+        ),
         (  # a four-wire delta
             f"{CENTRE_TAP}[mid.1 low.1.0 low.0.2]\n"
             "New Transformer.p phases=1 buses=[mid.3 low.3.1] kvs=[7.2 0.24] kvas=[10 10]",
