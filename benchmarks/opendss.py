@@ -20,7 +20,7 @@ import numpy as np
 from benchmarks.opendss_judge import Judge
 from tdverify.geometry.lp.exact import Program
 from tdverify.grid.load import load_study
-from tdverify.grid.opendss.data import Connections
+from tdverify.grid.opendss.data import Connections, StatedBases
 from tdverify.grid.opendss.script.reader import read_script
 from tdverify.grid.opendss.session import Session
 from tdverify.grid.opendss.topology import Topology
@@ -53,7 +53,7 @@ def solutions(folder: Path, out: Path) -> None:
         session = Session(read_script(folder / master))
         session.load((), Connections())
         inventory = session.inventory()
-        session.load((), Connections(tuple(Topology(inventory).voltages)))
+        session.load((), Connections(tuple(Topology(inventory, StatedBases()).voltages)))
         state = session.solve(np.zeros(0))
         assert state is not None
         nodes = [

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from tdverify.grid.opendss.data import StatedBases
 from tdverify.grid.opendss.inventory import DssTerminal, Inventory, SeriesElement
 
 # A winding's rated voltage over its base. Windings are often rated well above it: 433 V for 400 V.
@@ -20,9 +21,13 @@ class Bases(NamedTuple):
     earthy: set[str]
 
 
-def find_bases(inventory: Inventory, own: Collection[str] = ()) -> Bases:
-    """From the source outwards, one section between transformers at a time. `own` bases are kept."""
-    bases = Bases(dict(inventory.base_v), [], {}, {}, set())
+def find_bases(inventory: Inventory, stated: StatedBases) -> Bases:
+    """From the source outwards, one section between transformers at a time. `SetkVBase` is obeyed."""
+    own = {bus.casefold() for bus in stated.own}
+    volts = {
+        bus: base if stated.listed or bus.casefold() in own else 0.0 for bus, base in inventory.base_v.items()
+    }
+    bases = Bases(volts, [], {}, {}, set())
     neighbours, transformers = _joins(inventory)
     # A bus, and the voltages that are plausible there, of which the first is taken if need be.
     waiting = deque((s.bus, (s.base_v, s.base_v * s.pu)) for s in inventory.sources.values())
@@ -77,7 +82,7 @@ def _settle(bases: Bases, section: list[str], expected: Sequence[float], own: Co
     plausible = [base for base, _ in stated.most_common() if any(_agrees(each, base) for each in expected)]
     base = (plausible or expected)[0]
     for bus in (bus for bus in section if bases.volts[bus] not in plausible):
-        if bus in own and bases.volts[bus]:
+        if bus.casefold() in own and bases.volts[bus]:
             bases.forced[bus] = base
             continue
         if bases.volts[bus]:

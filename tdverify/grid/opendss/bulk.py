@@ -3,6 +3,15 @@
 from typing import Any
 
 
+def node_names(circuit: Any) -> list[str]:
+    """In the order of the volts. OpenDSS gives them in capitals, which Python may lower otherwise."""
+    names: list[str] = circuit.YNodeOrder
+    if all(map(str.isascii, names)):
+        return [name.lower() for name in names]
+    own = {name.upper().casefold(): name.lower() for name in circuit.AllNodeNames}
+    return [own[name.casefold()] for name in names]
+
+
 def bus_bases_kv(count: int) -> list[float]:
     """To neutral, in the order of the circuit's buses."""
     from dss import ffi, lib, prime_api_util

@@ -16,6 +16,13 @@ class DssCommand(NamedTuple):
     line: int = 0
 
 
+class StatedBases(NamedTuple):
+    """Which of the buses' voltage bases in OpenDSS are the script's, and not OpenDSS's defaults."""
+
+    listed: bool = True  # those that were chosen from `VoltageBases`
+    own: frozenset[str] = frozenset()  # the buses of `SetkVBase`
+
+
 @dataclass(frozen=True)
 class Script:
     """What the allow-list let through. `data` holds the files that the statements name, by those names."""
@@ -27,7 +34,7 @@ class Script:
     notes: tuple[str, ...]
     places: Mapping[str, Place]  # by bus
     notices: tuple[str, ...]
-    own_bases: frozenset[str]  # the buses whose base `SetkVBase` gives
+    bases: StatedBases
 
 
 class Leg(NamedTuple):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from tdverify.grid.opendss.bulk import Elements, bus_bases_kv
+from tdverify.grid.opendss.bulk import Elements, bus_bases_kv, node_names
 from tdverify.grid.opendss.power_elements import PowerElement, bus_of, each, power_elements
 
 TRIPPED = "open, as it tripped"
@@ -66,8 +66,8 @@ class Inventory(NamedTuple):
 
 def take_inventory(circuit: Any) -> Inventory:
     volts: dict[str, dict[int, complex]] = {}
-    for name, value in zip(circuit.YNodeOrder, circuit.YNodeVarray.view(complex).tolist(), strict=True):
-        bus, _, node = name.lower().rpartition(".")
+    for name, value in zip(node_names(circuit), circuit.YNodeVarray.view(complex).tolist(), strict=True):
+        bus, _, node = name.rpartition(".")
         volts.setdefault(bus, {})[int(node)] = value
     buses, lines = circuit.AllBusNames, Elements("Line")
     return Inventory(

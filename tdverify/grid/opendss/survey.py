@@ -16,7 +16,7 @@ def survey(source: str) -> Survey:
     findings = soundness.Findings(script.file)
     inventory = soundness.solved_inventory(findings, session, ())
     soundness.check_sources(findings, inventory)
-    topology = Topology(inventory, script.own_bases)
+    topology = Topology(inventory, script.bases)
     bases, full = (
         topology.bases.volts,
         [bus for bus, nodes in topology.phases.items() if {1, 2, 3} <= set(nodes)],

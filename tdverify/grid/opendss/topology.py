@@ -3,12 +3,12 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import combinations
 
 from tdverify.grid.layout import Layout, Link, Place
 from tdverify.grid.opendss.bases import find_bases, is_centre_tapped
-from tdverify.grid.opendss.data import Leg
+from tdverify.grid.opendss.data import Leg, StatedBases
 from tdverify.grid.opendss.inventory import Inventory, SeriesElement
 from tdverify.grid.opendss.power_elements import PowerElement
 from tdverify.grid.phases import Conductor, PhaseVoltage
@@ -24,9 +24,9 @@ _LINE_TO_LINE = ((1, 2), (2, 3), (3, 1))
 class Topology:
     """The live nodes of each bus, its neutral, and whether its section is grounded."""
 
-    def __init__(self, inventory: Inventory, own_bases: Collection[str] = ()) -> None:
+    def __init__(self, inventory: Inventory, stated: StatedBases) -> None:
         self._inventory = inventory
-        self.bases = find_bases(inventory, own_bases)
+        self.bases = find_bases(inventory, stated)
         self.phases: dict[str, list[int]] = {}
         self._neutrals: dict[str, int] = {}
         for bus, volts in inventory.volts.items():

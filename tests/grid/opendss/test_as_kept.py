@@ -257,3 +257,8 @@ def test_setkvbase_is_kept_with_a_notice_and_a_late_bus_takes_its_sections_base(
     bases = {each.name: round(each.base_v, 1) for each in study.network.phases}
     assert (bases["low.a"], bases["end.a"]) == (277.1, 7199.6)
     assert "SetkVBase that the source and the transformers contradict" in study.notices[-1]
+
+
+def test_without_any_base_a_section_that_a_switch_cuts_off_still_converges(tmp_path):
+    study = written(tmp_path, f"{HEAD}{BODY}New SwtControl.s switchedobj=Line.b action=open")
+    assert "Not supplied: load.far." in study.notes and state(study).values["pb_grid"] < 0.81

@@ -73,6 +73,7 @@ def test_abbreviations_positions_and_variables_are_written_out(tmp_path):
         "Edit load.x Model=2",
         "Set tolerance=1e-6",
         "Solve",
+        "Calcvoltagebases",
     ]
 
 

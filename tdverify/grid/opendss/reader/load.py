@@ -157,7 +157,7 @@ class _StudyReader:
         return inventory
 
     def _topology(self, inventory: Inventory) -> Topology:
-        topology = Topology(inventory, self.script.own_bases)
+        topology = Topology(inventory, self.script.bases)
         soundness.check_supply(self.findings, inventory, topology)
         soundness.check_bases(self.findings, topology)
         self._note("Three-wire, so judged line to line", (f"bus {b}" for b in sorted(topology.three_wire)))

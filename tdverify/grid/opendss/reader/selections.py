@@ -24,12 +24,12 @@ class BusFinder:
         buses, inventory = defaultdict(set), self._inventory
         for bus in {*inventory.volts, *(bus for ends in inventory.disabled_lines.values() for bus in ends)}:
             with suppress(ValueError):  # too long to be typed
-                buses[as_bus(bus)].add(bus)
+                buses[_any_case(as_bus(bus))].add(bus)
         return buses
 
     def find(self, typed: BusId) -> str:
         """Raises ValueError unless there is just one such bus."""
-        found = sorted(self._buses.get(typed.lower() if isinstance(typed, str) else typed, ()))
+        found = sorted(self._buses.get(_any_case(typed), ()))
         if len(found) > 1:
             raise ValueError(f"bus {typed} could be any of {listing(found)}; rename one in the script")
         if not found:
@@ -53,6 +53,10 @@ class BusFinder:
             causes += [] if found else [f"there is no {kind} {' and '.join(map(str, item))}"]
         selection.reject(causes)
         return chosen
+
+
+def _any_case(bus: BusId) -> BusId:
+    return bus.casefold() if isinstance(bus, str) else bus
 
 
 def switch_lines(spec: Spec, inventory: Inventory) -> dict[str, bool]:

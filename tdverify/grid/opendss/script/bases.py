@@ -1,16 +1,23 @@
 """What a script says of its voltage bases."""
 
+from dataclasses import replace
+
+from tdverify.grid.opendss.data import StatedBases
 from tdverify.grid.opendss.script.statements import Draft, bare
 
 
-def keep_stated_bases(draft: Draft) -> frozenset[str]:
-    """Keep `CalcVoltageBases` from choosing among OpenDSS's defaults. Returns the buses of `SetkVBase`."""
-    listed, own = False, set[str]()
+def stated_bases(draft: Draft) -> StatedBases:
+    """A script with none gets the defaults, without which a dead node or a neutral may never converge."""
+    has_list, listed, calculated, own = False, False, False, set[str]()
     for statement in draft.of(""):
-        listed = listed or bool(statement.value("Voltagebases"))
+        has_list = has_list or bool(statement.value("Voltagebases"))
         if statement.command == "Calcvoltagebases":
-            own.clear()
-            statement.command = statement.command if listed else "MakeBusList"
+            listed, calculated, own = has_list, True, set()
         elif statement.command == "SetkVBase":
             own.update([bare(value) for name, value in statement.settings if name[:1] in "bB"][:1])
-    return frozenset(own)
+    if not (calculated or own):
+        draft.statements.append(
+            replace(draft.statements[-1], command="Calcvoltagebases", kind="", settings=[])
+        )
+        listed = has_list
+    return StatedBases(listed, frozenset(own))

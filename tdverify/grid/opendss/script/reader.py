@@ -13,7 +13,7 @@ from tdverify.files.text import listing, quote
 from tdverify.grid.layout import Place
 from tdverify.grid.opendss.data import Script
 from tdverify.grid.opendss.script import coordinates, elements, snapshot
-from tdverify.grid.opendss.script.bases import keep_stated_bases
+from tdverify.grid.opendss.script.bases import stated_bases
 from tdverify.grid.opendss.script.files import MAX_DEPTH, Files, TooLargeError
 from tdverify.grid.opendss.script.ratings import keep_stated_ratings
 from tdverify.grid.opendss.script.statements import Draft, Statement
@@ -71,7 +71,7 @@ def _amended(reader: "_Reader", file: str) -> Script:
     ):
         amend(draft)
     idle = reader.shape_data if snapshot.drop_idle_shapes(draft, reader.missing_shapes) else set()
-    own_bases = keep_stated_bases(draft)
+    bases = stated_bases(draft)
     if reader.skipped:
         skipped = listing(sorted(reader.skipped), most=30)
         draft.notes.append(f"Skipped in the OpenDSS script, as they cannot change a power flow: {skipped}.")
@@ -83,7 +83,7 @@ def _amended(reader: "_Reader", file: str) -> Script:
         tuple(dict.fromkeys(draft.notes)),
         reader.places,
         tuple(draft.notices),
-        own_bases,
+        bases,
     )
 
 
