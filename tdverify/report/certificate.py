@@ -1,6 +1,7 @@
 """The report of a certification or a projection."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from tdverify.checks.verdict.decision import Checks
@@ -8,6 +9,28 @@ from tdverify.checks.verdict.statement import Statement
 from tdverify.model.projected import ProjectedModel
 from tdverify.report import private_sections, public_sections
 from tdverify.report.content import Report, Section, Table, Text
+from tdverify.report.ends import find_ends, public_figures
+from tdverify.report.feeder_section import end_details, feeder_section
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """What only a certification's report has: a projection stays quick."""
+
+    sections: Sequence[Section] = ()
+    figures: Mapping[str, Any] = field(default_factory=dict)  # more of report.json's `region`
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+def drawn_sections(projected: ProjectedModel) -> Drawn:
+    """These need no check's result, so they can be drawn while the checks run."""
+    if (model := projected.model) is None:
+        return Drawn()
+    ends = find_ends(projected, model)
+    figures = public_figures(projected, model.feeder, ends)
+    plots = list(public_sections.region_sections(projected.region, {"hours": projected.hours, **figures}))
+    sections = [*plots[:1], feeder_section(projected, model, ends), *plots[1:]]
+    return Drawn(sections, figures, {"ends": end_details(ends)})
 
 
 def region_report(
@@ -18,11 +41,19 @@ def region_report(
     *,
     hashes: Mapping[str, str],
     lp_move: float | None,
-    drawn: Sequence[Section] = (),
+    drawn: Drawn | None = None,
 ) -> Report:
-    """`drawn` are the sections with plots, which only a certification has: a projection stays quick."""
+    drawn = drawn or Drawn()
     study = projected.study if kind == "certification" else None
     row_limits = private_sections.row_limits(projected)
+    region = {
+        "kind": projected.kind,
+        "variables": projected.variables,
+        "lp_largest_move_mw": lp_move,
+        "hours": projected.hours,
+        **drawn.figures,
+        **({"capacity": projected.capacity} if projected.capacity else {}),
+    }
     return Report(
         kind=kind,
         title=projected.title,
@@ -33,16 +64,11 @@ def region_report(
         notices=statement.notices,
         hashes={**projected.input_hashes, **hashes},
         seed=study.settings.seed if study else None,
-        region={
-            "kind": projected.kind,
-            "variables": projected.variables,
-            "lp_largest_move_mw": lp_move,
-            "hours": projected.hours,
-            **({"capacity": projected.capacity} if projected.capacity else {}),
-        },
+        region=region,
         sections=(
+            *drawn.sections,
             *map(_capacity_section, projected.capacity),
-            *(drawn or [public_sections.range_section(projected, plotted=False)]),
+            public_sections.range_section(region),
             public_sections.files_section(projected, lp_move),
             *private_sections.voltage_section(checks),
             *private_sections.margins_section(checks),
@@ -53,6 +79,7 @@ def region_report(
         details={
             "clashes": private_sections.clashes(projected),
             "row_limits": row_limits,
+            **drawn.details,
             "notes": projected.study.notes if projected.study else (),
         },
     )

@@ -41,10 +41,12 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
-    """A drawing from `report.plots`. `svg` is the only text that a page takes unescaped."""
+    """A drawing from `report.canvas`. `svg` is the only text that a page takes unescaped."""
 
     svg: str
     caption: str
+    legend: Sequence[tuple[str, str]] = ()  # each label with its pen
+    wide: bool = False
 
 
 Block: TypeAlias = Text | Code | Bullets | Table | Plot

@@ -80,6 +80,10 @@ def _check(check: CheckResult, private: bool) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     """Strict JSON data: a number that is not finite becomes null."""
+    if type(value) is float:  # most are, and the tests below are slow
+        return value if math.isfinite(value) else None
+    if isinstance(value, str):
+        return value
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

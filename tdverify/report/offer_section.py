@@ -1,4 +1,4 @@
-"""The section that shows an offer: its steps of MW and price, and its cost."""
+"""What shows an offer: its steps of MW and price, and its cost."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -9,8 +9,9 @@ from tdverify.geometry.lp.exact import Optimal, Program
 from tdverify.grid.variables import COST
 from tdverify.model.formats.offer import OfferStep, is_curve, offer_steps
 from tdverify.model.projected import total_exchange
-from tdverify.report.canvas import BLUE, GREY, Axes, draw
-from tdverify.report.content import Block, Plot, Section, Table, Text
+from tdverify.report.canvas import Canvas, Range, around
+from tdverify.report.content import Block, Plot, Table, Text
+from tdverify.report.ends import LEAST_MW
 from tdverify.report.shadow import Axis, outline, shortened, view_span
 
 _MOST_STEPS = 12
@@ -18,8 +19,11 @@ _MOST_HOURS = 48
 _EXPORT = "MW exported to the grid (import is negative)"
 
 
-def offer_section(region: Region, hour: int) -> Section:
-    """The offer of `hour`, which is not empty. With one tie, the other hours' stand behind it."""
+def offer_blocks(region: Region, hour: int, unused: Range) -> list[Block]:
+    """The offer of `hour`, which is not empty. With one tie, the other hours' stand behind it.
+
+    `unused` are the MW of the DERs' own ranges that lie beyond its lower and its upper end.
+    """
     if is_curve(region[hour].variables):
         drawn = {hour, *list(region)[:: -(-len(region) // _MOST_HOURS)]}
         curves = {number: steps for number in sorted(drawn) if (steps := offer_steps(region[number]))}
@@ -30,18 +34,18 @@ def offer_section(region: Region, hour: int) -> Section:
             "This is the least cost of the total export, at the angles that suit the feeder best, to the "
             "drawing's accuracy. It is no bid: with several ties, the ISO clears with the region itself."
         )
-    blocks: list[Block] = [Text(guide)]
+    blocks: list[Block] = []
     if steps := curves.get(hour, []):
         rows = [(s.from_mw, s.to_mw, s.price_per_mwh, s.from_cost_usd) for s in steps[:_MOST_STEPS]]
         caption = f"Hour {hour}" + f": the first {len(rows)} of {len(steps):,} steps" * (
             len(steps) > len(rows)
         )
-        blocks += [_plot(curves, hour, prices=True), _plot(curves, hour, prices=False)]
+        blocks += [*(_plot(curves, hour, unused, prices=each) for each in (True, False)), Text(guide)]
         if is_curve(region[hour].variables):
             blocks.append(
                 Table(("From (MW)", "To (MW)", "Price ($/MWh)", "Cost at its start ($/h)"), rows, caption)
             )
-    return Section("The offer curve", blocks)
+    return blocks
 
 
 def _total_steps(region: Polyhedron) -> list[OfferStep]:
@@ -57,27 +61,33 @@ def _total_steps(region: Polyhedron) -> list[OfferStep]:
     return [OfferStep(x, to_x, (to_y - y) / (to_x - x), y) for (x, y), (to_x, to_y) in edges]
 
 
-def _plot(curves: Mapping[int, Sequence[OfferStep]], hour: int, *, prices: bool) -> Plot:
-    def paint(axes: Axes) -> None:
-        others = [number for number in curves if number != hour]
-        for number in (*others, hour):
-            steps = curves[number]
-            xs = [float(mw) for step in steps for mw in (step.from_mw, step.to_mw)]
-            ys = [y for step in steps for y in _heights(step, prices)]
-            if number == hour:
-                label = f"hour {hour}" if others else None
-                axes.plot(xs, ys, color=BLUE, lw=1.6, marker="o" if xs[0] == xs[-1] else "", label=label)
-            else:
-                axes.plot(xs, ys, color=GREY, lw=0.6, alpha=0.5, label="other hours" * (number == others[0]))
-        axes.axvline(0, color=GREY, lw=0.8)
-        axes.set(xlabel=_EXPORT, ylabel="price ($/MWh)" if prices else "cost ($/h)")
-        if prices and (top := _price_ceiling(curves[hour])):
-            axes.set_ylim(min(0.0, 1.1 * float(curves[hour][0].price_per_mwh)), top)
-
+def _plot(curves: Mapping[int, Sequence[OfferStep]], hour: int, unused: Range, *, prices: bool) -> Plot:
+    runs = {
+        number: [
+            point
+            for step in steps
+            for point in zip((float(step.from_mw), float(step.to_mw)), _heights(step, prices), strict=True)
+        ]
+        for number, steps in curves.items()
+    }
+    xs, ys = zip(*(point for run in runs.values() for point in run), strict=True)
+    run = runs.pop(hour)
+    (low, _), (high, _), top = run[0], run[-1], _price_ceiling(curves[hour]) if prices else None
+    beyond = [(a, b) for a, b in ((low - unused[0], low), (high, high + unused[1])) if b - a > LEAST_MW]
+    canvas = Canvas(
+        around([*xs, *(end for each in beyond for end in each)]),
+        around([0.0, min(ys), top or max(ys)]),
+        _EXPORT,
+        "price ($/MWh)" if prices else "cost ($/h)",
+    )
+    canvas.boxes(((each, canvas.y) for each in beyond), "area solid grey", "the DERs' MW left unused")
+    canvas.lines([[(0, end) for end in canvas.y]], "line thin grey")
+    canvas.lines(runs.values(), "line thin faint", "other hours")
+    canvas.lines([run], "line blue", f"hour {hour}" if runs else "the offer")
+    canvas.dots([run[0], run[-1]], "dots medium blue")
     if not prices:
-        return draw(paint, "The least cost of each export.")
-    cut_off = " The dearest steps run off the top." if _price_ceiling(curves[hour]) else ""
-    return draw(paint, f"The price of each further MW.{cut_off}")
+        return canvas.plot("The least cost of each export.")
+    return canvas.plot("The price of each further MW." + " The dearest steps run off the top." * bool(top))
 
 
 def _heights(step: OfferStep, prices: bool) -> tuple[float, float]:

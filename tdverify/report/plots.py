@@ -1,14 +1,14 @@
 """Plots of regions in two dimensions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from tdverify.geometry import Point, Polyhedron
-from tdverify.report.canvas import BLUE, ORANGE, RED, Axes, draw
+from tdverify.report.canvas import Canvas
 from tdverify.report.content import Plot
 from tdverify.report.shadow import Axis, Corner, Span, outline, view_span
 
-_PENS = ((BLUE, "solid", 0.12), (ORANGE, "dashed", 0.25))  # colour, line, opacity
+_PENS = ("blue", "dashed teal")
 
 
 def plot_regions(
@@ -33,28 +33,28 @@ def plot_regions(
             return mark[index] - Fraction(zoom[index]), mark[index] + Fraction(zoom[index])
         return view_span(regions.values(), axis, [mark[index]] if mark else [])
 
-    def paint(axes: Axes) -> None:
-        view = span(across, 0), span(up, 1)
-        for (label, region), pen in zip(regions.items(), _PENS[: len(regions)], strict=True):
-            _paint_outline(axes, outline(region, across, up, view), label, *pen)
-        if mark:
-            axes.plot(float(mark[0]), float(mark[1]), "X", color=RED, mec="white", ms=9, label="witness")
-        axes.set(xlabel=across.label, ylabel=up.label)
-        axes.set(xlim=tuple(map(float, view[0])), ylim=tuple(map(float, view[1])))
-        axes.locator_params(nbins=6)
-
+    view = span(across, 0), span(up, 1)
     try:
-        return draw(paint, caption)
+        canvas = Canvas(_floats(view[0]), _floats(view[1]), across.label, up.label)
+        paint_outlines(canvas, {label: outline(each, across, up, view) for label, each in regions.items()})
+        canvas.dots([_floats(mark)] if mark else [], "dots large red", "witness")
     except OverflowError:
         return Plot("", f"{caption} Not drawn: its numbers are too large.")
+    return canvas.plot(caption)
 
 
-def _paint_outline(
-    axes: Axes, corners: list[Corner], label: str, colour: str, line: str, opacity: float
-) -> None:
-    xs, ys = ([float(corner[index]) for corner in corners] for index in (0, 1))
-    if len(corners) > 2:
-        axes.fill(xs, ys, facecolor=(colour, opacity), edgecolor=colour, linestyle=line, lw=1.3, label=label)
-    else:
-        label = label if corners else f"{label} (nothing in view)"
-        axes.plot(xs, ys, color=colour, linestyle=line, lw=2, marker="o", ms=4, label=label)
+def paint_outlines(canvas: Canvas, outlines: Mapping[str, Sequence[Corner]]) -> None:
+    """One or two, by their labels."""
+    for (label, corners), colour in zip(outlines.items(), _PENS[: len(outlines)], strict=True):
+        points = [_floats(corner) for corner in corners]
+        if len(points) > 2:
+            canvas.lines([points], f"area {colour}", label)
+        elif points:
+            canvas.lines([points], f"line {colour}", label)
+            canvas.dots(points, f"dots large {colour.split()[-1]}")
+        else:
+            canvas.sheet.legend[f"{label} (nothing in view)"] = f"line {colour}"
+
+
+def _floats(pair: tuple[Fraction, Fraction]) -> tuple[float, float]:
+    return float(pair[0]), float(pair[1])

@@ -8,7 +8,7 @@ from typing import Any
 from tdverify.checks.result import CheckResult
 from tdverify.files.text import listing
 from tdverify.model.projected import ProjectedModel
-from tdverify.report.charts import plot_profile, plot_voltage_by_bus, plot_voltage_pairs
+from tdverify.report.charts import plot_profiles, plot_voltage_by_bus, plot_voltage_pairs
 from tdverify.report.content import Block, Bullets, Section, Table, Text
 from tdverify.support.wording import label_and_unit, name_hours
 
@@ -22,7 +22,7 @@ def voltage_section(checks: Mapping[str, CheckResult]) -> Iterator[Section]:
     details = checks["ac"].details if "ac" in checks else {}
     pairs, buses = details.get("voltage_pairs"), details.get("voltage_by_bus", [])
     if pairs and (phases := details.get("by_phase")):
-        profiles = [plot_profile(buses, each["phase"]) for each in phases]
+        profiles = plot_profiles(buses, [each["phase"] for each in phases])
         table = _table_of(phases, "Under OpenDSS, by phase")
         yield Section("Voltages by phase", [table, *profiles, plot_voltage_pairs(pairs, buses)], private=True)
     elif buses and "ac_proof" in checks:  # that model has no linear voltages: `recover` gives the AC state

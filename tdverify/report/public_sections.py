@@ -1,27 +1,29 @@
-"""The sections that show the region. They draw on nothing that region.csv does not hold."""
+"""The sections that show the region. They draw on nothing but region.csv and report.json's `region`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from math import nan
+from typing import Any
 
-from tdverify.geometry.lp.exact import Program
-from tdverify.grid import Feeder
+from tdverify.geometry import Region
 from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.model.formats.offer import is_curve
-from tdverify.model.projected import ProjectedModel, extent
+from tdverify.model.projected import ProjectedModel
 from tdverify.report.charts import plot_ranges
-from tdverify.report.content import Block, Plot, Section, Table, Text
-from tdverify.report.offer_section import offer_section
+from tdverify.report.content import Block, Section, Table, Text
+from tdverify.report.ends import SIDES
+from tdverify.report.offer_section import offer_blocks
+from tdverify.report.opening import cut_blocks, deepest_cut, end_sentences, own_ranges
 from tdverify.report.shadow import shortened
-from tdverify.report.slices import areas, exchange_axis, region_slices
+from tdverify.report.slices import areas, tie_slices
 from tdverify.support.wording import count
 
-_MOST_BARS = 12
 _COLUMNS = {
     "hour": "Hour",
     "kind": "Region",
     "exchange_min_mw": "Least MW in",
+    "export": "Set by",
     "exchange_max_mw": "Most MW in",
+    "import": "Set by",
     "export_lost_mw": "Export lost (MW)",
     "range_kept_percent": "Range kept (%)",
     "inequalities": "Inequalities",
@@ -29,53 +31,59 @@ _COLUMNS = {
 }
 
 
-def drawn_sections(projected: ProjectedModel) -> list[Section]:
-    """The sections with plots. They need no check's result, so they can be drawn while the checks run."""
-    plots = _region_sections(projected, projected.study.feeder) if projected.study else ()
-    return [*plots, range_section(projected, plotted=True)]
-
-
-def _region_sections(projected: ProjectedModel, feeder: Feeder) -> Iterator[Section]:
+def region_sections(region: Region, figures: Mapping[str, Any]) -> Iterator[Section]:
     """The drawings that suit the region's variables, in the hour that has the most rows."""
-    hour, variables = projected.shown_hour, projected.variables
-    if projected.region[hour].is_plainly_empty:
+    if "own_ranges" not in figures:
         return
+    hour, own = figures["own_ranges"]["hour"], own_ranges(figures)
+    shown, variables = shortened(region[hour]), region[hour].variables
+    blocks: list[Block] = [Text(f"In hour {hour}, which has the most rows:")] if len(region) > 1 else []
+    blocks.append(end_sentences(figures))
+    title, held = "Where the network cuts into the DERs' ranges", dict[str, Fraction]()
     if COST in variables:
-        yield offer_section(projected.region, hour)
-    filled = [each for each in projected.hours if not each["empty"]]
-    narrowest = min(filled, key=lambda each: each["exchange_max_mw"] - each["exchange_min_mw"])["hour"]
-    both = {number: projected.region[number] for number in (hour, narrowest)}
-    if plots := [*areas(both), *region_slices(feeder, hour, projected.region[hour])]:
-        guide = [f"These show hour {hour}, which has the most rows."] * (len(projected.region) > 1)
-        if len(variables) > 2:
-            guide.append(
-                f"The region has {len(variables)} variables, and each plot shows two. "
-                "The shadow holds every pair of values that some dispatch allows."
-            )
-        if of_kind(variables, Kind.DER_MW, Kind.AGGREGATION_MW):
-            guide.append(
-                "The slice holds those allowed while the outputs not on an axis stay halfway between "
-                "the region's centre and its greatest export."
-            )
-        if area := of_kind(variables, Kind.TIE_MVAR):
-            guide.append(
-                "In the model, the feeder can hold any such point. Negative values flow out to the grid."
-            )
-        yield Section("The P-Q area" if area else "Slices of the region", [Text(" ".join(guide)), *plots])
+        unused = figures["own_ranges"]["unused_import_mw"], figures["own_ranges"]["unused_export_mw"]
+        title, blocks = "The offer curve", [*blocks, *offer_blocks(region, hour, unused)]
+    elif of_kind(variables, Kind.TIE_MVAR):
+        filled = [each for each in figures["hours"] if not each["empty"]]
+        narrowest = min(filled, key=lambda each: each["exchange_max_mw"] - each["exchange_min_mw"])["hour"]
+        guide = "In the model, the feeder can hold any such point. Negative values flow out to the grid."
+        title = "The P-Q area"
+        blocks += [*areas({number: region[number] for number in (hour, narrowest)}), Text(guide)]
+    elif own and (deepest := deepest_cut(shown, own)):
+        blocks += cut_blocks(shown, own, deepest)
+        held = deepest.on_the_way(Fraction(1, 2))
+    yield Section(title, blocks)
+    if plots := list(tie_slices(shown, held)):
+        guide = "Each plot shows the pairs of values that some dispatch allows."
+        guide += " Held, the DERs stay halfway between two opposite ends of the region." * bool(held)
+        yield Section("The ties", [Text(guide), *plots])
 
 
-def range_section(projected: ProjectedModel, *, plotted: bool) -> Section:
-    """The table of hours, after their charts if `plotted`."""
-    columns = [key for key in _COLUMNS if any(key in hour for hour in projected.hours)]
-    shown = [{"hour": hour["hour"], "kind": "empty"} if hour["empty"] else hour for hour in projected.hours]
+def range_section(figures: Mapping[str, Any]) -> Section:
+    """The table of hours. A certification's figures have `ends`, and it has a chart of several hours."""
+    causes = {
+        each["hour"]: {s: ", ".join(each[s]).replace("ders", "DERs") for s in SIDES}
+        for each in figures.get("ends", ())
+    }
+    hours = [hour | causes.get(hour["hour"], {}) for hour in figures["hours"]]
+    columns = [key for key in _COLUMNS if any(key in hour for hour in hours)]
+    shown = [{"hour": hour["hour"], "kind": "empty"} if hour["empty"] else hour for hour in hours]
+    table = Table(
+        [_COLUMNS[key] for key in columns], [[hour.get(key, "") for key in columns] for hour in shown]
+    )
+    if "exchange_min_mw" not in columns:
+        return Section("Size of the region", [table])
     blocks: list[Block] = [
-        *(_range_plots(projected) if plotted else ()),
-        Table([_COLUMNS[key] for key in columns], [[hour.get(key, "") for key in columns] for hour in shown]),
+        Text("Exchange is the total MW into the feeder, over all ties; a negative value is export.")
     ]
-    if projected.study is None:
-        return Section("Size of the region", blocks)
-    guide = Text("Exchange is the total MW into the feeder, over all ties; a negative value is export.")
-    return Section("Exchange range by hour", [guide, *blocks])
+    if causes and len(hours) > 1:
+        ranges = {
+            str(hour["hour"]): None if hour["empty"] else (hour["exchange_min_mw"], hour["exchange_max_mw"])
+            for hour in hours
+        }
+        caption = "The total exchange that the region allows."
+        blocks.append(plot_ranges(ranges, across="hour", up="MW into the feeder", caption=caption))
+    return Section("Exchange range by hour", [*blocks, table])
 
 
 def files_section(projected: ProjectedModel, lp_move: float | None) -> Section:
@@ -100,30 +108,3 @@ def files_section(projected: ProjectedModel, lp_move: float | None) -> Section:
             Text("The proof is about region.csv. Given the private folder too, tdverify check confirms it."),
         ],
     )
-
-
-def _range_plots(projected: ProjectedModel) -> Iterator[Plot]:
-    if len(projected.empty_hours) == len(projected.hours):
-        return
-    by_hour = {
-        str(hour["hour"]): (hour.get("exchange_min_mw", nan), hour.get("exchange_max_mw", nan))
-        for hour in projected.hours
-    }
-    caption = "The total exchange that the region allows."
-    yield plot_ranges(
-        by_hour,
-        across="hour",
-        up=exchange_axis(projected.region[projected.shown_hour]).label,
-        caption=caption,
-    )
-    hour = projected.shown_hour
-    powers = of_kind(projected.variables, Kind.TIE_MW, Kind.AGGREGATION_MW, Kind.DER_MW)
-    if len(powers) == 1:
-        return
-    program = Program(shortened(projected.region[hour]))
-    ranges: dict[str, tuple[float, float]] = {
-        name: extent(program, {name: Fraction(1)}) for name in powers[:_MOST_BARS]
-    }
-    which = "each power" if len(powers) <= _MOST_BARS else f"the first {_MOST_BARS} powers"
-    caption = f"The range of {which} in hour {hour}. Each is taken on its own."
-    yield plot_ranges(ranges, across="", up="MW", caption=caption)

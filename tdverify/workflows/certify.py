@@ -21,8 +21,8 @@ from tdverify.model.formats.lp_rounding import largest_move_mw
 from tdverify.model.formats.margins import format_margins
 from tdverify.model.projected import ProjectedModel
 from tdverify.model.search.tightening import tighten_for_ac
+from tdverify.report.certificate import drawn_sections
 from tdverify.report.content import Report
-from tdverify.report.public_sections import drawn_sections
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.progress import Progress, silent
 from tdverify.workflows.certify_checks import oracle_stays_here, run_checks

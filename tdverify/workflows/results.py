@@ -19,8 +19,8 @@ from tdverify.model.formats.region import format_region
 from tdverify.model.projected import ProjectedModel
 from tdverify.proof.ac_store import ac_proof_file, circuit_file
 from tdverify.proof.store import model_file, proof_file
-from tdverify.report.certificate import region_report
-from tdverify.report.content import Report, Section
+from tdverify.report.certificate import Drawn, region_report
+from tdverify.report.content import Report
 from tdverify.report.store import remove_files, remove_reports, write_report
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.parallel import worker_count
@@ -99,7 +99,7 @@ def render(
     checks: Mapping[str, CheckResult],
     statement: Statement,
     exports: Sequence[str] = (),
-    drawn: Sequence[Section] = (),
+    drawn: Drawn | None = None,
     *,
     lp_move: float | None,
 ) -> Results:

@@ -45,7 +45,7 @@ def read_report(folder):
     return report
 
 
-def assert_nothing_private(folder):
+def assert_nothing_private(folder, shown=()):
     """A secret counts as a whole word: any long run of digits may hold one by chance."""
     public = [path for path in folder.iterdir() if path.is_file()]
     assert public
@@ -53,7 +53,8 @@ def assert_nothing_private(folder):
         text = path.read_text()
         for secret in (*SECRETS, str(folder.parent)):
             assert not re.search(rf"(?<![0-9a-f.]){re.escape(secret)}(?![0-9a-f])", text), (path.name, secret)
-        assert not re.search(r"\b(line\d|v_\d|qg_|qb_)", text), path.name
+        names = re.findall(r"\b(?:line\d|v_\d|qg_|qb_)\w*", text)
+        assert all(name.startswith(tuple(shown)) for name in names), path.name
 
 
 def reports_in(folder):

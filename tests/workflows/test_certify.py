@@ -70,7 +70,7 @@ def test_the_demo_passes_with_the_known_region(tmp_path, monkeypatch, capsys):
     assert len(origins) == 143
     assert any("bus 17 upper voltage limit" in origin["limits"] for origin in origins)
     public, private = ((folder / "report.html").read_text() for folder in (out, out / "private"))
-    assert (public.count("<svg"), private.count("<svg")) == (6, 8)
+    assert (public.count("<figure"), private.count("<figure")) == (4, 7)
     assert not any(word in private for word in ("<script", "://", "src="))
 
 

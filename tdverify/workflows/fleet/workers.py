@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 CONNECT_SECONDS = 15
 
-_ONE_AT_A_TIME = threading.Lock()  # Pyomo and matplotlib keep global state, and Dask workers have threads
+_ONE_AT_A_TIME = threading.Lock()  # Pyomo keeps global state, and Dask workers have threads
 
 
 @dataclass
