@@ -30,9 +30,9 @@ from tdverify.model.ac.conditions import conditions
 from tdverify.model.ac.equations import FloatEquations
 from tdverify.model.ac.formulation import der_ranges
 from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.build import build_model
 from tdverify.model.capacity.comparison import against_ac
 from tdverify.model.projected import ProjectedModel
-from tdverify.model.views import build_model
 from tdverify.proof.ac_checker import Equations
 from tdverify.workflows.results import proof_files
 

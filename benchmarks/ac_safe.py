@@ -6,6 +6,7 @@ A STUDY is a folder of fixtures/, or `synthetic` for one tie, 500 buses and 100 
 
 import argparse
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.synthetic import synthetic_feeder
@@ -16,14 +17,16 @@ from tdverify.checks.result import CheckResult
 from tdverify.geometry.engine import project_hours
 from tdverify.grid import Study
 from tdverify.grid.load import load_study
+from tdverify.model.build import build_model
 from tdverify.model.capacity.comparison import against_ac
-from tdverify.model.search.search import Search
-from tdverify.model.search.tightening import MAX_ROUNDS, tighten_for_ac
-from tdverify.model.views import build_model
+from tdverify.model.sampling.ac_samples import AcSamples
+from tdverify.model.sampling.ac_statistics import AcStatistics
+from tdverify.model.sampling.sampler import Sampler
 
 FIXTURES = Path(__file__).resolve().parent.parent / "fixtures"
 STUDIES = ["cases/one-tie", "cases/two-ties", "cases/two-ties-commitment", "cases/two-ties-day"]
 FURTHER_POINTS = 20_000  # over all hours
+UNSEEN_SEED = 991
 
 
 def measure_checks(study: Study) -> None:
@@ -37,23 +40,24 @@ def measure_checks(study: Study) -> None:
 
 def measure_search(study: Study) -> None:
     start = time.process_time()
-    safe = tighten_for_ac(study, jobs=1)
-    _show("ac-safe", check_ac_safe(study, safe), start)
-    if "cost" in check_ac_safe(study, safe).details:
-        hour = study.feeder.hours[0]
-        for each in against_ac(study, hour, safe.model.hours[hour.number])["measures"]:
-            print(f"    {each['measure']}: {each['kept_percent']}% of the AC optimum in the first hour")
-        hours, unseen = study.feeder.hours, MAX_ROUNDS + 1
-        searches = (
-            Search(study, safe.model.hours[h.number], h.number, safe.projections[h.number].region, unseen)
-            for h in hours
-        )
-        by_hour = [search.confirm(points=FURTHER_POINTS // len(hours)) for search in searches]
-        points, broken = (sum(stats.counts[key] for stats in by_hour) for key in ("points", "breaching"))
-        print(f"    {broken} of {points} further boundary points break a limit")
-        for stats in by_hour:
-            for finding in stats.findings():
-                print(f"      {finding}")
+    model = build_model(replace(study, searched=True))
+    _show("ac-safe", result := check_ac_safe(model), start)
+    if "cost" not in result.details:
+        return
+    hours, flow, stats = study.feeder.hours, study.power_flow(), AcStatistics()
+    for each in against_ac(study, hours[0], model.hours[hours[0].number])["measures"]:
+        print(f"    {each['measure']}: {each['kept_percent']}% of the AC optimum in the first hour")
+    for number, projection in project_hours(model.polyhedra, model.kept, jobs=1).items():
+        sampler = Sampler(projection.region, model.hours[number], (UNSEEN_SEED, number))
+        samples, count = AcSamples(flow, model.hours[number], number, sampler), FURTHER_POINTS // len(hours)
+        samples.visit_vertices(sampler.random_directions(count // 2))
+        samples.visit(sampler.face_points(count - len(samples.points)))
+        stats.add(samples)
+    print(
+        f"    {stats.counts['breaching']} of {stats.counts['points']} further boundary points break a limit"
+    )
+    for finding in stats.findings():
+        print(f"      {finding}")
 
 
 def _show(name: str, result: CheckResult, start: float) -> None:

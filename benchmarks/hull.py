@@ -23,8 +23,8 @@ from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.engine import project
 from tdverify.grid import Study
 from tdverify.grid.load import load_study
+from tdverify.model.build import build_model
 from tdverify.model.formats.region import format_region
-from tdverify.model.views import build_model
 from tdverify.proof.checker import check_files
 from tdverify.proof.store import model_file, proof_file
 

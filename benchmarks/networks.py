@@ -19,8 +19,8 @@ from tdverify.geometry.interior import interior_point
 from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.grid.load import load_study
 from tdverify.grid.variables import Kind
+from tdverify.model.build import build_model
 from tdverify.model.formats.region import read_region
-from tdverify.model.views import build_model
 from tdverify.report.content import Report
 from tdverify.support.errors import TdverifyError
 from tdverify.support.logs import quietly

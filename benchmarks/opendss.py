@@ -25,12 +25,12 @@ from tdverify.grid.opendss.script.reader import read_script
 from tdverify.grid.opendss.session import Session
 from tdverify.grid.opendss.topology import Topology
 from tdverify.grid.variables import Kind, of_kind
+from tdverify.model.build import build_model
 from tdverify.model.formats.margins import apply_margins
 from tdverify.model.formats.region import read_region
 from tdverify.model.projected import extent
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.model.sampling.sampler import Sampler, identity
-from tdverify.model.views import build_model
 
 MASTERS = {
     "IEEE 13": "13Bus/IEEE13Nodeckt.dss",

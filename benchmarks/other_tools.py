@@ -21,7 +21,7 @@ from tdverify.geometry.ine import format_ine, read_ine
 from tdverify.geometry.reduction import Reduction
 from tdverify.grid import Study
 from tdverify.grid.load import load_study
-from tdverify.model.views import build_model
+from tdverify.model.build import build_model
 from tdverify.support.errors import InputError
 from tdverify.workflows.audit import audit
 

@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.synthetic import synthetic_feeder
 from tdverify.geometry.engine import Budget, project
 from tdverify.grid import Study
+from tdverify.model.build import build_model
 from tdverify.model.capacity.measure import TOTAL, VALUE, LinearOptimiser, directions, kept_percent, spans
 from tdverify.model.formats.region import format_region
-from tdverify.model.views import build_model
 from tdverify.proof.checker import check_files
 from tdverify.proof.store import model_file, proof_file
 

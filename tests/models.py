@@ -1,12 +1,12 @@
 """From a feeder or a study to its model and its region."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 from tdverify.checks.ac_safe import check_ac_safe
 from tdverify.geometry.engine import project_hours
 from tdverify.grid import Study
-from tdverify.model.search import tightening
-from tdverify.model.views import build_model
+from tdverify.model.build import build_model
 
 
 def model_of(given):
@@ -23,8 +23,8 @@ def region_of(given):
     return {hour: projection.region for hour, projection in projections.items()}
 
 
-def tighten_for_ac(study, **options):
-    found = tightening.tighten_for_ac(study, **options)
-    return SimpleNamespace(
-        model=found.model, projections=found.projections, result=check_ac_safe(study, found)
-    )
+def search(study):
+    model = build_model(replace(study, searched=True))
+    projections = project_hours(model.polyhedra, model.kept, jobs=1)
+    region = {hour: projection.region for hour, projection in projections.items()}
+    return SimpleNamespace(model=model, region=region, result=check_ac_safe(model))

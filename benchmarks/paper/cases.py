@@ -15,7 +15,7 @@ from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.market.dc_flow import DcFlow
 from tdverify.market.formats.networks import TransmissionNetwork, generators, read_network
 from tdverify.market.system import Attachment, CommitmentRules, Grid, Market, Unit, bids_of
-from tdverify.model.views import build_model
+from tdverify.model.build import build_model
 
 SEED = 1888
 WIDEST_TIE_ANGLE_RAD = 0.02  # between a feeder's two grid buses

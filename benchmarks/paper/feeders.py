@@ -9,8 +9,8 @@ from tdverify.geometry import Region
 from tdverify.geometry.engine import project_hours
 from tdverify.grid import Study
 from tdverify.grid.load import load_study
+from tdverify.model.build import build_model
 from tdverify.model.formats.region import format_region, read_region
-from tdverify.model.views import build_model
 
 CASES = Path(__file__).resolve().parents[2] / "fixtures" / "cases"
 DAY = "two-ties-day"

@@ -7,8 +7,8 @@ from benchmarks.paper.store import Record
 from tdverify.grid import Study
 from tdverify.grid.variables import Kind
 from tdverify.market.auction import Schedule
+from tdverify.model.build import build_model
 from tdverify.model.recovery.recoverer import Recoverer, Recovery
-from tdverify.model.views import build_model
 
 
 def recover_all(study: Study, schedule: Schedule, *, ac: bool) -> Record:

@@ -34,7 +34,7 @@ def add_check_flags(parser: argparse.ArgumentParser) -> None:
     checks.add_argument("--seed", type=int, metavar="N", help="chooses the samples (default: the study's)")
     checks.add_argument("--market", metavar="FILE", help="a market file for the objective check")
     checks.add_argument(
-        "--ac-safe", action="store_true", help="tighten limits until a search finds no breach under AC"
+        "--ac-safe", action="store_true", help="search for rows within which no limit breaks under AC"
     )
     checks.add_argument(
         "--skip",

@@ -8,7 +8,7 @@ from tdverify.grid.units import unit
 from tdverify.grid.variables import Kind
 
 # What the network decides.
-NETWORK_LIMITS = (Kind.VOLTAGE, Kind.FLOW_MW, Kind.LOADING, Kind.TIE_MW, Kind.TIE_MVAR)
+NETWORK_LIMITS = (Kind.VOLTAGE, Kind.FLOW_MW, Kind.LOADING, Kind.PICKUP, Kind.TIE_MW, Kind.TIE_MVAR)
 _WOULD = {
     Kind.TIE_MW: "boundary bus {} would carry",
     Kind.TIE_MVAR: "boundary bus {} would carry",

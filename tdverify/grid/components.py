@@ -91,6 +91,19 @@ class Tie:
 
 
 @dataclass(frozen=True)
+class Control:
+    """A regulator or a switched capacitor. Its reading rises with its position.
+
+    It rests where its reading lies between -1 and 1, or where it has no step left towards that band.
+    """
+
+    name: str
+    lowest: int
+    highest: int
+    switched: bool = False  # a capacitor, whose few steps are large
+
+
+@dataclass(frozen=True)
 class Hour:
     """One hour's net fixed demand by bus, and the DERs whose `p_max_mw` it replaces."""
 
@@ -98,6 +111,8 @@ class Hour:
     load_mw: Mapping[BusId, Fraction]
     load_mvar: Mapping[BusId, Fraction]
     der_p_max_mw: Mapping[str, Fraction] = field(default_factory=dict)
+    # The bounds that stand in for limits which the idle feeder breaks, by (variable, is the upper limit).
+    widened: Mapping[tuple[str, bool], Fraction] = field(default_factory=dict)
 
     def p_max_mw(self, der: Der) -> Fraction:
         return self.der_p_max_mw.get(der.name, der.p_max_mw)

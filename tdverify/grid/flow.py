@@ -1,18 +1,27 @@
-"""What every power flow offers, and all that the checks know of one."""
+"""What every power flow offers, and all that the checks and the search know of one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
 
 import numpy as np
 
-from tdverify.geometry.lp.floats import Vector
+from tdverify.geometry.integers import Floats as Vector
+from tdverify.geometry.integers import Indices
 from tdverify.grid.breaches import Breach, find_breaches
-from tdverify.grid.limits import Limit
-from tdverify.grid.opendss.sensitivities import Sensitivities
+from tdverify.grid.components import Control, Feeder
+from tdverify.grid.limits import Limit, in_hour
+from tdverify.grid.slopes import Slopes
+from tdverify.grid.units import unit
 from tdverify.grid.variables import Kind, Variable
 
 LEAST_BREACH = 1e-6  # MW, Mvar or hundredths of a p.u.: well above the power flow's own error
+LOADING_UNIT = 20.0  # the points of loading that weigh as much as 1 MW
+
+
+def weight(variable: Variable) -> float:
+    """How much of a quantity counts as 1 MW when breaches are compared."""
+    return LOADING_UNIT if variable.unit == "%" else unit(variable)
 
 
 @dataclass(frozen=True)
@@ -24,31 +33,77 @@ class AcResult:
     breaches: tuple[Breach, ...] = ()
 
 
-class PowerFlow(Protocol):
-    """`hour` is an hour's number, and `values` a `Recovery`'s: the DERs' MW and Mvar and the ties' angles."""
+class PowerFlow:
+    """`hour` is an hour's number, and `values` has the `inputs`: the DERs' MW and Mvar and the ties' angles.
 
-    solver: str = "pandapower"
+    If there are `controls`, each has a position and a reading among the quantities, and `values` may give
+    its position. One that is not given stays where the idle feeder puts it.
+    """
+
+    solver = "pandapower"
+    screens = False  # `screen` is another method than `solve`, and far quicker
+    feeder: Feeder
+    inputs: tuple[Variable, ...]
     quantities: tuple[Variable, ...]  # in any order; each is compared with the model's value of that name
-    limits: tuple[Limit, ...]  # the study's own, without margins, each on one of the quantities
+    limits: tuple[Limit, ...]  # the study's own, each on one of the quantities; see `bounds`
+    controls: tuple[Control, ...] = ()
 
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
-        """The quantities, with NaN for any that is unknown, or None without convergence."""
+        """The quantities, with NaN for any that is unknown, or None without convergence.
+
+        Taps and capacitors stay at their positions, which need not be whole numbers.
+        """
+        raise NotImplementedError
+
+    def slopes(self, hour: int, values: Mapping[str, float]) -> Slopes | None:
+        """As `solve`, with the slopes by the inputs."""
+        raise NotImplementedError
+
+    def settle(self, hour: int, values: Mapping[str, float]) -> Vector | None:
+        """As `solve`, but the positions are only where the solver's own controls start from."""
+        return self.solve(hour, values)
 
     def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
         """`solve` of each, by a faster method if there is one. The checks confirm its extremes by `solve`."""
         return [self.solve(hour, values) for values in dispatches]
 
-    def slopes(self, hour: int, dispatch: Vector) -> "Sensitivities | None":
-        """The state and its slopes at every DER's MW and then every DER's Mvar; None without convergence."""
-        return None
-
-    def flow_through(self, loading: Variable) -> Variable | None:
-        """The MW flow whose limit stands for this loading's, in a model that has no currents."""
-        return None
-
     def columns(self, *kinds: Kind) -> list[int]:
         """Where the quantities of these kinds stand."""
         return [index for index, name in enumerate(self.quantities) if name.kind in kinds]
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.quantities)}
+
+    @cached_property
+    def limited(self) -> Indices:
+        """For each limit, the place of its quantity."""
+        return np.array([self.places[limit.variable] for limit in self.limits], dtype=np.intp)
+
+    @cached_property
+    def signs(self) -> Vector:
+        return np.array([1.0 if limit.upper else -1.0 for limit in self.limits])
+
+    @cached_property
+    def weights(self) -> Vector:
+        return np.array([weight(limit.variable) for limit in self.limits])
+
+    def limit(self, index: int, hour: int) -> Limit:
+        """One of `limits`, as wide as it is in this hour."""
+        return in_hour(self.limits[index], next(each for each in self.feeder.hours if each.number == hour))
+
+    def bounds(self, hour: int) -> Vector:
+        """Each limit's bound in this hour."""
+        bounds, widened = self._bounds.copy(), next(h for h in self.feeder.hours if h.number == hour).widened
+        for index, limit in enumerate(self.limits if widened else ()):
+            if (bound := widened.get((limit.variable, limit.upper))) is not None:
+                bounds[index] = bound
+        return bounds
+
+    def excess(self, states: Vector, bounds: Vector) -> Vector:
+        """How far states go beyond each limit, with 0.01 p.u. as 1; minus infinity if unknown."""
+        excess = self.signs * (states[..., self.limited] - bounds) / self.weights
+        return np.where(np.isnan(excess), -np.inf, excess)
 
     def run(self, hour: int, values: Mapping[str, float]) -> AcResult:
         """As `solve`, by name and with the limits that break."""
@@ -57,4 +112,11 @@ class PowerFlow(Protocol):
             return AcResult(False, {})
         pairs = zip(self.quantities, state.tolist(), strict=True)
         found: dict[str, float] = {name: value for name, value in pairs if np.isfinite(value)}
-        return AcResult(True, found, find_breaches(self.limits, found, LEAST_BREACH))
+        passed = np.flatnonzero(self.excess(state, self.bounds(hour)) > 0).tolist()
+        return AcResult(
+            True, found, find_breaches((self.limit(k, hour) for k in passed), found, LEAST_BREACH)
+        )
+
+    @cached_property
+    def _bounds(self) -> Vector:
+        return np.array([limit.bound.numerator / limit.bound.denominator for limit in self.limits])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from tdverify.geometry import Row
-from tdverify.grid import Feeder, Hour
+from tdverify.grid.components import Feeder, Hour
 from tdverify.grid.inverters import mvar_per_mw, nearest_zero, ranges, side_degrees, sides
 from tdverify.grid.variables import Kind, Variable
 
@@ -63,10 +63,21 @@ class Limit:
         return Row(terms, "<=", bound - sign * self.estimate.constant if self.estimate else bound, self.label)
 
 
+SOLUTION = Limit("the power flow's", Kind.OTHER.of("convergence"), True, Fraction(1))  # where it has none
+
+
+@dataclass(frozen=True)
+class SearchedRows:
+    """What a search under AC puts in the place of an hour's limits on the network."""
+
+    cuts: tuple[Limit, ...] = ()  # each with an estimate in the dispatch
+    exchange: Mapping[Variable, Affine] = field(default_factory=dict)  # if the formulation gives none
+
+
 def limits(feeder: Feeder, hour: Hour) -> tuple[Limit, ...]:
     """Every limit of one hour, in the order of the model's inequalities."""
     network = (*_flow_limits(feeder), *_voltage_limits(feeder), *tie_limits(feeder))
-    return (*(with_margin(limit, feeder) for limit in network), *der_limits(feeder, hour))
+    return (*(with_margin(in_hour(limit, hour), feeder) for limit in network), *der_limits(feeder, hour))
 
 
 def der_variables(feeder: Feeder) -> tuple[Variable, ...]:
@@ -86,6 +97,12 @@ def idle(feeder: Feeder, hour: Hour) -> dict[str, float]:
             mvar if der.power_factor is None else mw * mvar_per_mw(der.power_factor)
         )
     return values
+
+
+def in_hour(limit: Limit, hour: Hour) -> Limit:
+    """The limit, with the wider bound that this hour has for it, if any."""
+    bound = hour.widened.get((limit.variable, limit.upper))
+    return limit if bound is None else replace(limit, bound=bound)
 
 
 def with_margin(limit: Limit, feeder: Feeder) -> Limit:

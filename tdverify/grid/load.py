@@ -29,13 +29,19 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         study: Study = import_module(f"tdverify.grid.{kind}.reader.load").read_network(spec, top)
     files = {"study": file, "ders": spec.ders, "profile": spec.profile}
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
-    return replace(
+    study = replace(
         study,
         feeder=with_mvar_ranges(study.feeder),
         settings=spec.settings,
         formulation=Formulation.AC if spec.model == "ac" else study.formulation,
         view=spec.view,
         active=spec.active,
+        searched=spec.active,
         allowance=spec.limits.allowance,
         input_hashes={**hashes, **study.input_hashes},
     )
+    if study.allowance is None:
+        return study
+    from tdverify.grid.baseline import no_worse
+
+    return no_worse(study, study.allowance)

@@ -15,8 +15,16 @@ if TYPE_CHECKING:
 class Network(Protocol):
     """`feeder` is the study's: the DERs, ties, limits and hours on this network."""
 
-    def power_flow(self, feeder: Feeder, holders: Sequence[Der] = ()) -> "PowerFlow":
-        """Its limits, and its state at any dispatch. The Mvar of `holders` is judged as a state."""
+    def power_flow(self, feeder: Feeder, holders: Sequence[Der] = (), *, active: bool = False) -> "PowerFlow":
+        """Its limits, and its state and slopes at any dispatch. The Mvar of `holders` is judged as a state.
+
+        Only an `active` one has controls, inverters' curves and protection.
+        """
+
+    @property
+    def has_controls(self) -> bool:
+        """Whether an active power flow differs from any other."""
+        return False
 
     def circuit(self, feeder: Feeder) -> Circuit | None:
         """Its exact AC equations, if it has any that a proof can be about."""

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from tdverify.grid.balanced.from_feeder import FeederNetwork
 from tdverify.grid.components import Feeder
+from tdverify.grid.limits import Limit, SearchedRows
 from tdverify.grid.network import Network
 
 if TYPE_CHECKING:
@@ -55,6 +56,19 @@ class Allowance:
     percent: Fraction = Fraction(2)
 
 
+class Existing(NamedTuple):
+    """A limit that the idle feeder breaks, or comes within the allowance of, in one hour."""
+
+    hour: int
+    limit: Limit  # the study's own
+    idle: float  # the worst value with every DER idle
+    widened: Fraction
+
+    @property
+    def broken(self) -> bool:
+        return self.idle > self.limit.bound if self.limit.upper else self.idle < self.limit.bound
+
+
 @dataclass(frozen=True)
 class Study:
     """What a study file describes."""
@@ -70,10 +84,19 @@ class Study:
     active: bool = False  # regulators, capacitors, inverters' curves and protection answer the DERs
     allowance: Allowance | None = None  # None: the limits are strict
 
+    searched: bool = False  # a search under AC gives the rows that stand for the network's limits
+    rows: Mapping[int, SearchedRows] | None = None  # by hour, those of an earlier search
+    existing: tuple[Existing, ...] = ()  # the limits that were widened, or that emptied the region; private
+
     def power_flow(self) -> "PowerFlow":
-        """A new one on the user's own network. Only under a proof does a DER hold a bus's voltage."""
+        """What judges a dispatch. Under acting controls it gives the worst state that they rest in."""
+        from tdverify.grid.acting import ActingFlow
+
+        return ActingFlow(self.plant(), self.settings.seed) if self.active else self.plant()
+
+    def plant(self) -> "PowerFlow":
+        """A power flow whose controls the caller places. Only under a proof does a DER hold a voltage."""
         from tdverify.grid.balanced.holding import holders
 
-        return self.network.power_flow(
-            self.feeder, [*holders(self.feeder)] if self.formulation.proved else ()
-        )
+        holding = [*holders(self.feeder)] if self.formulation.proved else ()
+        return self.network.power_flow(self.feeder, holding, active=self.active)

@@ -15,6 +15,9 @@ class Kind(Enum):
     FLOW_MW = "p", "MW", "flow"
     FLOW_MVAR = "q", "Mvar", "Mvar flow"
     LOADING = "loading", "%", "loading"  # a current over its rating
+    PICKUP = "pickup", "%", "pickup"  # what a fuse or a relay sees, over what makes it open
+    POSITION = "position", "", "position"  # a regulator's tap, or a capacitor's steps that are on
+    READING = "reading", "", "reading"  # what its control sees: it steps up below -1, and down above 1
     TIE_MW = "pb", "MW", "MW exchange"
     TIE_MVAR = "qb", "Mvar", "Mvar exchange"
     DER_MW = "pg", "MW", "MW output"

@@ -1,6 +1,6 @@
 """A linear model of a feeder: what every formulation gives, and all that the later steps know of it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -8,8 +8,22 @@ from typing import Any
 
 from tdverify.geometry import Polyhedron, Row
 from tdverify.grid import Feeder, Study
-from tdverify.grid.limits import Limit
+from tdverify.grid.limits import Limit, SearchedRows
 from tdverify.grid.variables import Variable
+
+
+@dataclass(frozen=True)
+class SearchRecord:
+    """A search that ended well has `confirmed` fresh dispatches and no `faults`."""
+
+    rounds: int
+    solved: int  # dispatches
+    confirmed: int = 0
+    faults: tuple[str, ...] = ()  # private: they name limits
+    unmeasured: bool = False  # a limit has no AC value
+    margins: tuple[float, ...] = ()  # how far inside its limit each cut was set
+    # By ties, the most export and import: of the model before the search, and after it.
+    ranges: Sequence[Mapping[str, tuple[float, float]]] = ()
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,8 @@ class HourModel:
     # From the values of `variables` to those that the model leaves out, such as every voltage.
     readout: Callable[[Mapping[str, float]], Mapping[str, float]] | None = field(default=None, compare=False)
     about: Any = field(default=None, compare=False, repr=False)  # the dispatch at which it is a tangent
+    rows: SearchedRows | None = field(default=None, compare=False, repr=False)  # those that a search gave
+    search: "SearchRecord | None" = field(default=None, compare=False, repr=False)  # how it went, if just now
     # If it is proved safe under AC: how far an exchange can be below and above the model's, and why.
     bands: Mapping[Variable, tuple[Fraction, Fraction]] = field(default_factory=dict)
     certificate: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
@@ -69,6 +85,11 @@ class Model:
         return {
             number: hour.certificate for number, hour in self.hours.items() if hour.certificate is not None
         }
+
+    @property
+    def rows(self) -> dict[int, SearchedRows]:
+        """By hour, what a search under AC gave. Empty for a model that was not searched."""
+        return {number: hour.rows for number, hour in self.hours.items() if hour.rows is not None}
 
     @property
     def polyhedra(self) -> dict[int, Polyhedron]:

@@ -45,7 +45,7 @@ def region_report(
 ) -> Report:
     drawn = drawn or Drawn()
     study = projected.study if kind == "certification" else None
-    row_limits = private_sections.row_limits(projected)
+    row_limits, existing = private_sections.row_limits(projected), private_sections.existing_limits(projected)
     region = {
         "kind": projected.kind,
         "variables": projected.variables,
@@ -70,6 +70,7 @@ def region_report(
             *map(_capacity_section, projected.capacity),
             public_sections.range_section(region),
             public_sections.files_section(projected, lp_move),
+            *private_sections.existing_section(existing),
             *private_sections.voltage_section(checks),
             *private_sections.margins_section(checks),
             *private_sections.notes_section(projected),
@@ -79,6 +80,7 @@ def region_report(
         details={
             "clashes": private_sections.clashes(projected),
             "row_limits": row_limits,
+            **({"existing": existing} if existing else {}),
             **drawn.details,
             "notes": projected.study.notes if projected.study else (),
         },

@@ -31,7 +31,7 @@ def feeder_section(projected: ProjectedModel, model: Model, ends: Sequence[End])
             model.study,
             stopping=[limit for end in (*shown, *ends) for limit in end.limits],
             binding=_binding(projected, model),
-            broken=[],
+            broken=[each.limit for each in model.study.existing if each.broken],
         ),
         *(_held_back(model, shown) if model.hours[number].merit_order else ()),
     ]

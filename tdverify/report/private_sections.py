@@ -7,12 +7,14 @@ from typing import Any
 
 from tdverify.checks.result import CheckResult
 from tdverify.files.text import listing
+from tdverify.grid.flow import weight
 from tdverify.model.projected import ProjectedModel
 from tdverify.report.charts import plot_profiles, plot_voltage_by_bus, plot_voltage_pairs
 from tdverify.report.content import Block, Bullets, Section, Table, Text
 from tdverify.support.wording import label_and_unit, name_hours
 
 _MOST_ROWS = 200
+_MOST_EXISTING = 25
 _MOST_NAMED = 8
 _MOST_CLASHES = 24
 _MOST_DER_LIMITS = 100
@@ -21,10 +23,11 @@ _MOST_DER_LIMITS = 100
 def voltage_section(checks: Mapping[str, CheckResult]) -> Iterator[Section]:
     details = checks["ac"].details if "ac" in checks else {}
     pairs, buses = details.get("voltage_pairs"), details.get("voltage_by_bus", [])
-    if pairs and (phases := details.get("by_phase")):
+    if phases := details.get("by_phase"):
         profiles = plot_profiles(buses, [each["phase"] for each in phases])
         table = _table_of(phases, "Under OpenDSS, by phase")
-        yield Section("Voltages by phase", [table, *profiles, plot_voltage_pairs(pairs, buses)], private=True)
+        errors = [plot_voltage_pairs(pairs, buses)] if pairs else []
+        yield Section("Voltages by phase", [table, *profiles, *errors], private=True)
     elif buses and "ac_proof" in checks:  # that model has no linear voltages: `recover` gives the AC state
         yield Section("Voltages under AC", [plot_voltage_by_bus(buses, linear=False)], private=True)
     elif pairs and buses:
@@ -36,12 +39,46 @@ def margins_section(checks: Mapping[str, CheckResult]) -> Iterator[Section]:
     details = checks["ac_safe"].details if "ac_safe" in checks else {}
     if details.get("margins"):
         guide = (
-            "Each limit was tightened by its margin, in its own unit. The margins were searched, not proved. "
-            "Give this folder to tdverify recover --results, so that its Mvar set points keep them."
+            "The search gave each of these limits one or more rows, which stand inside it by the margin. "
+            "Give this folder to tdverify recover --results, so that its Mvar set points keep them. The cost "
+            "is against the paper's model, or on a three-phase feeder against the DERs' own ranges."
         )
-        tables = (("margins", "Margins"), ("cost", "What the margins cost"))
+        tables = (("margins", "Margins"), ("cost", "What the rows cost"))
         blocks = [_table_of(details[key], caption) for key, caption in tables if details.get(key)]
-        yield Section("Margins for AC", [Text(guide), *blocks], private=True)
+        yield Section("The search under AC", [Text(guide), *blocks], private=True, appendix=True)
+
+
+def existing_limits(projected: ProjectedModel) -> list[dict[str, Any]]:
+    """The limits that the idle feeder breaks or comes near, worst first."""
+    existing = sorted(
+        projected.study.existing if projected.study else (),
+        key=lambda each: (
+            -abs(each.idle - float(each.limit.bound)) / weight(each.limit.variable) * each.broken
+        ),
+    )
+    return [
+        {
+            "limit": each.limit.label,
+            "hour": each.hour,
+            "bound": float(each.limit.bound),
+            "idle": each.idle,
+            "held_to": float(each.widened),
+            "unit": each.limit.unit,
+        }
+        for each in existing
+    ]
+
+
+def existing_section(existing: list[dict[str, Any]]) -> Iterator[Section]:
+    """`existing` is the result of `existing_limits`."""
+    by_limit: dict[str, dict[str, Any]] = {}
+    if worst := [each for each in existing if by_limit.setdefault(each["limit"], each) is each]:
+        guide = (
+            "Each limit's worst value with every DER idle, over the states in which the controls can rest. "
+            "details.existing in the private report.json lists every limit and hour."
+        )
+        table = _table_of(worst[:_MOST_EXISTING], _caption("In its worst hour", len(worst), _MOST_EXISTING))
+        yield Section("Limits that the idle feeder breaks or comes near", [Text(guide), table], private=True)
 
 
 def notes_section(projected: ProjectedModel) -> Iterator[Section]:
@@ -109,6 +146,13 @@ def clash_findings(projected: ProjectedModel) -> list[str]:
     findings = [f"In {name_hours(when)} these limits clash{given}: {text}." for text, when in hours.items()]
     if len(findings) > _MOST_CLASHES:
         findings[_MOST_CLASHES:] = ["The other hours are under details.clashes in private/report.json."]
+    if hours and (
+        broken := [
+            each for each in existing_limits(projected) if each["idle"] != each["held_to"] == each["bound"]
+        ]
+    ):
+        named = (f"{each['limit']} ({each['idle']:.4g} {each['unit']})" for each in broken)
+        findings.append(f"Broken with every DER idle: {listing(dict.fromkeys(named), most=3)}.")
     return findings
 
 
@@ -126,5 +170,5 @@ def _listed(labels: list[str]) -> str:
     return "; ".join(kind + listing(named, most=_MOST_NAMED) for kind, named in elements.items())
 
 
-def _caption(title: str, rows: int) -> str:
-    return f"{title}: the first {_MOST_ROWS} of {rows:,}" if rows > _MOST_ROWS else title
+def _caption(title: str, rows: int, most: int = _MOST_ROWS) -> str:
+    return f"{title}: the first {most} of {rows:,}" if rows > most else title

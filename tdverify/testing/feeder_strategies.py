@@ -16,7 +16,7 @@ from tdverify.geometry.interior import interior_point
 from tdverify.grid import Branch, Bus, Der, Feeder, Hour, Study, Tie
 from tdverify.grid.variables import Kind
 from tdverify.model import paper
-from tdverify.model.views import build_model
+from tdverify.model.build import build_model
 from tdverify.testing.case import Case
 
 

@@ -175,7 +175,7 @@ def _other_checks(
     """The true region's proof and, for a feeder with any feasible dispatch, the claim's sampled checks."""
     calls: dict[str, Callable[[], CheckResult]] = {
         "proof": partial(_check_true_region, files, projected, jobs),
-        **results.ac_proof_call(files, len(projected.region), jobs),
+        **results.ac_calls(projected, files, jobs),
     }
     if (model := projected.model) and len(projected.empty_hours) < len(projected.region):
         claim = {hour: judgement.widened for hour, judgement in audit.judgements.items()}

@@ -7,9 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from tdverify.checks.ac_safe import check_ac_safe
 from tdverify.checks.oracle.process import head_start
-from tdverify.checks.result import CheckResult
 from tdverify.checks.verdict.statement import conclude
 from tdverify.files.text import read_bytes
 from tdverify.geometry.engine import Projection
@@ -18,16 +16,14 @@ from tdverify.grid.load import load_study
 from tdverify.model import Model
 from tdverify.model.capacity.comparison import compare
 from tdverify.model.formats.lp_rounding import largest_move_mw
-from tdverify.model.formats.margins import format_margins
 from tdverify.model.projected import ProjectedModel
-from tdverify.model.search.tightening import tighten_for_ac
 from tdverify.report.certificate import drawn_sections
 from tdverify.report.content import Report
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.progress import Progress, silent
 from tdverify.workflows.certify_checks import oracle_stays_here, run_checks
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
-from tdverify.workflows.project import budget_of, model_in_budget, project_models
+from tdverify.workflows.project import model_in_budget, project_models, with_cause_of_emptiness
 from tdverify.workflows.results import Results, clear_folder, open_folder, proof_files, render, sha256
 
 
@@ -69,7 +65,7 @@ def read_study(path: str | os.PathLike[str], options: Options) -> Study:
     if Path(path).suffix.lower() == ".ine":
         raise InputError(Problem(os.fspath(path), "", "has no feeder to certify; use `tdverify project`"))
     study = load_study(path)
-    if options.ac_safe and study.formulation.proved:
+    if options.ac_safe and study.formulation.proved and not study.searched:
         cause = 'is "ac", which is proved safe under AC; leave out --ac-safe, which only searches'
         raise InputError(Problem(os.fspath(path), "model", cause))
     settings = study.settings
@@ -77,7 +73,8 @@ def read_study(path: str | os.PathLike[str], options: Options) -> Study:
         settings = replace(settings, seed=options.seed)
     if options.oracle_seconds is not None:
         settings = replace(settings, oracle_seconds=options.oracle_seconds)
-    return replace(study, settings=settings, input_hashes={**study.input_hashes, **_market_hash(options)})
+    hashes = {**study.input_hashes, **_market_hash(options)}
+    return replace(study, settings=settings, input_hashes=hashes, searched=study.searched or options.ac_safe)
 
 
 def require_market(options: Options) -> None:
@@ -97,12 +94,6 @@ def _market_hash(options: Options) -> dict[str, str]:
 
 def assess(study: Study, options: Options, say: Progress = silent) -> Results:
     """Formulate, view and project a study, then `conclude_on` it. Writes nothing."""
-    if options.ac_safe:
-        with budget_of(options, per_der=study.view == "ders") as budget:
-            tightened = tighten_for_ac(study, jobs=options.jobs, budget=budget, progress=say)
-        return conclude_on(
-            tightened.model, tightened.projections, options, say, check_ac_safe(study, tightened)
-        )
     model = model_in_budget(study, options, say)
     return conclude_on(model, project_models(model.polyhedra, model.kept, options, say), options, say)
 
@@ -112,10 +103,9 @@ def conclude_on(
     projections: Mapping[int, Projection],
     options: Options,
     say: Progress = silent,
-    ac_safe: CheckResult | None = None,
 ) -> Results:
     """Check, decide and render."""
-    projected = ProjectedModel.of(model, projections)
+    projected = with_cause_of_emptiness(ProjectedModel.of(model, projections))
     files = proof_files(projected)
     beside = (
         partial(compare, projected, with_ac=True),
@@ -123,8 +113,6 @@ def conclude_on(
         partial(largest_move_mw, projected.region),
     )
     checks, (capacity, drawn, move) = run_checks(model, projected, files, options, say, beside)
-    if ac_safe:
-        files["margins"], checks["ac_safe"] = format_margins(model.feeder.margins).encode(), ac_safe
     projected = replace(projected, capacity=capacity)
     statement = conclude(projected, checks)
     say("drawing the report")

@@ -19,7 +19,7 @@ from tdverify.support.errors import UndecidedError
 from tdverify.support.parallel import run_each, worker_count
 from tdverify.support.progress import Progress, Step
 from tdverify.workflows.options import CHECKS, Options
-from tdverify.workflows.results import ac_proof_call, check_proof_files
+from tdverify.workflows.results import ac_calls, check_proof_files
 
 
 def oracle_stays_here(options: Options) -> bool:
@@ -70,8 +70,14 @@ def run_checks(
                 say(Step.of(line, "checked", "parts", number, len(tasks)))
     except UndecidedError as error:
         results = dict.fromkeys(checks, crashed(error)) | results
-    ordered = {name: results[name] for name in (CHECKS[0], "ac_proof", *CHECKS[1:]) if name in results}
+    order = CHECKS[0], "ac_proof", *CHECKS[1:], "ac_safe"
+    ordered = {name: results[name] for name in order if name in results}
     return ordered, [done[""][index] if index in done[""] else work() for index, work in enumerate(beside)]
+
+
+def run_parts(check: CheckParts, jobs: int | None = None) -> CheckResult:
+    done = dict(run_each(call, dict(enumerate(check.parts)), jobs))
+    return check.conclude([done[index] for index in sorted(done)])
 
 
 def _concluded(check: CheckParts, outcomes: list[Any]) -> CheckResult:
@@ -87,7 +93,7 @@ def _checks(
     half = worker_count(options.jobs) // 2  # each oracle process starts cold, and other checks need cores too
     whole: dict[str, Callable[[], CheckResult]] = {
         "oracle": partial(check_oracle, model, region, jobs=half, cautious=cautious),
-        **ac_proof_call(files, len(region), options.jobs),
+        **ac_calls(projected, files, options.jobs),
         "proof": partial(check_proof_files, files, projected, options.jobs),
     }
     return {

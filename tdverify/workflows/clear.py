@@ -21,8 +21,8 @@ from tdverify.market.program import Ending, finite
 from tdverify.market.settings import FORMS, MODELS, Form, ModelName, SolverSettings
 from tdverify.market.system import Market
 from tdverify.model import Model
+from tdverify.model.build import build_model
 from tdverify.model.recovery.recoverer import Recoverer
-from tdverify.model.views import build_model
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.progress import Progress, silent
 from tdverify.version import __version__
@@ -110,7 +110,7 @@ def _model_behind(study: Path, submitted: Path | None) -> Model:
     loaded = load_study(study)
     if submitted is not None:
         folder = submitted.parent
-        if (folder / PATHS["margins"]).exists() or not loaded.formulation.repeatable:
+        if (folder / PATHS["margins"]).exists() or loaded.searched or not loaded.formulation.repeatable:
             if not (folder / PATHS["model"]).exists():
                 cause = (
                     "has no `private` folder beside it, which holds the model that was certified; "

@@ -48,5 +48,3 @@ class Options:
         for name in [self.skip] if isinstance(self.skip, str) else self.skip:
             if name not in CHECKS or isinstance(self.skip, str):
                 yield "skip", f"takes a list of checks from {', '.join(CHECKS)}, not {name!r}"
-        if self.ac_safe and self.safe_fallback:
-            yield "ac-safe", "searches the exact region, so it cannot be used with --safe-fallback"

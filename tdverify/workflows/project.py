@@ -16,10 +16,9 @@ from tdverify.geometry.ine import read_ine
 from tdverify.grid import Study
 from tdverify.grid.variables import Kind, of_kind
 from tdverify.model import Model
+from tdverify.model.build import build_model
 from tdverify.model.formats.lp_rounding import largest_move_mw
-from tdverify.model.formulations import formulate
 from tdverify.model.projected import ProjectedModel
-from tdverify.model.views import apply_view
 from tdverify.report.content import Report
 from tdverify.support.errors import BudgetExceededError, InputError, Problem
 from tdverify.support.progress import Progress, silent
@@ -27,7 +26,7 @@ from tdverify.support.wording import count
 from tdverify.workflows.layout import ALL_PATHS
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.results import (
-    ac_proof_call,
+    ac_calls,
     check_proof_files,
     clear_folder,
     open_folder,
@@ -61,11 +60,10 @@ def project(
     clear_folder(directory)
     projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
     say("checking the proof")
+    projected = with_cause_of_emptiness(projected)
     files = proof_files(projected)
     checks = {"proof": run_guarded(lambda: check_proof_files(files, projected, jobs))}
-    checks |= {
-        name: run_guarded(call) for name, call in ac_proof_call(files, len(projected.region), jobs).items()
-    }
+    checks |= {name: run_guarded(call) for name, call in ac_calls(projected, files, jobs).items()}
     if projected.study and projected.safe_hours:
         from tdverify.model.capacity.comparison import compare
 
@@ -113,15 +111,25 @@ def budget_of(options: Options, *, per_der: bool) -> Iterator[Budget]:
 
 
 def model_in_budget(study: Study, options: Options, say: Progress = silent) -> Model:
-    """Formulated and viewed. If an AC proof takes too long, the error says what the user can do."""
+    """Formulated, searched and viewed. If an AC proof takes too long, the error says what the user can do."""
     try:
-        return apply_view(formulate(study, options.jobs, say, options.max_seconds))
+        return build_model(study, options.jobs, say, options.max_seconds)
     except BudgetExceededError as error:
         advice = (
             'Raise --max-seconds, which is for each hour. Or leave out the study\'s key model = "ac" and use '
             "certify --ac-safe, which only searches for breaches and proves nothing under AC"
         )
         raise BudgetExceededError(f"{error}. {advice}.") from None
+
+
+def with_cause_of_emptiness(projected: ProjectedModel) -> ProjectedModel:
+    """If the idle feeder breaks limits in an empty hour, its study then lists them and says so."""
+    if not (projected.model and projected.empty_hours):
+        return projected
+    from tdverify.grid.baseline import with_idle_breaches
+
+    study = with_idle_breaches(projected.model.study, projected.empty_hours)
+    return replace(projected, model=replace(projected.model, study=study))
 
 
 def read_input(source: Path, options: Options, say: Progress) -> tuple[ProjectedModel, Sequence[str]]:

@@ -10,14 +10,14 @@ from typing import TypeAlias
 
 from tdverify.files.atomic import write_atomically
 from tdverify.files.tables import format_csv
-from tdverify.grid import Feeder
+from tdverify.grid import Feeder, Study
 from tdverify.grid.load import load_study
 from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.model import HourModel, Model
+from tdverify.model.build import build_model
 from tdverify.model.formats.dispatch import read_dispatch
 from tdverify.model.formats.margins import apply_margins
 from tdverify.model.recovery.recoverer import TOLERANCE_MW, Recoverer, Recovery
-from tdverify.model.views import build_model
 from tdverify.report.store import remove_files
 from tdverify.support.errors import InputError, Problem, UndecidedError
 from tdverify.workflows.certified import certified_model
@@ -80,8 +80,8 @@ def recover(
     """Recover each hour of a dispatch file, and write the result to the folder `out` if given.
 
     `results` is the folder that certified the region: its model and any margins are then used. `margins`
-    is only its private/margins.csv. Under a model that is proved safe under AC, the values are the AC state.
-    Raises InputError for bad input, or a folder that is not this study's.
+    is only its private/margins.csv. Under an AC proof, and after a search on an OpenDSS feeder, the values
+    are the AC state. Raises InputError for bad input, or a folder that is not this study's.
     """
     if out is not None:
         remove_files(out, ["recovery.json"])
@@ -96,7 +96,10 @@ def recover(
     states = {h: Recoverer(hours[h], tolerance_mw=tolerance_mw).recover(each) for h, each in cleared.items()}
     if model.certificates:
         states = {hour: _with_ac_exchange(each, hours[hour], hour) for hour, each in states.items()}
-    recovered = RecoveredDispatch(feeder, states, bool(model.certificates))
+    stateless = not of_kind(next(iter(hours.values())).variables, Kind.VOLTAGE)
+    if model.rows:
+        states = _under_ac(model.study, states, stateless and not model.certificates)
+    recovered = RecoveredDispatch(feeder, states, bool(model.certificates or (model.rows and stateless)))
     if out is not None:
         _write(recovered, Path(out))
     return recovered
@@ -120,6 +123,23 @@ def _with_ac_exchange(recovery: Recovery, model: HourModel, hour: int) -> Recove
     if not (state := model.readout(recovery.values)):
         raise UndecidedError(f"hour {hour}: the AC power flow does not settle at this dispatch")
     return replace(recovery, values={**recovery.values, **{name: state[name] for name in model.bands}})
+
+
+def _under_ac(study: Study, states: Mapping[int, Recovery], stateless: bool) -> dict[int, Recovery]:
+    """A searched model is only sampled, so each dispatch is solved. A `stateless` one takes that state."""
+    judge, plant, found = study.power_flow(), study.plant(), dict(states)
+    for hour, recovery in ((hour, each) for hour, each in states.items() if each.feasible):
+        worst, state = judge.run(hour, recovery.values), plant.settle(hour, recovery.values)
+        if state is None or not worst.converged:
+            raise UndecidedError(f"hour {hour}: the AC power flow does not settle at this dispatch")
+        values = {**recovery.values, **dict(zip(plant.quantities, state.tolist(), strict=True))}
+        found[hour] = replace(
+            recovery,
+            feasible=not worst.breaches,
+            values=values if stateless else recovery.values,
+            breaches=worst.breaches,
+        )
+    return found
 
 
 def _write(recovered: RecoveredDispatch, out: Path) -> None:

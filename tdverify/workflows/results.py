@@ -14,6 +14,7 @@ from tdverify.checks.result import CheckResult
 from tdverify.checks.verdict.statement import Statement
 from tdverify.files.atomic import write_atomically
 from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.formats.margins import format_margins
 from tdverify.model.formats.offer import is_curve
 from tdverify.model.formats.region import format_region
 from tdverify.model.projected import ProjectedModel
@@ -71,18 +72,23 @@ def proof_files(projected: ProjectedModel) -> dict[str, bytes]:
     if (model := projected.model) and model.certificates:
         files["circuit"] = circuit_file(stored_circuit(model.study, model.hours))
         files["ac_proof"] = ac_proof_file(model.certificates)
+    if model and model.rows:
+        files["margins"] = format_margins(model.rows).encode()
     return files
 
 
-def ac_proof_call(
-    files: Mapping[str, bytes], hours: int, jobs: int | None
+def ac_calls(
+    projected: ProjectedModel, files: Mapping[str, bytes], jobs: int | None
 ) -> dict[str, Callable[[], CheckResult]]:
-    """The check `ac_proof`, if the files hold an AC certificate."""
-    return (
-        {"ac_proof": partial(check_ac_proof, files, min(worker_count(jobs), hours))}
-        if "ac_proof" in files
-        else {}
-    )
+    """The checks `ac_proof` and `ac_safe`, if the model was proved, or searched, under AC."""
+    calls: dict[str, Callable[[], CheckResult]] = {}
+    if "ac_proof" in files:
+        calls["ac_proof"] = partial(check_ac_proof, files, min(worker_count(jobs), len(projected.region)))
+    if projected.model and projected.model.rows:
+        from tdverify.checks.ac_safe import check_ac_safe
+
+        calls["ac_safe"] = partial(check_ac_safe, projected.model)
+    return calls
 
 
 def check_proof_files(files: Mapping[str, bytes], projected: ProjectedModel, jobs: int | None) -> CheckResult:

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.ac_proof import cells_of, study_of
 from tdverify.model.ac import existence
-from tdverify.model.views import build_model
+from tdverify.model.build import build_model
 
 
 @pytest.fixture

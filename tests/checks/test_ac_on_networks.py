@@ -21,7 +21,7 @@ from tests.files.samples import (
     small_net,
     study_of,
 )
-from tests.models import model_of, region_of, tighten_for_ac
+from tests.models import model_of, region_of, search
 
 pytestmark = pytest.mark.usefixtures("oracle_in_process")
 
@@ -60,9 +60,9 @@ def der_range(region):
 
 
 def safe_range(study):
-    safe = tighten_for_ac(study, jobs=1)
+    safe = search(study)
     assert safe.result.status is Status.PASS
-    return der_range({1: safe.projections[1].region})
+    return der_range(safe.region)
 
 
 def solved_with(net, mw):
@@ -102,9 +102,9 @@ def test_line_mw_stays_a_limit_on_mw(tmp_path):
     assert any("in place of its own rating" in note for note in study.notes)
 
 
-def test_an_overload_that_no_margin_on_mw_mends_fails(tmp_path):
+def test_an_overload_that_no_dispatch_mends_fails(tmp_path):
     study = with_der(substation(0, 2, length_km=1, max_i_ka=0.05), tmp_path, -1, 1)
-    assert tighten_for_ac(study, jobs=1).result.status is Status.FAIL
+    assert search(study).result.status is Status.FAIL
 
 
 def test_a_boundary_below_the_transformer_takes_the_files_voltage(tmp_path):

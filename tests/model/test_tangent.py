@@ -15,7 +15,7 @@ from tdverify.geometry import Polyhedron
 from tdverify.geometry.engine import project_hours
 from tdverify.geometry.lp.exact import Program
 from tdverify.grid.load import load_study
-from tdverify.grid.opendss.sensitivities import Tangent
+from tdverify.grid.slopes import Tangent
 from tdverify.grid.variables import Kind
 from tdverify.model.formulations import formulate
 from tdverify.model.projected import extent

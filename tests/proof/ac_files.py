@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from tdverify.grid import Formulation, Study
 from tdverify.model.ac.stored_circuit import stored_circuit
-from tdverify.model.views import build_model
+from tdverify.model.build import build_model
 from tdverify.proof.ac_checker import AcProofError, check_files
 from tdverify.proof.ac_store import ac_proof_file, circuit_file
 from tdverify.proof.store import model_file

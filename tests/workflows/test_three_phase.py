@@ -24,7 +24,7 @@ def test_an_ac_safe_region_passes_every_check_and_is_called_searched(certified):
     assert {check.status for check in report.checks.values()} == {Status.PASS} == {report.verdict}
     assert "searched, not proved" in report.checks["ac_safe"].summary
     assert report.checks["ac_safe"].figures["tightened_limits"] > 0
-    assert "finite differences" in report.checks["oracle"].summary
+    assert "rows were taken as they are" in report.checks["oracle"].summary
 
 
 def test_the_private_report_draws_each_phase_and_the_public_one_names_no_bus(certified):
@@ -52,7 +52,7 @@ def test_a_cleared_dispatch_is_recovered_and_holds_under_opendss(certified, tmp_
     assert 1.045 < max(voltages.values()) <= 1.05 and min(voltages.values()) >= 0.95
     with (tmp_path / "state" / "recovered_voltages.csv").open() as stream:
         written = {row["bus"]: float(row["v_pu"]) for row in csv.DictReader(stream)}
-    assert written == pytest.approx(voltages, abs=0.005)
+    assert written == pytest.approx(voltages, abs=1e-5)
 
 
 def test_an_audit_finds_the_row_that_a_claim_lacks(certified, tmp_path):

@@ -1,12 +1,12 @@
 """The `ac` check: how far the linear model is from AC power flow, and which limits break under AC."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tdverify.checks.ac import witness
+from tdverify.checks.ac import held, witness
 from tdverify.checks.ac.phases import by_phase
 from tdverify.checks.parts import CheckParts, by_hours
 from tdverify.checks.result import CheckResult, Status
@@ -35,9 +35,10 @@ def check_ac(model: Model, region: Region) -> CheckResult:
 def ac_parts(model: Model, region: Region) -> CheckParts:
     """`check_ac` in parts. Raises InputError if the region is not over the model's hours and variables."""
     require_match(model, region)
-    return CheckParts(
-        [partial(_sample_hours, some, region) for some in by_hours(model)], partial(_conclude, model)
-    )
+    parts: list[Callable[[], Any]] = [partial(_sample_hours, some, region) for some in by_hours(model)]
+    if model.study.network.has_controls and not model.study.active:
+        parts.append(partial(held.let_controls_act, model, region))
+    return CheckParts(parts, partial(_conclude, model))
 
 
 def _sample_hours(model: Model, region: Region) -> AcStatistics:
@@ -50,26 +51,30 @@ def _sample_hours(model: Model, region: Region) -> AcStatistics:
             samples.cover()
             samples.confirm_records()
             stats.add(samples)
-            stats.counts["outside_band"] += witness.outside_band(samples, hour)
+            stats.counts["outside_band"] += witness.outside_band(samples, hour) if hour.bands else 0
     return stats
 
 
-def _conclude(model: Model, parts: Sequence[AcStatistics]) -> CheckResult:
-    study = model.study
-    flow, stats = study.power_flow(), AcStatistics.together(parts)
-    thresholds = dict(witness.THRESHOLDS) if model.certificates else _thresholds(study.settings)
+def _conclude(model: Model, parts: Sequence[AcStatistics | held.Trials]) -> CheckResult:
+    study, trials = model.study, [part for part in parts if isinstance(part, held.Trials)]
+    flow = study.power_flow()
+    stats = AcStatistics.together(part for part in parts if isinstance(part, AcStatistics))
+    is_witness = bool(model.certificates or model.rows)
+    thresholds = witness.thresholds(model) if is_witness else _thresholds(study.settings)
     if not stats.counts["points"]:
         summary = "The region is empty, so there is no dispatch to run."
         return CheckResult(Status.UNDECIDED, summary, thresholds=thresholds)
     figures = _figures(stats, flow.solver)
     if model.certificates:  # its readout gives a flow at the branch's start, and the power flow at either end
         figures = {key: value for key, value in figures.items() if not key.endswith("flow_error_mw")}
+    if "outside_band_points" in thresholds:
         figures["outside_band_points"] = stats.counts["outside_band"]
+    if is_witness:
         status, summary = witness.verdict(stats, figures, flow.solver)
     else:
         status, summary = _verdict(stats, figures, study.settings)
     result = CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, flow))
-    return by_phase(result, stats, study.network.phases)
+    return held.with_trials(by_phase(result, stats, study.network.phases), trials)
 
 
 def _thresholds(settings: CheckSettings) -> dict[str, float]:

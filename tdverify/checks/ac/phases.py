@@ -30,14 +30,16 @@ def by_phase(result: CheckResult, stats: AcStatistics, voltages: Sequence[PhaseV
                 "nodes": len(members),
                 "lowest_pu": min(nodes[index]["ac_min"] for index in members),
                 "highest_pu": max(nodes[index]["ac_max"] for index in members),
-                "mean_error_percent": float(totals[:, members].sum() / counts[:, members].sum()),
-                "worst_error_percent": float(worst[:, members].max()),
             }
         )
+        if compared := counts[:, members].sum():  # a searched model has no voltages of its own
+            records[-1]["mean_error_percent"] = float(totals[:, members].sum() / compared)
+            records[-1]["worst_error_percent"] = float(worst[:, members].max())
     figures = {
         f"phase_{record['phase'].removesuffix('-phase')}_{key}": record[key]
         for record in records
         for key in ("mean_error_percent", "worst_error_percent")
+        if key in record
     }
     details = {**result.details, "voltage_by_bus": placed, "by_phase": records}
     return replace(result, figures={**result.figures, **figures}, details=details)

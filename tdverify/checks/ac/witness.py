@@ -1,4 +1,4 @@
-"""The `ac` check of a model that is proved safe under AC. It is then a witness: any breach at all fails."""
+"""The `ac` check of a model that is proved or searched under AC. It is then a witness: any breach fails."""
 
 from typing import Any
 
@@ -6,11 +6,15 @@ import numpy as np
 
 from tdverify.checks.result import Status
 from tdverify.grid.flow import LEAST_BREACH
-from tdverify.model import HourModel
+from tdverify.model import HourModel, Model
 from tdverify.model.sampling.ac_samples import AcSamples
 from tdverify.model.sampling.ac_statistics import AcStatistics
 
-THRESHOLDS: dict[str, float] = {"breaching_points": 0, "outside_band_points": 0}
+
+def thresholds(model: Model) -> dict[str, float]:
+    """The band on the exchange is proved only for controls that are held."""
+    banded = model.certificates and not (model.study.active and model.study.network.has_controls)
+    return dict.fromkeys(("breaching_points", *["outside_band_points"] * bool(banded)), 0)
 
 
 def outside_band(samples: AcSamples, model: HourModel) -> int:
@@ -26,7 +30,7 @@ def verdict(stats: AcStatistics, figures: dict[str, Any], solver: str) -> tuple[
     counts = {
         "the power flow did not converge at {:,}": figures["unconverged_points"],
         "{:,} break a limit": figures["breaching_points"],
-        "{:,} have an exchange outside its proved band": figures["outside_band_points"],
+        "{:,} have an exchange outside its proved band": figures.get("outside_band_points"),
     }
     if faults := [text.format(count) for text, count in counts.items() if count]:
         return Status.FAIL, f"Of {points} under AC: {'; '.join(faults)}."

@@ -35,14 +35,16 @@ def check_oracle(
         return CheckResult(Status.FAIL, f"The region and the study differ in {name_hours(unmatched)}.")
     if faults := list(circle_faults(feeder)):
         return CheckResult(Status.FAIL, faults[0])
-    derived, in_floats = model.study.formulation.repeatable, IN_FLOATS.get(model.study.formulation)
+    formulation = model.study.formulation
+    derived = formulation.repeatable and not model.rows  # no formula gives a search's rows
+    in_floats = None if model.rows else IN_FLOATS.get(formulation)
     questions = [
         OracleQuestion(
             hour, region[hour.number], cautious, None if derived else _own_rows(model, hour.number)
         )
         for hour in feeder.hours
     ]
-    oracle = Oracle(feeder, view=model.study.view, seconds=seconds, dense=bool(in_floats))
+    oracle = Oracle(feeder, view=model.study.view, seconds=seconds, dense=formulation in IN_FLOATS)
     findings = compare_hours(oracle, questions, seconds=seconds, jobs=worker_count(jobs))
 
     answers = sorted(findings.items())

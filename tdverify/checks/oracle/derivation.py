@@ -4,7 +4,7 @@ sympy derives the law of a branch and of a shunt once, in symbols. Each element 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 import sympy
@@ -50,7 +50,7 @@ class PaperModel:
         self._feeder = feeder
         self._arriving = _arriving(feeder)
         self._network = [zero.row("=") for zero in _laws(feeder)]
-        self._network += _within(_network_ranges(feeder))
+        self._ranges = list(_within(_network_ranges(feeder, {})))
 
     def rows(self, hour: Hour) -> list[Row]:
         balances = [
@@ -59,7 +59,8 @@ class PaperModel:
             for arriving, load in zip(pair, (hour.load_mw, hour.load_mvar), strict=True)
         ]
         ders = (*_within(_der_ranges(self._feeder, hour)), *inverter_rows(self._feeder, hour))
-        return [*balances, *self._network, *ders]
+        ranges = _within(_network_ranges(self._feeder, hour.widened)) if hour.widened else self._ranges
+        return [*balances, *self._network, *ranges, *ders]
 
 
 def _branch_laws(branch: Branch) -> Iterator[LinearForm]:
@@ -95,12 +96,13 @@ def _laws(feeder: Feeder) -> Iterator[LinearForm]:
         yield from _branch_laws(branch)
 
 
-def _network_ranges(feeder: Feeder) -> Iterator[Range]:
+def _network_ranges(feeder: Feeder, widened: Mapping[tuple[str, bool], Number]) -> Iterator[Range]:
     """(20)-(23) and the boundary angles, as (low, quantity, high). None is no limit."""
 
     def narrowed(low: Number | None, quantity: str, element: int | str, high: Number | None) -> Range:
         below, above = (feeder.margins.get((f"{quantity}_{element}", upper), 0) for upper in (False, True))
-        variable = symbol(quantity, element)
+        variable, name = symbol(quantity, element), f"{quantity}_{element}"
+        low, high = widened.get((name, False), low), widened.get((name, True), high)
         return None if low is None else low + below, variable, None if high is None else high - above
 
     for branch in feeder.branches:

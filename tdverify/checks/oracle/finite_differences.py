@@ -61,7 +61,7 @@ def largest_gap(session: Session, feeder: Feeder, hour: Hour, about: Vector, mod
 
 class _Derivation:
     def __init__(self, feeder: Feeder, hour: Hour) -> None:
-        self._feeder, self._tie = feeder, feeder.ties[0]
+        self._feeder, self._tie, self._widened = feeder, feeder.ties[0], hour.widened
         ders, prefixes = feeder.ders, ("pg", "qg", "on")[: 2 + feeder.commitment]
         self.names = [f"{prefix}_{der.name}" for prefix in prefixes for der in ders]
         self.names += (f"pb_{self._tie.bus}", f"qb_{self._tie.bus}")
@@ -141,7 +141,7 @@ class _Derivation:
         for sign, bound, upper in ((-1, low, False), (1, high, True)):
             if bound is not None:
                 terms = sign * value
-                terms[-1] += self._margin(name, upper) - sign * float(bound)
+                terms[-1] += self._margin(name, upper) - sign * float(self._widened.get((name, upper), bound))
                 yield _Row(name, terms, tolerance)
 
     def _near(self, rows: Iterator[_Row]) -> Iterator[_Row]:

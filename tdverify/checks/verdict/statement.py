@@ -22,6 +22,7 @@ _SAMPLED_IF_SAFE = {"objective": "The market never costs less than the full mode
 _SAMPLED_IF_PROVED = {
     "ac": "pandapower finds no breach at all on the study's own network, at the points tried."
 }
+_SAMPLED_IF_SEARCHED = {"ac": "AC power flow finds no breach at all, at further points."}
 _ADVICE = ' On a balanced network, model = "ac" proves a region safe; certify --ac-safe searches for one.'
 
 
@@ -46,6 +47,8 @@ def headline(projected: ProjectedModel, checks: Checks) -> str:
     if projected.empty_hours and decide(checks, empty=True) is Status.UNDECIDED:
         return f"{checks['ac_proof'].summary} That does not show that AC allows none."
     if projected.empty_hours:
+        if "ac_safe" in checks:
+            return f"The region is empty in {name_hours(projected.empty_hours)}: no safe dispatch was found."
         claim = "The region is empty" if passed(checks, "proof") else "The region came out empty, unproved,"
         return f"{claim} in {name_hours(projected.empty_hours)}: the model's limits cannot all hold."
     words = {Status.FAIL: "Failed", Status.UNDECIDED: "Undecided", Status.SKIPPED: "Skipped"}
@@ -59,13 +62,18 @@ def headline(projected: ProjectedModel, checks: Checks) -> str:
     proved = (
         "The region is proved exact" if projected.kind == "exact" else "The region is proved safe, not exact"
     )
+    if "ac_safe" in checks:
+        proved = "A search, which is no proof, finds no breach under AC"
     if "ac_proof" in checks:
         proved = "The region is proved safe under AC"
-    if checks.keys() <= {"proof", "ac_proof"}:
+        proved += " with the controls held, a search finds no breach as they act" * ("ac_safe" in checks)
+    if checks.keys() <= {"proof", "ac_proof", "ac_safe"}:
         return f"{proved}. No other check was run."
     outcome = f"{proved}, and every check {'but the oracle ' if oracle_excused(checks) else ''}passed."
     unsafe = unsafe_under_ac(checks)
-    return " ".join(["This pass is for the linear model only.", *unsafe, outcome]) if unsafe else outcome
+    if unsafe:
+        return " ".join(["This pass is for the linear model only.", *unsafe, outcome])
+    return f"This pass is for held controls only. {outcome}" if _undone_by_controls(checks) else outcome
 
 
 def unsafe_under_ac(checks: Checks) -> list[str]:
@@ -80,11 +88,11 @@ def unsafe_under_ac(checks: Checks) -> list[str]:
 
 
 def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
-    yield from projected.study.notices if projected.study else ()
     if oracle_excused(checks):
         early = checks["oracle"].figures.get("stopped_early")
         why = "it stopped on seeing that its time would not do" if early else "it ran out of time"
         yield f"The oracle did not finish: {why}. The verdict rests on the proof without it."
+    yield from projected.study.notices if projected.study else ()
     yield from map(Remark, _view_notices(projected))
     if projected.safe_hours:
         yield (
@@ -92,12 +100,12 @@ def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
             f"feasible dispatches may be left out."
         )
     if passed(checks, "ac") and checks["ac"].figures.get("breaching_points"):
-        advice = "" if "ac_safe" in checks else _ADVICE
-        yield f"Some dispatches in the region break a limit under AC, within the study's thresholds.{advice}"
-    if _tightened(checks):
-        yield Remark(
-            "Limits were tightened for AC, and the proof is about the tightened model. "
-            "The margins were found by search and are not proved."
+        yield f"Some dispatches in the region break a limit under AC, within the study's thresholds.{_ADVICE}"
+    if undone := _undone_by_controls(checks):
+        yield (
+            f"When regulators, capacitors, inverters and protection act, {undone} of "
+            f"{checks['ac'].figures['acting_points']} dispatches tried break a limit. "
+            'Set controls = "active" for a region that is safe wherever they settle.'
         )
     yield from map(_kept, projected.capacity)
 
@@ -105,8 +113,8 @@ def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
 def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
     """Only a check that passed promises anything."""
     model = "the linear model" if projected.study else "the input"
-    model = "the tightened linear model" if _tightened(checks) else model
     model = "the AC-proved linear model" if "ac_proof" in checks else model
+    model = "the searched linear model" if "ac_safe" in checks else model
     point = "dispatch" if projected.study else "point"
     safe = f"Every {point} in the region meets every limit of {model}."
     if _hides_ders(projected):
@@ -134,17 +142,28 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
             Basis.NOT_PROMISED, "That every split among the DERs is safe: use the one that recover gives."
         )
     sampled = _SAMPLED | (_SAMPLED_IF_SAFE if projected.kind == "safe" else {})
-    sampled |= _SAMPLED_IF_PROVED if "ac_proof" in checks else {}
+    sampled |= (
+        _SAMPLED_IF_PROVED if "ac_proof" in checks else _SAMPLED_IF_SEARCHED if "ac_safe" in checks else {}
+    )
     yield from (Promise(Basis.SAMPLED, text) for name, text in sampled.items() if passed(checks, name))
-    if projected.study and "ac_proof" not in checks:
-        nature = projected.study.formulation.nature
-        yield Promise(Basis.NOT_PROMISED, f"That every dispatch is safe under AC: the model is {nature}.")
+    yield from _unproved_under_ac(projected, checks)
     if projected.study:
         yield Promise(
             Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages."
         )
     else:
         yield Promise(Basis.NOT_PROMISED, "That the input describes anything real.")
+
+
+def _unproved_under_ac(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
+    if (study := projected.study) is None:
+        return
+    if "ac_proof" not in checks:
+        nature = "found by search" if "ac_safe" in checks else study.formulation.nature
+        yield Promise(Basis.NOT_PROMISED, f"That every dispatch is safe under AC: the model is {nature}.")
+    if study.active:
+        text = "That the search met every state in which the controls can rest, or those they pass through."
+        yield Promise(Basis.NOT_PROMISED, text)
 
 
 def _kept(comparison: Mapping[str, Any]) -> str:
@@ -172,5 +191,5 @@ def _hides_ders(projected: ProjectedModel) -> bool:
     return bool(projected.model and next(iter(projected.model.hours.values())).merit_order)
 
 
-def _tightened(checks: Checks) -> bool:
-    return "ac_safe" in checks and checks["ac_safe"].figures.get("tightened_limits") != 0
+def _undone_by_controls(checks: Checks) -> int:
+    return int(checks["ac"].figures.get("acting_breaching_points", 0)) if "ac" in checks else 0

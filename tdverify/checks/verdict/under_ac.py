@@ -20,15 +20,16 @@ def promises(checks: Checks) -> Iterator[Promise]:
         yield Promise(Basis.NOT_PROMISED, "That every dispatch is safe under AC: no AC proof was accepted.")
         return
     below, above = (checks["ac_proof"].figures[f"exchange_{side}_estimate_mw"] for side in ("below", "above"))
+    held = ", with the controls held" * ("ac_safe" in checks)
     yield Promise(
         Basis.PROVED,
         "For every dispatch in the region there are Mvar set points, which tdverify recover finds, at which "
-        "the AC equations have a solution within every voltage, current and tie limit.",
+        f"the AC equations have a solution within every voltage, current and tie limit{held}.",
     )
     yield Promise(
         Basis.PROVED,
         f"Each tie's exchange under AC is at most {below:g} MW below the "
-        f"region's, which estimates the losses, and at most {above:g} MW above.",
+        f"region's, which estimates the losses, and at most {above:g} MW above{held}.",
     )
     yield Promise(
         Basis.NOT_PROMISED, "That this solution is the only one, or that AC allows no other dispatch."

@@ -116,6 +116,16 @@ class Admittance:
             (sizes[..., self._rated] * self._percent_per_pu).max(axis=1),
         )
 
+    def current_angles(self, voltages: Phasors) -> Vector:
+        """For each row of `voltages`, the angle of each rating's current, at the first row's heavier end."""
+        currents = (
+            (self._currents @ voltages.T)
+            .T[:, : self._ends.size]
+            .reshape(len(voltages), 2, -1)[..., self._rated]
+        )
+        ends = (np.abs(currents[0]) * self._percent_per_pu).argmax(axis=0)
+        return np.asarray(np.angle(currents[:, ends, np.arange(len(ends))]))
+
     def _by_bus(self, ders: Phasors) -> Phasors:
         power = np.zeros((len(ders), self._size), dtype=complex)
         np.add.at(power.T, self._ders, ders.T)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,12 @@ from tdverify.grid.balanced.newton import Newton
 from tdverify.grid.breaches import NETWORK_LIMITS
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.limits import Limit, limits
-from tdverify.grid.variables import Kind, Variable
+from tdverify.grid.slopes import Slopes, Tangent
+from tdverify.grid.units import unit
+from tdverify.grid.variables import Kind
 from tdverify.support.logs import quietly
+
+_NUDGE = 1e-4  # MW or Mvar
 
 
 class BalancedFlow(PowerFlow):
@@ -25,8 +30,10 @@ class BalancedFlow(PowerFlow):
     no row of the model bounds it.
     """
 
+    screens = True
+
     def __init__(self, feeder: Feeder, network: BalancedNetwork, holders: Sequence[Der]) -> None:
-        self._feeder, self._network, self._holders = feeder, network, holders
+        self.feeder, self._network, self._holders = feeder, network, holders
         with quietly():
             self._newton = Newton(feeder, network)
         self._ties = [Kind.ANGLE.of(tie.bus) for tie in feeder.ties]
@@ -34,6 +41,10 @@ class BalancedFlow(PowerFlow):
         self._ders = [(Kind.DER_MW.of(der.name), Kind.DER_MVAR.of(der.name)) for der in feeder.ders]
         self._carriers = {Kind.LOADING.of(f"{r.table}{r.index}"): r.branch for r in network.ratings}
         self._held = [feeder.ders.index(der) for der in self._holders]
+        self.inputs = (
+            *(name for names in zip(*self._ders, strict=True) for name in names),
+            *self._ties * (len(self._ties) > 1),
+        )
         self.limits = self._own_limits()
         self.quantities = (
             *(kind.of(bus.number) for kind in (Kind.VOLTAGE, Kind.ANGLE) for bus in feeder.buses),
@@ -63,17 +74,38 @@ class BalancedFlow(PowerFlow):
             for values, state in zip(dispatches, states, strict=True)
         ]
 
-    def flow_through(self, loading: Variable) -> Variable | None:
-        flow = Kind.FLOW_MW.of(self._carriers.get(loading, ""))
-        return flow if flow in self.quantities else None
+    def slopes(self, hour: int, values: Mapping[str, float]) -> Slopes | None:
+        """By central differences, which the screening equations solve all at once."""
+        point = np.array([values.get(name, 0.0) for name in self.inputs])
+        steps = _NUDGE * np.array([unit(name) for name in self.inputs])
+        nudged = [
+            dict(zip(self.inputs, each, strict=True))
+            for each in np.vstack([point, point + np.diag(steps), point - np.diag(steps)])
+        ]
+        solved = self.screen(hour, nudged)
+        if any(state is None for state in solved):
+            return None
+        states, loadings = np.array(solved), self.columns(Kind.LOADING)
+        currents = states[:, loadings].astype(complex)
+        if admittance := self._newton.admittances.get(hour):
+            angles = admittance.current_angles(
+                admittance.voltages(*map(np.array, zip(*map(self._injections, nudged), strict=True)))
+            )
+            currents *= np.exp(1j * np.nan_to_num(angles))
+
+        def tangent(rows: Any) -> Tangent:
+            above, below = np.split(rows[1:], 2)
+            return Tangent(rows[0], np.nan_to_num(above - below).T / (2 * steps))
+
+        return Slopes(point, tangent(states), tangent(currents), np.array(loadings, dtype=np.intp))
 
     def _own_limits(self) -> tuple[Limit, ...]:
         """A rating is a limit on loading here, and not the limit on MW that the linear model makes of it."""
-        feeder, network = self._feeder, self._network
+        feeder, network = self.feeder, self._network
         branches = tuple(
             replace(b, limit_mw=network.limits_mw.get(b.name, b.limit_mw)) for b in feeder.branches
         )
-        own = limits(replace(feeder, branches=branches, margins={}), feeder.hours[0])
+        own = limits(replace(feeder, branches=branches, margins={}), replace(feeder.hours[0], widened={}))
         ends = {branch.name: f" ({branch.from_bus}-{branch.to_bus})" for branch in branches}
         loadings = (
             Limit(f"{loading.element}{ends.get(rating.branch, '')}", loading, True, rating.max_percent)

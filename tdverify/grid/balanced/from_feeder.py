@@ -22,7 +22,7 @@ LEAST_REACTANCE_PU = Fraction(1, 10**6)  # stands for zero, which a power flow c
 class FeederNetwork(Network):
     """Constant loads, and the feeder's own branches, shunts and limits on MW."""
 
-    def power_flow(self, feeder: Feeder, holders: Sequence[Der] = ()) -> "PowerFlow":
+    def power_flow(self, feeder: Feeder, holders: Sequence[Der] = (), *, active: bool = False) -> "PowerFlow":
         with quietly():
             return network_from(feeder).power_flow(feeder, holders)
 

@@ -42,7 +42,7 @@ class BalancedNetwork(Network):
     named_buses: Mapping[str, int] = field(default_factory=dict)
     equations: Circuit = field(default_factory=lambda: Circuit((), {}))
 
-    def power_flow(self, feeder: Feeder, holders: Sequence[Der] = ()) -> "PowerFlow":
+    def power_flow(self, feeder: Feeder, holders: Sequence[Der] = (), *, active: bool = False) -> "PowerFlow":
         from tdverify.grid.balanced.flow import BalancedFlow
 
         return BalancedFlow(feeder, self, holders)

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from tdverify.grid.components import Control
 from tdverify.grid.layout import Place
 from tdverify.grid.phases import Conductor, NodePair, PhaseVoltage
 
@@ -53,16 +54,9 @@ class Connections:
     ders: tuple[tuple[Leg, ...], ...] = ()
 
 
-@dataclass(frozen=True)
-class OperatingPoint:
-    """One of OpenDSS's solutions, with its matrices there. Each is sparse, with a column for each node."""
+class Devices(NamedTuple):
+    """What answers the DERs when controls act."""
 
-    dispatch: Any  # every DER's MW, then every DER's Mvar
-    volts: Any
-    admittance: Any
-    response: tuple[Any, Any]  # of the loads' and generators' currents, to real and to imaginary volts
-    voltage_rows: Any  # volts -> each monitored voltage in p.u.
-    current_rows: Any  # volts -> the current at each end of each conductor, in % of its rating
-    leg_rows: Any  # volts -> the volts across each leg of each DER
-    source_rows: tuple[Any, Any]  # volts -> the source's volts, and the change of the amperes that it gives
-    source_amps: Any
+    controls: tuple[Control, ...] = ()
+    protection: tuple[str, ...] = ()
+    curves: bool = False  # some inverters follow one

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import accumulate
-from typing import TYPE_CHECKING
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tdverify.geometry.lp.floats import Vector
+from tdverify.geometry.integers import Floats as Vector
 from tdverify.grid import Feeder
 from tdverify.grid.breaches import NETWORK_LIMITS
 from tdverify.grid.flow import PowerFlow
-from tdverify.grid.limits import limits
-from tdverify.grid.opendss.sensitivities import Sensitivities, sensitivities
+from tdverify.grid.limits import Limit, limits
+from tdverify.grid.opendss.data import Devices
 from tdverify.grid.opendss.session import Session
+from tdverify.grid.opendss.simulator import Phasors
+from tdverify.grid.slopes import Slopes, Tangent
 from tdverify.grid.variables import Kind
 from tdverify.support.errors import UndecidedError
 
@@ -22,38 +24,62 @@ if TYPE_CHECKING:
 
 
 class OpenDssFlow(PowerFlow):
-    """Every phase's voltage and every rated conductor's loading, with the hour's taps and capacitors held."""
+    """Every phase's voltage and every rated conductor's loading; if `active`, the devices' states too."""
 
     solver = "OpenDSS"
 
-    def __init__(self, feeder: Feeder, network: "OpenDssNetwork") -> None:
-        self._network = network
-        self._dispatch = [kind.of(der.name) for kind in (Kind.DER_MW, Kind.DER_MVAR) for der in feeder.ders]
-        self._first_ends = list(accumulate((len(each.ends) for each in feeder.conductors), initial=0))[:-1]
+    def __init__(self, feeder: Feeder, network: "OpenDssNetwork", active: bool) -> None:
+        self.feeder, self._network, self._active = feeder, network, active
+        devices = network.devices if active else Devices()
+        self.controls = devices.controls
+        self.inputs = tuple(kind.of(der.name) for kind in (Kind.DER_MW, Kind.DER_MVAR) for der in feeder.ders)
+        self._positions = [Kind.POSITION.of(control.name) for control in self.controls]
+        ends = np.array([len(each.ends) for each in feeder.conductors], dtype=np.intp)
+        self._first_ends, self._owners = (
+            ends.cumsum() - ends,
+            len(feeder.buses) + np.arange(len(ends)).repeat(ends),
+        )
         self.quantities = (
             *(Kind.VOLTAGE.of(bus.number) for bus in feeder.buses),
             *(Kind.LOADING.of(conductor.name) for conductor in feeder.conductors),
             *(kind.of(feeder.ties[0].bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR)),
+            *self._positions,
+            *(Kind.READING.of(control.name) for control in self.controls),
+            *map(Kind.PICKUP.of, devices.protection),
         )
-        own = limits(replace(feeder, margins={}), feeder.hours[0])
-        self.limits = tuple(each for each in own if each.kind in NETWORK_LIMITS)
+        own = limits(replace(feeder, margins={}), replace(feeder.hours[0], widened={}))
+        self.limits = (
+            *(each for each in own if each.kind in NETWORK_LIMITS),
+            *(Limit(name, Kind.PICKUP.of(name), True, Fraction(100)) for name in devices.protection),
+        )
 
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
-        state = self.session(hour).solve(np.array([values[name] for name in self._dispatch]))
-        if state is None:
-            return None
-        loadings = np.maximum.reduceat(np.abs(state.currents_percent), np.array(self._first_ends, dtype=int))
-        return np.concatenate([state.voltages_pu, loadings, [state.source_mva.real, state.source_mva.imag]])
+        state = self.session(hour).solve(*self._given(values))
+        return None if state is None else self._quantities(state)
 
-    def slopes(self, hour: int, dispatch: Vector) -> Sensitivities | None:
-        session = self.session(hour)
-        if session.solve(dispatch) is None:
+    def settle(self, hour: int, values: Mapping[str, float]) -> Vector | None:
+        state = self.session(hour).solve(*self._given(values), free=True)
+        return None if state is None else self._quantities(state)
+
+    def slopes(self, hour: int, values: Mapping[str, float]) -> Slopes | None:
+        dispatch, positions = self._given(values)
+        if (found := self.session(hour).slopes(dispatch, positions)) is None:
             return None
-        return sensitivities(session.operating_point(dispatch), self._network.connections)
+        currents = Tangent(*(each.currents_percent for each in found))
+        return Slopes(dispatch, Tangent(*map(self._quantities, found)), currents, self._owners)
 
     def session(self, hour: int) -> Session:
         """OpenDSS, holding this hour's circuit."""
         session = Session.of(self._network.script)
-        if not session.load(self._network.edits[hour], self._network.connections):
-            raise UndecidedError(f"OpenDSS no longer finds its solution of hour {hour}")
+        if not session.load(self._network.edits[hour], self._network.connections, self._active):
+            raise UndecidedError(f"OpenDSS finds no settled solution of hour {hour}")
         return session
+
+    def _given(self, values: Mapping[str, float]) -> tuple[Vector, Vector]:
+        dispatch = np.array([values[name] for name in self.inputs], dtype=float)
+        return dispatch, np.array([values.get(name, np.nan) for name in self._positions], dtype=float)
+
+    def _quantities(self, state: Phasors) -> Any:
+        loadings = np.maximum.reduceat(np.abs(state.currents_percent), self._first_ends)
+        exchange = [state.source_mva.real, state.source_mva.imag]
+        return np.concatenate([state.voltages_pu, loadings, exchange, state.devices])

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from tdverify.geometry.lp.floats import Vector
-from tdverify.grid.opendss.data import Connections, DssCommand, OperatingPoint, Script
+from tdverify.geometry.integers import Floats as Vector
+from tdverify.grid.opendss.data import Connections, Devices, DssCommand, Script
 from tdverify.grid.opendss.inventory import Inventory
-from tdverify.grid.opendss.simulator import TOLERANCE_PU, Phasors, Simulator
+from tdverify.grid.opendss.simulator import Phasors, Simulator
 from tdverify.support.errors import InputError, Problem, UndecidedError
 from tdverify.support.supervisor import Child, ChildError
 
@@ -27,7 +27,7 @@ class Session:
     def __init__(self, script: Script) -> None:
         self._script = script
         self.file = script.file
-        self._loaded: tuple[Sequence[DssCommand], Connections] | None = None
+        self._loaded: tuple[Sequence[DssCommand], Connections, bool] | None = None
         if importlib.util.find_spec("dss") is None:
             cause = "reading an OpenDSS feeder needs dss-python: pip install 'tdverify[opendss]'"
             raise InputError(Problem(self.file, "", cause))
@@ -42,12 +42,12 @@ class Session:
             held = _sessions[os.getpid()] = cls(script)
         return held
 
-    def load(self, edits: Sequence[DssCommand], connections: Connections) -> bool:
-        """Build the circuit, let its controls settle, freeze them, and connect the DERs at no output.
+    def load(self, edits: Sequence[DssCommand], connections: Connections, active: bool = False) -> bool:
+        """Build the circuit, let its controls settle, freeze them unless `active`, and connect the DERs.
 
         Returns whether that solution converged. Raises InputError for what OpenDSS refuses or crashes on.
         """
-        if self._loaded == (edits, connections):
+        if self._loaded == (edits, connections, active):
             return True
         self._loaded = None
         with tempfile.TemporaryDirectory() as folder:
@@ -55,10 +55,12 @@ class Session:
                 (Path(folder) / name).write_bytes(content)
             try:
                 statements = (*self._script.statements, *edits)
-                settled = bool(self._child.ask("load", statements, folder, connections, seconds=SECONDS))
+                settled = bool(
+                    self._child.ask("load", statements, folder, connections, active, seconds=SECONDS)
+                )
             except ChildError as error:
                 raise InputError(Problem(self.file, "", f"OpenDSS {error} on this script")) from None
-        self._loaded = (edits, connections) if settled else None
+        self._loaded = (edits, connections, active) if settled else None
         return settled
 
     def inventory(self) -> Inventory:
@@ -69,15 +71,25 @@ class Session:
         """As in the inventory, which takes far longer."""
         return dict(self._ask("controlled"))
 
-    def solve(self, dispatch: Vector, *, tolerance_pu: float = TOLERANCE_PU) -> Phasors | None:
+    def devices(self) -> Devices:
+        devices: Devices = self._ask("devices")
+        return devices
+
+    def solve(
+        self,
+        dispatch: Vector,
+        positions: Vector | None = None,
+        *,
+        free: bool = False,
+        tolerance_pu: float = 0,
+    ) -> Phasors | None:
         """The solution with every DER's MW and then every DER's Mvar; None without convergence."""
-        phasors: Phasors | None = self._ask("solve", dispatch, tolerance_pu)
+        phasors: Phasors | None = self._ask("solve", dispatch, positions, free, tolerance_pu)
         return phasors
 
-    def operating_point(self, dispatch: Vector) -> OperatingPoint:
-        """The matrices at a dispatch for which `solve` converges."""
-        point: OperatingPoint = self._ask("operating_point", dispatch)
-        return point
+    def slopes(self, dispatch: Vector, positions: Vector | None) -> tuple[Phasors, Phasors] | None:
+        found: tuple[Phasors, Phasors] | None = self._ask("slopes", dispatch, positions)
+        return found
 
     def _ask(self, *request: Any) -> Any:
         try:

@@ -1,32 +1,42 @@
 """The child's side of a session: OpenDSS itself."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tdverify.geometry.lp.floats import Vector
-from tdverify.grid.opendss import matrices
-from tdverify.grid.opendss.data import Connections, DssCommand, OperatingPoint
+from tdverify.geometry.integers import Floats as Vector
+from tdverify.grid.opendss.controls import Capacitor, Regulator, find_controls, in_service
+from tdverify.grid.opendss.data import Connections, Devices, DssCommand
 from tdverify.grid.opendss.inventory import Inventory, controlled, take_inventory
+from tdverify.grid.opendss.jacobian import Jacobian
+from tdverify.grid.opendss.protection import OPENED, Protection
 from tdverify.grid.opendss.script.tokens import Parameter
+from tdverify.grid.opendss.signals import Signals
 from tdverify.support.errors import InputError, Problem
 
 TOLERANCE_PU = 1e-9
-# Tried next: on a three-wire section, rounding can keep the voltages to ground from meeting that one.
-FALLBACKS_PU = (1e-7, 1e-5)
-MAX_ITERATIONS = 200  # for each tolerance
+ACTING_TOLERANCE_PU = 1e-6
+# Tried next. On a three-wire section, rounding can keep the voltages to ground
+# from meeting the first, and a load can flicker between its model and the one below `vminpu`.
+FALLBACKS_PU = (1e-7, 1e-5, 1e-4, 1e-3)
+MAX_ITERATIONS = 200  # for each tolerance of the first solution
+FEW_ITERATIONS = 25  # and of any other
 CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's default holds only near 1 p.u.
 
+
+_NUDGE_MW = 1e-5
 _UNSETTLED = 485  # OpenDSS's error number for controls that are still moving
 
 
 class Phasors(NamedTuple):
-    """A solution, in the order of the `Connections`."""
+    """A solution in the order of the `Connections`, or its slopes, with a column for each."""
 
     voltages_pu: Vector  # magnitudes
     currents_percent: Any  # complex, at each end of each conductor
-    source_mva: complex  # into the feeder
+    source_mva: Any  # complex, into the feeder
+    devices: Vector  # if they act: each control's position, each one's reading, and then each pickup
 
 
 class Simulator:
@@ -35,7 +45,9 @@ class Simulator:
     def __call__(self, method: str, *arguments: Any) -> Any:
         return getattr(self, method)(*arguments)
 
-    def load(self, statements: Sequence[DssCommand], folder: str, connections: Connections) -> bool:
+    def load(
+        self, statements: Sequence[DssCommand], folder: str, connections: Connections, active: bool
+    ) -> bool:
         from dss import DSS
 
         DSS.AllowDOScmd = DSS.AllowEditor = DSS.AllowForms = DSS.AllowChangeDir = False
@@ -48,9 +60,15 @@ class Simulator:
         self._run(
             DssCommand(f"Set MaxIterations={MAX_ITERATIONS} MaxControlIter={MAX_ITERATIONS}", self._file)
         )
+        self._mode("Static" if active else "")
         settled = self._converges()
-        self._run(DssCommand("Set ControlMode=Off", self._file))
+        self._mode("Off")
         self._connect_ders()
+        self._active, self._free, self._curves = active, True, False
+        self._controls: list[Regulator | Capacitor] = []
+        self._jacobian: Jacobian | None = None
+        if active:
+            self._find_devices()
         return settled
 
     def inventory(self) -> Inventory:
@@ -59,28 +77,118 @@ class Simulator:
     def controlled(self) -> dict[str, str]:
         return dict(controlled(self._circuit))
 
-    def solve(self, dispatch: Vector, tolerance_pu: float = TOLERANCE_PU) -> Phasors | None:
-        circuit, generators = self._circuit, self._circuit.Generators
-        mw, mvar = np.split(dispatch, 2)
+    def devices(self) -> Devices:
+        """What acts, or would act."""
+        if not self._active:
+            self._find_devices()
+        return Devices(
+            tuple(each.control for each in self._controls), tuple(self._protection.names), self._curves
+        )
+
+    def solve(
+        self, dispatch: Vector, positions: Vector | None = None, free: bool = False, tolerance_pu: float = 0
+    ) -> Phasors | None:
+        """The controls stand at `positions`, or start from there if they are `free`. NaN is the idle one."""
+        generators, (mw, mvar) = self._circuit.Generators, np.split(dispatch, 2)
         for index, der, share in self._legs:
             generators.idx = index
             generators.kW = 1000 * share * mw[der]
             generators.kvar = 1000 * share * mvar[der]
-        converged, volts = self._converges(tolerance_pu), matrices.node_volts(self._dss)[1:]
-        if not (converged and np.isfinite(volts).all()):
-            volts[:] = self._settled_volts  # the next solution starts from these
+        opened: list[int] | None = []
+        if self._active:
+            start = self._idle if positions is None else np.where(np.isnan(positions), self._idle, positions)
+            self._place(start)
+            if free or self._curves:
+                opened = self._act(start, free)
+        tolerance = tolerance_pu or (ACTING_TOLERANCE_PU if self._active else TOLERANCE_PU)
+        if opened is None or not (
+            self._converges(tolerance, FEW_ITERATIONS) and np.isfinite(self._signals.volts).all()
+        ):
+            self._signals.volts[:] = self._settled_volts  # the next solution starts from these
             return None
-        amps = circuit.PDElements.AllCurrents.view(complex)[self._ends] if len(self._ends) else self._ends
-        source = -complex(*circuit.TotalPower) / 1000
-        return Phasors(np.abs(self._voltage_rows @ volts), 100 * amps / self._ratings, source)
+        state = Phasors(*(each[..., 0] for each in self._measure(self._signals.read()[:, None])))
+        state.devices[[2 * len(self._controls) + device for device in opened]] = OPENED
+        return state
 
-    def operating_point(self, dispatch: Vector) -> OperatingPoint:
-        self.solve(dispatch)
-        return matrices.operating_point(self._dss, self._connections, dispatch)
+    def slopes(self, dispatch: Vector, positions: Vector | None) -> tuple[Phasors, Phasors] | None:
+        """The solution, and its slopes by each MW and then each Mvar. Inverters' curves stand still."""
+        if (state := self.solve(dispatch, positions)) is None:
+            return None
+        self._jacobian = self._jacobian or Jacobian(self._dss, self._signals, self._connections.ders)
+        volts, signals, changes = self._signals.volts.copy(), self._signals.read(), []
+        for move in self._jacobian.moves().T:  # the signals are linear in the volts, so any step is exact
+            self._signals.volts[1:] = volts[1:] + move
+            changes.append(self._signals.read() - signals)
+        self._signals.volts[:] = volts
+        nudges = _NUDGE_MW * np.reshape(changes, (len(dispatch), len(signals))).T
+        above, below = (self._measure(signals[:, None] + way * nudges) for way in (1, -1))
+        return state, Phasors(*((a - b) / (2 * _NUDGE_MW) for a, b in zip(above, below, strict=True)))
 
-    def _converges(self, tolerance_pu: float = TOLERANCE_PU) -> bool:
-        for tolerance in (tolerance_pu, *FALLBACKS_PU):
+    def _measure(self, signals: Any) -> Phasors:
+        """From columns of signals."""
+        devices = np.zeros((0, signals.shape[1]))
+        if self._active:
+            placed = zip(self._controls, self._positions.tolist(), strict=True)
+            readings = [each.reading(signals, position) for each, position in placed]
+            positions = np.outer(self._positions, np.ones(signals.shape[1]))
+            devices = np.vstack([positions, *readings, self._protection.pickups(signals)])
+        return Phasors(
+            np.abs(signals[self._across[0]] - signals[self._across[1]]) / self._bases,
+            100 * signals[self._ends] / self._ratings,
+            -sum(terminal.power(signals) for terminal in self._signals.sources) / 1e6,
+            devices,
+        )
+
+    def _find_devices(self) -> None:
+        self._controls = find_controls(self._dss, self._signals)
+        self._protection = Protection(self._dss, self._signals)
+        self._curves = any(in_service(self._circuit, "InvControl"))
+        self._idle = self._positions = np.array([each.position() for each in self._controls])
+
+    def _place(self, positions: Vector, *, every: bool = False) -> None:
+        for control, old, new in zip(self._controls, self._positions, positions.tolist(), strict=True):
+            if every or old != new:
+                control.place(new)
+        self._positions = positions
+
+    def _act(self, start: Vector, free: bool) -> list[int] | None:
+        """Let OpenDSS run its controls. Returns the protection that opened, or None if it diverges.
+
+        What opened is closed again. Controls that hunt are left where the last round found them.
+        """
+        if free != self._free:
+            self._dss.Text.Commands([f'Edit "{each.name}" Enabled={free}' for each in self._controls])
+            self._free = free
+        solution, rested = self._circuit.Solution, False
+        solution.MaxIterations = 2 * FEW_ITERATIONS
+        solution.MaxControlIterations = 20 + 6 * len(self._controls) + 100 * self._curves
+        self._mode("Static")
+        for tolerance in FALLBACKS_PU[-2:]:  # the first is OpenDSS's own
+            solution.Tolerance = tolerance
+            rested = self._run(DssCommand("Solve", self._file)) and solution.Converged
+            if solution.Converged:
+                break
+        converged = solution.Converged
+        self._mode("Off")
+        if free:
+            self._positions = np.array([each.position() for each in self._controls])
+        opened = self._protection.reclose(self._signals.read()) if self._protection.names else []
+        if opened or not rested:
+            self._circuit.CtrlQueue.ClearQueue()
+            for control in chain(self._circuit.RegControls, self._circuit.CapControls):
+                control.Reset()
+            self._place(start if opened or not converged else self._positions, every=True)
+            self._signals.volts[:] = self._settled_volts
+        return opened if converged or opened else None
+
+    def _mode(self, mode: str) -> None:
+        if mode:
+            self._dss.Text.Command = f"Set ControlMode={mode}"
+
+    def _converges(self, tolerance_pu: float = TOLERANCE_PU, iterations: int = MAX_ITERATIONS) -> bool:
+        for tolerance in (tolerance_pu, *(each for each in FALLBACKS_PU if each > tolerance_pu)):
             self._circuit.Solution.Tolerance = tolerance
+            self._circuit.Solution.MaxIterations = iterations
             if self._run(DssCommand("Solve", self._file)) and self._circuit.Solution.Converged:
                 return True
         return False
@@ -114,13 +222,12 @@ class Simulator:
                 self._legs.append((index, der, 1 / len(legs)))
         if self._legs:
             self._converges()
-        self._settled_volts = matrices.node_volts(self._dss)[1:].copy()
-        self._voltage_rows = matrices.voltage_rows(circuit, connections)
-        elements = circuit.PDElements
-        sizes = elements.AllNumConductors * elements.AllNumTerminals
-        starts = dict(zip(map(str.lower, elements.AllNames), np.cumsum(sizes) - sizes, strict=True))
+        self._signals = signals = Signals(self._dss)
+        self._settled_volts, starts = signals.volts.copy(), signals.starts
+        self._across = signals.pairs([each.across for each in connections.voltages])
+        self._bases = np.array([each.base_v for each in connections.voltages])[:, None]
         ends = [
             (starts[each.element] + at, amps) for each in connections.conductors for at, amps in each.ends
         ]
         self._ends = np.array([place for place, _ in ends], dtype=int)
-        self._ratings = np.array([amps for _, amps in ends])
+        self._ratings = np.array([amps for _, amps in ends])[:, None]

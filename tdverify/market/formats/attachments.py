@@ -18,9 +18,9 @@ from tdverify.market.formats.input_tables import read_bids
 from tdverify.market.formats.networks import TransmissionNetwork
 from tdverify.market.system import BID_KINDS, Attachment, Bid, bids_of
 from tdverify.model import Model
+from tdverify.model.build import build_model
 from tdverify.model.formats.offer import read_offer
 from tdverify.model.formats.region import read_region
-from tdverify.model.views import build_model
 from tdverify.model.views.ders import tie_variables
 
 FEEDER_NAME = re.compile(r"\w[\w.\-]{0,59}")

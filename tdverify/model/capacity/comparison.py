@@ -20,7 +20,6 @@ from tdverify.model.capacity.measure import (
     kept_percent,
     spans,
 )
-from tdverify.model.formulations import formulate
 from tdverify.model.projected import ProjectedModel
 from tdverify.support.errors import UndecidedError
 
@@ -28,7 +27,7 @@ _FROM_VIEWS = (Kind.COST, Kind.AGGREGATION_MW)
 
 
 def compare(projected: ProjectedModel, *, with_ac: bool) -> list[dict[str, Any]]:
-    """What a safe fallback and, `with_ac`, an AC proof or margins cost, as report.json has it.
+    """What a safe fallback and, `with_ac`, an AC proof or a search cost, as report.json has it.
 
     It decides nothing, so a comparison that cannot be made is left out.
     """
@@ -45,16 +44,8 @@ def _comparisons(projected: ProjectedModel, with_ac: bool) -> Iterator[dict[str,
         return
     study, number = model.study, projected.shown_hour
     hour = next(hour for hour in model.feeder.hours if hour.number == number)
-    if with_ac and (model.certificates or model.feeder.margins) and study.network.circuit(study.feeder):
+    if with_ac and (model.certificates or model.rows) and study.network.circuit(study.feeder):
         yield against_ac(study, hour, model.hours[number])
-    elif with_ac and model.feeder.margins:
-        loose = formulate(replace(study, feeder=replace(model.feeder, margins={}, hours=(hour,)))).hours[
-            number
-        ]
-        optimisers = LinearOptimiser(_without_view(model.hours[number])), LinearOptimiser(loose)
-        yield _linear(
-            number, "the model without margins", directions(loose.variables, study.settings.seed), *optimisers
-        )
     if projected.safe_hours:
         number = number if number in projected.safe_hours else projected.safe_hours[0]
         optimisers = LinearOptimiser(projected.region[number]), LinearOptimiser(model.hours[number])

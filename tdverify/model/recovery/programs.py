@@ -22,7 +22,7 @@ MISMATCH_COSTS = {Kind.TIE_MW: 1e3, Kind.TIE_MVAR: 1e2, Kind.AGGREGATION_MW: 1e4
 _GOLDEN = 0.6180339887498949
 
 
-class _Program:
+class ModelProgram:
     """The model's constraints and the given limits, as rows and bounds."""
 
     def __init__(self, model: HourModel, limits: Iterable[Limit]) -> None:
@@ -65,7 +65,7 @@ class _Program:
         return dict(zip(self.columns, (solution[: len(self._units)] * self._units).tolist(), strict=True))
 
 
-class Distance(_Program):
+class Distance(ModelProgram):
     """How far a dispatch is from the nearest that the feeder can carry: the largest change of a variable."""
 
     def __init__(self, model: HourModel) -> None:
@@ -83,7 +83,7 @@ class Distance(_Program):
         return INFINITY if solution is None else max(0.0, float(solution[self._distance]))
 
 
-class Furthest(_Program):
+class Furthest(ModelProgram):
     """The feasible dispatch, within a box, that goes furthest in a direction."""
 
     def __init__(self, model: HourModel, market: Sequence[str], box: tuple[Vector, Vector] | None) -> None:
@@ -100,7 +100,7 @@ class Furthest(_Program):
         return None if solution is None else solution[self.market]
 
 
-class Cheapest(_Program):
+class Cheapest(ModelProgram):
     """The least `cost` of a dispatch, which may be no more than the dispatch's own."""
 
     def __init__(self, model: HourModel) -> None:
@@ -113,7 +113,7 @@ class Cheapest(_Program):
         return None if solution is None else np.where(self._cost, solution[self.market], point)
 
 
-class SetPoints(_Program):
+class SetPoints(ModelProgram):
     """The set points that keep voltages furthest inside their limits, and among those the cheapest DERs
     and the least Mvar.
 
@@ -150,7 +150,7 @@ class SetPoints(_Program):
         return self.values(self.solve_near(point, radius))
 
 
-class LeastBreach(_Program):
+class LeastBreach(ModelProgram):
     """The state in which a dispatch breaks the network's limits least, with its own set points in range."""
 
     def __init__(self, model: HourModel) -> None:

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from tdverify.geometry.lp.floats import RESOLUTION, Vector
-from tdverify.grid.flow import PowerFlow
-from tdverify.grid.units import unit
-from tdverify.grid.variables import Kind, Variable, of_kind
+from tdverify.grid.flow import PowerFlow, weight
+from tdverify.grid.variables import Kind, of_kind
 from tdverify.model import HourModel
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.model.sampling.directions import pushing_directions
@@ -17,11 +16,6 @@ RANDOM_VERTICES = 240
 INTERIOR_POINTS = 30
 SCREENED_AT_ONCE = 128
 AGREEMENT = 1e-6  # between `solve` and `screen`, in p.u., rad and MW
-LOADING_UNIT = 20.0  # the points of loading that weigh as much as 1 MW
-
-
-def _unit(variable: Variable) -> float:
-    return LOADING_UNIT if variable.kind is Kind.LOADING else unit(variable)
 
 
 def _tour(points: Vector) -> list[int]:
@@ -45,7 +39,6 @@ class AcSamples:
     def __init__(self, flow: PowerFlow, model: HourModel, hour: int, sampler: Sampler) -> None:
         self.flow, self.hour, self.sampler = flow, hour, sampler
         self.points: list[Vector] = []
-        self.directions: list[Vector] = []  # in which each point was found
         self.linear: list[Vector] = []
         self.ac: list[Vector] = []
         self.unrecovered = 0  # points that break the linear model's own limits
@@ -55,15 +48,11 @@ class AcSamples:
         # Kept of each recovery: the rest can be thousands of values.
         self._variables = (*model.variables, *of_kind(flow.quantities, Kind.DER_MVAR))
         self._values: list[Mapping[str, float]] = []
-        self._seen: dict[bytes, int] = {}
+        self._seen: set[bytes] = set()
         statuses = of_kind(model.kept, Kind.STATUS)
         self._statuses = [sampler.variables.index(name) for name in statuses]
-        position = {name: index for index, name in enumerate(flow.quantities)}
-        self.limited = [position[limit.variable] for limit in flow.limits]
-        self.signs = np.array([1.0 if limit.upper else -1.0 for limit in flow.limits])
-        self.units = np.array([_unit(limit.variable) for limit in flow.limits])
-        self._agreement = np.array([AGREEMENT * max(_unit(name), 1.0) for name in flow.quantities])
-        self._bounds = np.array([float(limit.bound) for limit in flow.limits])
+        self._agreement = np.array([AGREEMENT * max(weight(name), 1.0) for name in flow.quantities])
+        self.bounds = flow.bounds(hour)
 
     def cover(self) -> None:
         """Visit interior points, each voltage's and flow's extremes, every facet, and random vertices."""
@@ -75,20 +64,14 @@ class AcSamples:
         self.visit(sampler.pull_in(np.reshape(beyond, sampler.normals.shape)), sampler.normals)
         self.visit_vertices(sampler.random_directions(RANDOM_VERTICES))
 
-    def visit(self, points: Vector, directions: Vector | None = None, *, most: float = np.inf) -> list[int]:
-        """Solve dispatches, each found by going in its direction, until there are `most` entries.
-
-        Returns the index of each one's entry.
-        """
+    def visit(self, points: Vector, directions: Vector | None = None) -> None:
+        """Solve dispatches, each found by going in its direction."""
         directions = points - self.sampler.centre if directions is None else directions
-        indices = []
         for point, direction in zip(points, directions, strict=True):
-            if len(self.points) < most:
-                indices.append(self._recover(self._with_whole_statuses(point, direction), direction))
+            self._recover(self._with_whole_statuses(point, direction))
         while fresh := self._values[len(self.ac) : len(self.ac) + SCREENED_AT_ONCE]:
             states = iter(self.flow.screen(self.hour, [values for values in fresh if values]))
             self.ac += [self._or_unknown(next(states) if values else None) for values in fresh]
-        return indices
 
     def visit_vertices(self, directions: Vector) -> None:
         if len(directions):
@@ -96,30 +79,28 @@ class AcSamples:
             order = _tour(vertices)
             self.visit(vertices[order], directions[order])
 
-    def _recover(self, point: Vector, direction: Vector) -> int:
-        index = self._seen.setdefault(identity(point), len(self.points))
-        if index == len(self.points):
+    def _recover(self, point: Vector) -> None:
+        if (key := identity(point)) not in self._seen:
+            self._seen.add(key)
             recovery = self._recoverer.recover(self.sampler.dispatch(point))
             values = recovery.values
             whole = all(name in values for name in self._variables)
             self.unrecovered += not recovery.feasible
             self.fractional += self._is_fractional(point)
             self.points.append(point)
-            self.directions.append(direction)
             self._values.append({name: values[name] for name in self._variables} if whole else {})
-            self.linear.append(np.array([values.get(name, np.nan) for name in self.flow.quantities]))
-        return index
-
-    def excess(self, states: Vector) -> Vector:
-        """How far states go beyond each of `flow.limits`, with 0.01 p.u. as 1; minus infinity if unknown."""
-        excess = self.signs * (states[..., self.limited] - self._bounds) / self.units
-        return np.where(np.isnan(excess), -np.inf, excess)
+            known = {self.flow.places[name]: values[name] for name in values.keys() & self.flow.places.keys()}
+            self.linear.append(np.full(len(self.flow.quantities), np.nan))
+            self.linear[-1][list(known)] = list(known.values())
 
     def diverged(self) -> list[int]:
         return [index for index, state in enumerate(self.ac) if np.isnan(state).all()]
 
     def confirm_records(self) -> None:
         """Solve in full each dispatch at which a voltage, a flow or an error is at its extreme."""
+        if not self.flow.screens:
+            self.solved = len(self.ac)
+            return
         ac = np.array(self.ac)
         errors = np.abs(ac - self.linear)
         kinds = dict.fromkeys(name.kind for name in self.flow.quantities)

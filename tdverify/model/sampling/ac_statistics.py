@@ -10,7 +10,7 @@ from tdverify.geometry.lp.floats import Vector
 from tdverify.grid.breaches import Breach
 from tdverify.grid.flow import LEAST_BREACH, PowerFlow
 from tdverify.grid.limits import Limit
-from tdverify.grid.variables import Kind, Variable
+from tdverify.grid.variables import Kind
 from tdverify.model.sampling.ac_samples import AcSamples
 
 PAIRS_AN_HOUR = 2000
@@ -38,24 +38,13 @@ class Errors:
 
 
 @dataclass(frozen=True)
-class Overloads:
-    """The points at which a rating breaks that the model holds as a limit on the MW of `flow`."""
-
-    flow: Variable
-    linear_mw: Vector
-    ratios: Vector  # of the loading to its limit
-
-
-@dataclass(frozen=True)
 class WorstBreach:
     """The worst breach of one limit in one hour."""
 
     hour: int
     breach: Breach
     points: int  # that break the limit
-    error: float  # the most by which the linear model understates the value at those points
     dispatch: dict[str, float]
-    overloads: Overloads | None = None
 
 
 @dataclass
@@ -96,7 +85,7 @@ class AcStatistics:
                 np.delete(x, lost, axis=0) for x in (samples.points, samples.linear, samples.ac)
             )
             self._add_errors(samples.flow, linear, ac)
-            self._add_breaches(samples, points, linear, ac)
+            self._add_breaches(samples, points, ac)
 
     def findings(self) -> list[str]:
         """Every hour without convergence, every limit that could not be measured, and every breach."""
@@ -132,29 +121,16 @@ class AcStatistics:
         shown = pairs[np.r_[extremes, spread]]
         self.voltage_pairs.append(shown[np.isfinite(shown).all(axis=1)])
 
-    def _add_breaches(self, samples: AcSamples, points: Vector, linear: Vector, ac: Vector) -> None:
-        excess = samples.excess(ac)
+    def _add_breaches(self, samples: AcSamples, points: Vector, ac: Vector) -> None:
+        flow, excess = samples.flow, samples.flow.excess(ac, samples.bounds)
         broken = excess > LEAST_BREACH
         self.counts["breaching"] += int(broken.any(axis=1).sum())
-        self.unmeasured |= {samples.flow.limits[k] for k in np.flatnonzero(np.isinf(excess).any(axis=0))}
+        self.unmeasured |= {flow.limits[k] for k in np.flatnonzero(np.isinf(excess).any(axis=0))}
         for k in sorted(np.flatnonzero(broken.any(axis=0)), key=lambda k: -excess[:, k].max()):
-            limit, column, worst = samples.flow.limits[k], samples.limited[k], excess[:, k].argmax()
-            expected = np.nan_to_num(linear[:, column], nan=float(limit.bound))
-            understated = samples.signs[k] * (ac[:, column] - expected)[broken[:, k]]
-            overloads = None
-            if flow := samples.flow.flow_through(limit.variable):
-                carried = linear[broken[:, k], samples.flow.quantities.index(flow)]
-                overloads = Overloads(flow, carried, ac[broken[:, k], column] / float(limit.bound))
-            self.breaches.append(
-                WorstBreach(
-                    samples.hour,
-                    Breach(limit, float(ac[worst, column]), float(limit.bound)),
-                    len(understated),
-                    float(understated.max()),
-                    samples.sampler.dispatch(points[worst]),
-                    overloads,
-                )
-            )
+            worst = excess[:, k].argmax()
+            breach = Breach(flow.limits[k], float(ac[worst, flow.limited[k]]), float(samples.bounds[k]))
+            dispatch = samples.sampler.dispatch(points[worst])
+            self.breaches.append(WorstBreach(samples.hour, breach, int(broken[:, k].sum()), dispatch))
 
 
 def _points(count: int) -> str:

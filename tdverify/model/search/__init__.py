@@ -1,1 +1,1 @@
-"""The search for margins behind `--ac-safe`."""
+"""The search under AC, for any network: it cuts off each breach that it finds, until it finds none."""

@@ -5,7 +5,7 @@ import numpy as np
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Feeder, Hour
 from tdverify.grid.limits import limits
-from tdverify.grid.opendss.sensitivities import Sensitivities, Tangent
+from tdverify.grid.slopes import Slopes, Tangent
 from tdverify.grid.variables import Kind
 from tdverify.model.tangent.tangents import NORMALS, SIDES, Decimals
 
@@ -19,12 +19,16 @@ class CandidateLimits:
     `origins` has, for each row, its limit and where its estimate stands.
     """
 
-    def __init__(self, feeder: Feeder, hour: Hour, point: Sensitivities) -> None:
-        self.tangents = point
+    def __init__(self, feeder: Feeder, hour: Hour, point: Slopes) -> None:
         self.limits = limits(feeder, hour)
         self.low, self.high = _ranges(feeder, hour)
-        self.reach = np.maximum(self.high - point.dispatch, point.dispatch - self.low)
-        self.voltages = Decimals.of(self.tangents.voltages_pu, point.dispatch, self.reach, ROUNDING_PU)
+        self.reach = np.maximum(self.high - point.point, point.point - self.low)
+        self.voltages = Decimals.of(
+            Tangent(*(each[: len(feeder.buses)] for each in point.state)),
+            point.point,
+            self.reach,
+            ROUNDING_PU,
+        )
         nodes = {Kind.VOLTAGE.of(bus.number): row for row, bus in enumerate(feeder.buses)}
         self.origins = [
             (limit, self.voltages, nodes[limit.variable])
@@ -34,8 +38,8 @@ class CandidateLimits:
         ratings = [limit for limit in self.limits if limit.kind is Kind.LOADING]
         by_end = [limit for limit, each in zip(ratings, feeder.conductors, strict=True) for _ in each.ends]
         bounds = np.array([float(limit.bound) for limit in by_end])
-        ends, sides = _polygon_sides(self.tangents.currents_percent, bounds, self.reach)
-        currents = Decimals.of(sides, point.dispatch, self.reach, ROUNDING_PERCENT)
+        ends, sides = _polygon_sides(point.currents, bounds, self.reach)
+        currents = Decimals.of(sides, point.point, self.reach, ROUNDING_PERCENT)
         self.origins += ((by_end[end], currents, row) for row, end in enumerate(ends))
         self.slopes, self.room = np.empty((len(self.origins), len(self.low))), np.empty(len(self.origins))
         for index, (limit, functions, row) in enumerate(self.origins):

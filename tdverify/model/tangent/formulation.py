@@ -2,13 +2,10 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Hour, Study
 from tdverify.grid.inverters import inverter_rules
 from tdverify.grid.limits import der_variables
-from tdverify.grid.opendss.sensitivities import Tangent
+from tdverify.grid.slopes import Slopes, Tangent
 from tdverify.grid.variables import Kind, of_kind
 from tdverify.model.linear import HourModel
 from tdverify.model.tangent.candidates import SIZES, CandidateLimits
@@ -22,12 +19,13 @@ ROUNDING_SHARE = 1e-4  # of the sum of the DERs' ranges: the most that rounding 
 def formulate_hour(study: Study, hour: Hour) -> HourModel:
     """The first-order model about the hour's operating point."""
     feeder = study.feeder
-    point = choose_operating_point(study.power_flow(), feeder, hour)
+    flow = study.network.power_flow(feeder)
+    point = choose_operating_point(flow, feeder, hour)
     rows = CandidateLimits(feeder, hour, point)
     needed = (rows.origins[index] for index in needed_rows(rows.slopes, rows.room, rows.low, rows.high))
     dispatch = of_kind(der_variables(feeder), Kind.DER_MW, Kind.DER_MVAR)
     ties = [kind.of(feeder.ties[0].bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR)]
-    exchange = _exchange(rows, point.dispatch)
+    exchange = _exchange(rows, point, [flow.places[tie] for tie in ties])
     return HourModel(
         (*ties, *der_variables(feeder)),
         (
@@ -39,18 +37,22 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
             for row, tie in enumerate(ties)
         )
         + inverter_rules(feeder),
-        readout=Readout(feeder, dispatch, rows.voltages, rows.tangents.currents_percent, point.dispatch),
-        about=point.dispatch,
+        readout=Readout(feeder, dispatch, rows.voltages, point.currents, point.point),
+        about=point.point,
     )
 
 
-def _exchange(rows: CandidateLimits, point: Vector) -> Decimals:
+def _exchange(rows: CandidateLimits, point: Slopes, places: list[int]) -> Decimals:
     """The MW and the Mvar into the feeder.
 
     The MW follow the DERs' MW alone. Their Mvar change the losses too, but with that term the region
     would be a thin slab with a great many facets.
     """
-    values, slopes = rows.tangents.source_mva
-    by_mw = np.arange(len(point)) < len(point) / 2
-    parts = Tangent(np.r_[values.real, values.imag], np.r_[slopes.real * by_mw, slopes.imag])
-    return Decimals.of(parts, point, rows.reach, ROUNDING_SHARE * max((rows.high - rows.low).sum(), 0.01))
+    values, slopes = (each[places] for each in point.state)
+    slopes[0, len(point.point) // 2 :] = 0
+    return Decimals.of(
+        Tangent(values, slopes),
+        point.point,
+        rows.reach,
+        ROUNDING_SHARE * max((rows.high - rows.low).sum(), 0.01),
+    )

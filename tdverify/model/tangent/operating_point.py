@@ -7,7 +7,7 @@ import numpy as np
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Feeder, Hour
 from tdverify.grid.flow import PowerFlow
-from tdverify.grid.opendss.sensitivities import Sensitivities
+from tdverify.grid.slopes import Slopes
 from tdverify.model.tangent.candidates import CandidateLimits
 from tdverify.support.errors import UndecidedError
 
@@ -15,19 +15,24 @@ ROUNDS = 3  # of making the feeder linear and moving to the centre that this giv
 HALVINGS = 10  # of a move that leads to no solution
 
 
-def choose_operating_point(flow: PowerFlow, feeder: Feeder, hour: Hour) -> Sensitivities:
+def choose_operating_point(flow: PowerFlow, feeder: Feeder, hour: Hour) -> Slopes:
     """The slopes at the dispatch nearest the middle of the DERs' ranges that is about within the limits.
 
     It does not depend on any margins. Raises UndecidedError if there is no solution without the DERs.
     """
     feeder = replace(feeder, margins={})
-    point = flow.slopes(hour.number, np.zeros(2 * len(feeder.ders)))
+    point = flow.slopes(hour.number, dict.fromkeys(flow.inputs, 0.0))
     if point is None:
         raise UndecidedError(f"{flow.solver} does not converge in hour {hour.number}")
     for _ in range(ROUNDS if feeder.ders else 0):
-        move = _central(CandidateLimits(feeder, hour, point)) - point.dispatch
-        tries = [point.dispatch + move / 2**halving for halving in range(HALVINGS)]
-        point = next(filter(None, (flow.slopes(hour.number, each) for each in tries)), point)
+        move = _central(CandidateLimits(feeder, hour, point)) - point.point
+        tries = [point.point + move / 2**halving for halving in range(HALVINGS)]
+        point = next(
+            filter(
+                None, (flow.slopes(hour.number, dict(zip(flow.inputs, each, strict=True))) for each in tries)
+            ),
+            point,
+        )
     return point
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Feeder
 from tdverify.grid.limits import Affine
-from tdverify.grid.opendss.sensitivities import Tangent
+from tdverify.grid.slopes import Tangent
 from tdverify.grid.variables import Kind, Variable
 
 SIDES = 24  # of the polygon inside a current's circle, which gives up at most 0.9% of the rating

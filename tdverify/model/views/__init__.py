@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from tdverify.grid import Feeder, Study, View
 from tdverify.model import HourModel, Model
-from tdverify.model.formulations import formulate
 from tdverify.model.views import aggregations, ders, offer, pq
 
 VIEWS: dict[View, Callable[[HourModel, Feeder], HourModel]] = {
@@ -16,13 +15,12 @@ VIEWS: dict[View, Callable[[HourModel, Feeder], HourModel]] = {
 }
 
 
+def view_hour(study: Study, hour: HourModel) -> HourModel:
+    """The hour under the view that its study names."""
+    return replace(VIEWS[study.view](hour, study.feeder), unviewed=hour)
+
+
 def apply_view(model: Model) -> Model:
-    """The model under the view that its study names."""
-    view = VIEWS[model.study.view]
-    hours = {number: replace(view(hour, model.feeder), unviewed=hour) for number, hour in model.hours.items()}
-    return replace(model, hours=hours)
-
-
-def build_model(study: Study, jobs: int | None = 1) -> Model:
-    """The study's model, formulated and viewed: ready to be projected."""
-    return apply_view(formulate(study, jobs))
+    return replace(
+        model, hours={number: view_hour(model.study, hour) for number, hour in model.hours.items()}
+    )

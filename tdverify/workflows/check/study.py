@@ -13,7 +13,7 @@ from tdverify.geometry.ine import read_ine
 from tdverify.grid import Formulation
 from tdverify.proof import checker
 from tdverify.proof.checker import require
-from tdverify.workflows.check import ac_proof
+from tdverify.workflows.check import ac_proof, searched
 from tdverify.workflows.check.figures import require_figures
 from tdverify.workflows.check.folder import Folder, unchecked
 
@@ -31,7 +31,9 @@ def confirm(folder: Folder) -> Iterator[str]:
     if folder.public:
         yield unchecked(f"that the stored model is that of {folder.source}. That needs private/")
     elif study:
-        yield bound_model(folder, study)[1]
+        model, finding = bound_model(folder, study)
+        yield finding
+        yield from searched.run_again(folder, model)
         _require_losses(folder)
     else:
         ine = read_ine(folder.source)
@@ -45,6 +47,11 @@ def confirm(folder: Folder) -> Iterator[str]:
 
 def bound_model(folder: Folder, study: "Study") -> tuple["Model", str]:
     """The study's model that the folder stores, and what was confirmed of it. Raises ProofError."""
+    require(not study.searched or study.rows is not None, f"{folder.source} needs a search, and had none")
+    if study.rows is not None:
+        model = searched.stored_model(folder, study)
+        require_rows(folder, model.polyhedra, model.kept)
+        return model, f"The stored model is that of {folder.source}, with the stored rows of its search."
     return BINDINGS[study.formulation](folder, study)
 
 
@@ -60,9 +67,10 @@ def same_circuit(folder: Folder, study: "Study") -> tuple["Model", str]:
 
 def same_model(folder: Folder, study: "Study") -> tuple["Model", str]:
     """The binding of a formulation in exact arithmetic: the study gives the very rows that are stored."""
-    from tdverify.model.views import build_model
+    from tdverify.model.formulations import formulate
+    from tdverify.model.views import apply_view
 
-    model = build_model(study)
+    model = apply_view(formulate(study))
     require_rows(folder, model.polyhedra, model.kept)
     margins = ", with the stored margins" if "margins" in folder.roles else ""
     return model, f"The stored model is that of {folder.source}{margins}."
@@ -70,10 +78,11 @@ def same_model(folder: Folder, study: "Study") -> tuple["Model", str]:
 
 def same_to_rounding(folder: Folder, study: "Study") -> tuple["Model", str]:
     """The binding of the three-phase formulation, whose last digits can differ between machines."""
-    from tdverify.model.views import build_model
+    from tdverify.model.formulations import formulate
+    from tdverify.model.views import apply_view
     from tdverify.workflows.check import rounded_model
 
-    model = build_model(study)
+    model = apply_view(formulate(study))
     stored = _stored_like(folder, model.polyhedra, model.kept)
     for hour, own in model.hours.items():
         fault = rounded_model.difference(stored[hour], own)
@@ -133,7 +142,8 @@ def _polyhedra(model: bytes) -> dict[int, Polyhedron]:
 def _thresholds(folder: Folder, study: "Study") -> Iterator[str]:
     """The seed and the oracle's time are left out: flags may override them."""
     check = folder.report["checks"].get("ac")
-    if check and "ac_proof" not in folder.roles and (check["thresholds"] or check["status"] == "pass"):
+    strictest = check and check["thresholds"].get("breaching_points") == 0
+    if check and not strictest and (check["thresholds"] or check["status"] == "pass"):
         for setting, ours in asdict(study.settings).items():
             theirs = check["thresholds"].get(setting.removeprefix("ac_"))
             complaint = f"the report's {setting} is {theirs}, but that of {folder.source} is {ours}"

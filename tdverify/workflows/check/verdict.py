@@ -34,8 +34,9 @@ def confirm(folder: Folder) -> Iterator[str]:
         require(name in checks, f"the report lacks the check `{name}`")
     for name in (name for name, check in checks.items() if check.status is Status.PASS):
         _require_passing_figures(name, checks[name])
-        for key in _NONE_IF_PROVED if name == "ac" and "ac_proof" in checks else ():
-            require(not checks[name].figures[key], f"the report passes `ac`, but has {key}")
+        for key in _NONE_IF_PROVED if name == "ac" else ():
+            needed_none = key in checks[name].thresholds or ("ac_proof" in checks and "ac_safe" not in checks)
+            require(not (needed_none and checks[name].figures[key]), f"the report passes `ac`, but has {key}")
     if "page_sha256" in report and "ac" in checks and checks["ac"].figures.get("breaching_points"):
         warned = report["verdict"] != Status.PASS or "not safe under AC" in report["summary"]
         require(warned, "the report's summary does not say that sampled dispatches break a limit under AC")
@@ -55,12 +56,13 @@ def _kind(folder: Folder, empty: bool) -> tuple[str, list[str]]:
         of_feeder = of_kind(folder.report["region"]["variables"], Kind.TIE_MW) and not empty
         return "audit", ["proof", *QUESTIONS, *(_SAMPLED if of_feeder else ())]
     require("region_lp" in folder.roles, "the report names neither a region.lp nor an audit's evidence")
-    if "margins" in folder.roles or "ac_safe" in folder.report["checks"]:
-        require("margins" in folder.roles, "the report has the check `ac_safe`, but names no margins")
-        return "certification", [*CHECKS, "ac_safe"]
+    searched = ["ac_safe"] * ("margins" in folder.roles or "ac_safe" in folder.report["checks"])
+    require(
+        not searched or "margins" in folder.roles, "the report has the check `ac_safe`, but names no margins"
+    )
     if folder.report["checks"].keys() & {"oracle", *_SAMPLED}:
-        return "certification", list(CHECKS)
-    return "projection", ["proof"]
+        return "certification", [*CHECKS, *searched]
+    return "projection", ["proof", *searched]
 
 
 def _require_passing_figures(name: str, check: CheckResult) -> None:

@@ -17,6 +17,7 @@ from tdverify.files.atomic import write_atomically
 from tdverify.geometry.engine import Projection
 from tdverify.grid import Hour, Study
 from tdverify.model import HourModel, Model
+from tdverify.model.build import may_be_searched
 from tdverify.report.index import FleetEntry
 from tdverify.report.store import remove_files, remove_reports
 from tdverify.support.errors import BudgetExceededError, InputError, TdverifyError, UndecidedError
@@ -67,7 +68,7 @@ class FeederRun:
         if (study := self._study) is None:
             return
         with self._contained():
-            if self.options.ac_safe:  # its search chooses what to project, so it is one task
+            if may_be_searched(study):  # each hour starts from the last, so it is one task
                 workers.add(partial(assess, study, self.options), self._assessed)
                 return
             for hour in study.feeder.hours:

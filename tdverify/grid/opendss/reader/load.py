@@ -1,6 +1,7 @@
 """From a study that names an OpenDSS script to its feeder and its notes."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
@@ -107,6 +108,7 @@ class _StudyReader:
         }
         network = OpenDssNetwork(self.script, edits, connections, topology.layout(self.script.places))
         self._settle(network, soundness.tripped(inventory.controlled))
+        network = replace(network, devices=self.session.devices())
         frozen = () if self.spec.active else _frozen(inventory.controlled)
         return Study(
             feeder,
@@ -211,7 +213,7 @@ class _StudyReader:
     def _settle(self, network: OpenDssNetwork, tripped: list[str]) -> None:
         settings = dict[str, list[int]]()
         for hour, edits in network.edits.items():
-            settled = self.session.load(edits, network.connections)
+            settled = self.session.load(edits, network.connections, self.spec.active)
             controlled = self.session.controlled()
             opened = (name for name in soundness.tripped(controlled) if name not in tripped)
             soundness.refuse_tripped(self.findings, opened, f" in hour {hour}")
@@ -222,7 +224,10 @@ class _StudyReader:
             if controlled:
                 states = listing((" ".join(pair) for pair in controlled.items()), most=100)
                 settings.setdefault(states, []).append(hour)
-        self.notes += (f"Held in {name_hours(hours)}: {states}." for states, hours in settings.items())
+        self.notes += (
+            f"{'Idle' if self.spec.active else 'Held'} in {name_hours(hours)}: {states}."
+            for states, hours in settings.items()
+        )
 
     def _statements(self, texts: Iterable[str]) -> tuple[DssCommand, ...]:
         return tuple(DssCommand(text, self.top.file) for text in texts)

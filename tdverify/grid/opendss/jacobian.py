@@ -1,0 +1,78 @@
+"""How the nodes' volts follow the DERs, from OpenDSS's own matrices. Nothing is modelled again here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tdverify.grid.opendss.data import Leg
+from tdverify.grid.opendss.signals import Signals
+from tdverify.support.errors import UndecidedError
+
+_NUDGE = 1e-6  # of a bus's voltage
+
+
+class Jacobian:
+    """The balance of currents at every node, for the implicit function theorem."""
+
+    def __init__(self, dss: Any, signals: Signals, ders: Sequence[Sequence[Leg]]) -> None:
+        self._dss, self._signals = dss, signals
+        self._legs = signals.pairs([leg.across for legs in ders for leg in legs])
+        self._owners = [der for der, legs in enumerate(ders) for _ in legs]
+        self._shares, self._count = np.array([1 / len(ders[der]) for der in self._owners]), len(ders)
+        numbers: dict[str, int] = {}
+        self._buses = np.array([numbers.setdefault(bus, len(numbers)) for bus in signals.buses])
+        order = np.argsort(self._buses, kind="stable")
+        self._ranks = np.empty_like(order)  # of each node within its bus
+        self._ranks[order] = np.arange(len(order)) - np.searchsorted(self._buses[order], self._buses[order])
+
+    def moves(self) -> Any:
+        """At the present solution: a column for each DER's MW, and then for each one's Mvar."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        volts = self._signals.volts.copy()
+        size, (start, end) = len(volts) - 1, self._legs
+        amps, per_mw = (
+            1e6 * self._shares / (volts[start] - volts[end]).conj(),
+            np.zeros((size + 1, self._count), complex),
+        )
+        np.add.at(per_mw, (start, self._owners), amps)
+        np.add.at(per_mw, (end, self._owners), -amps)
+        injected = np.hstack([per_mw[1:], -1j * per_mw[1:]])
+        admittance = sparse.csc_array(self._dss.YMatrix.GetCompressedYMatrix(), shape=(size, size))
+        by_real, by_imaginary = (way * admittance - self._response(volts[1:], way) for way in (1, 1j))
+        self._signals.volts[:] = volts
+        self._signals.injected()
+        jacobian = sparse.block_array(
+            [[by_real.real, by_imaginary.real], [by_real.imag, by_imaginary.imag]], format="csc"
+        )
+        try:
+            real, imaginary = np.split(splu(jacobian).solve(np.vstack([injected.real, injected.imag])), 2)
+        except RuntimeError:
+            raise UndecidedError("the feeder's power flow is singular at its operating point") from None
+        return real + 1j * imaginary
+
+    def _response(self, solution: Any, way: complex) -> Any:
+        """How the currents of loads and generators follow the real or the imaginary part of each volt.
+
+        Each hangs on one bus, so the first nodes of all buses are nudged at once, then the second, and so on.
+        """
+        from scipy import sparse
+
+        buses, size = self._buses, len(solution)
+        steps = _NUDGE * np.maximum(np.bincount(buses, np.abs(solution))[buses], 1.0)
+
+        def injected(change: Any) -> Any:
+            self._signals.volts[1:] = solution + change
+            return self._signals.injected()
+
+        def slopes(rank: int) -> Any:
+            nudged, change = np.flatnonzero(self._ranks == rank), way * steps * (self._ranks == rank)
+            slope = (injected(change) - injected(-change)) / (2 * steps)
+            cause = np.zeros(size, dtype=int)
+            cause[buses[nudged]] = nudged
+            rows = np.flatnonzero(slope)
+            return sparse.csc_array((slope[rows], (rows, cause[buses[rows]])), (size, size))
+
+        return sum(map(slopes, range(self._ranks.max() + 1)))

@@ -1,0 +1,81 @@
+"""From a study to the model that is projected: formulated, viewed, and searched under AC if it asks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from tdverify.geometry.integers import Floats as Vector
+from tdverify.grid import Formulation, Hour, Study
+from tdverify.grid.limits import SearchedRows, idle
+from tdverify.model import HourModel, Model
+from tdverify.model.formulations import formulate
+from tdverify.model.search.rows import bare_hour, with_rows
+from tdverify.model.views import apply_view, view_hour
+from tdverify.support.parallel import run_each
+from tdverify.support.progress import Progress, counting_hours, silent
+from tdverify.support.wording import count
+
+HOURS_IN_A_PART = 4  # each starts from the last. Fixed, so that no row depends on the number of cores
+
+
+def build_model(
+    study: Study, jobs: int | None = 1, say: Progress = silent, seconds: float | None = None
+) -> Model:
+    """Ready to be projected. An AC proof may take `seconds` for each hour.
+
+    A tangent, or a model of widened limits, that shuts out a safe idle dispatch gives way to the search.
+    """
+    if study.rows is not None:
+        return with_stored_rows(base_model(study, jobs, say, seconds), study.rows)
+    if not study.searched:
+        model = formulate(study, jobs, say, seconds)
+        if not (may_be_searched(study) and any(_shuts_out_idle(model, hour) for hour in study.feeder.hours)):
+            return apply_view(model)
+        study = replace(study, searched=True)
+    base, hours = base_model(study, jobs, say, seconds), study.feeder.hours
+    say(f"searching {count(len(hours), 'hour')} for breaches under AC")
+    parts = {first: hours[first : first + HOURS_IN_A_PART] for first in range(0, len(hours), HOURS_IN_A_PART)}
+    searched = (each for _, part in run_each(partial(_search, base), parts, jobs) for each in part.items())
+    found = dict(counting_hours(searched, len(hours), "searched", say))
+    return Model(study, {hour.number: found[hour.number] for hour in hours})
+
+
+def may_be_searched(study: Study) -> bool:
+    """Then all its hours are searched or none, so they cannot be built apart."""
+    needless_loss = study.allowance is not None or study.formulation is Formulation.TANGENT
+    return study.searched or (needless_loss and not (study.formulation.proved or study.feeder.margins))
+
+
+def base_model(
+    study: Study, jobs: int | None = 1, say: Progress = silent, seconds: float | None = None
+) -> Model:
+    """What a search adds its rows to. One tangent is not enough for a wide range, so it takes its own."""
+    if study.formulation is Formulation.TANGENT:
+        return Model(study, {hour.number: bare_hour(study, hour) for hour in study.feeder.hours})
+    return formulate(study, jobs, say, seconds)
+
+
+def with_stored_rows(base: Model, rows: Mapping[int, SearchedRows]) -> Model:
+    return apply_view(
+        replace(base, hours={number: with_rows(each, rows[number]) for number, each in base.hours.items()})
+    )
+
+
+def _search(base: Model, hours: Sequence[Hour]) -> dict[int, HourModel]:
+    from tdverify.model.search.hour import HourSearch
+
+    study, found = base.study, {}
+    flow, hints = study.plant(), list[Vector]()
+    for hour in hours:
+        search = HourSearch(study, flow, hour, base.hours[hour.number], partial(view_hour, study))
+        found[hour.number], hints = search.run(hints), search.hints
+    return found
+
+
+def _shuts_out_idle(model: Model, hour: Hour) -> bool:
+    from tdverify.grid.baseline import idle_breaches
+    from tdverify.model.recovery.recoverer import Recoverer
+
+    study, values, own = model.study, idle(model.feeder, hour), model.hours[hour.number]
+    own = replace(own, kept=tuple(name for name in own.variables if name in values))
+    return Recoverer(own).distance_mw(values) > 1e-9 and idle_breaches(study.plant(), hour) == []

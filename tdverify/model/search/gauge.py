@@ -1,0 +1,176 @@
+"""Measuring dispatches against an hour's limits, and predicting where to measure next."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tdverify.geometry.integers import Floats as Vector
+from tdverify.geometry.integers import Indices
+from tdverify.grid.flow import LEAST_BREACH, PowerFlow
+from tdverify.grid.settling import Corner, Settling
+from tdverify.grid.slopes import Slopes
+from tdverify.grid.units import unit
+from tdverify.grid.variables import Kind
+from tdverify.support.errors import UndecidedError
+
+# Rows stand this far inside their limits, for the breaches that no sample meets.
+CUSHION_PU, CUSHION_SHARE = 2e-4, 2.5e-3
+TOO_NEAR = 0.5  # of a cushion: a dispatch that uses more gets a cut. One that uses all is a breach
+STARTS = 2  # from which the solver's own controls run, at a dispatch
+
+
+class Measure(NamedTuple):
+    """`excess` is in cushions, from the inner edge of each. It is infinite without convergence."""
+
+    point: Vector
+    excess: Vector
+    corners: list[Corner]  # a state that the solver's own controls came to has side 0
+    holders: Indices  # for each limit, its worst corner
+
+    @property
+    def worst(self) -> float:
+        return float(self.excess.max(initial=-np.inf))
+
+    @property
+    def corner(self) -> Corner | None:
+        return self.corners[self.holders[self.excess.argmax()]] if self.corners else None
+
+
+@dataclass(frozen=True)
+class Local:
+    """The slopes at a corner. `moves` is how the taps follow the dispatch there."""
+
+    slopes: Slopes
+    moves: Vector
+
+
+class Gauge:
+    def __init__(self, flow: PowerFlow, hour: int, near: Vector, seed: int) -> None:
+        self.flow, self.hour, self.bounds = flow, hour, flow.bounds(hour)
+        self.settling = Settling(flow, hour, self.named(near), seed)
+        self.units = np.array([unit(name) for name in flow.inputs])
+        voltages = np.array([limit.kind is Kind.VOLTAGE for limit in flow.limits], dtype=bool)
+        self._tolerance = LEAST_BREACH * flow.weights / 2
+        self.cushions = np.where(voltages, CUSHION_PU, CUSHION_SHARE * np.abs(self.bounds)).clip(min=1e-6)
+        self.solved = 0
+        self._pinched = np.zeros(len(self.bounds), dtype=bool)
+        self._known: list[Measure] = []
+        self._locals: list[Local] = []
+
+    def named(self, point: Vector) -> dict[str, float]:
+        return dict(zip(self.flow.inputs, point.tolist(), strict=True))
+
+    def beyond(self, states: Vector) -> Vector:
+        """By how much states pass each limit, in its own unit."""
+        return np.asarray(self.flow.excess(states, self.bounds) * self.flow.weights - self._tolerance)
+
+    def keep(self, point: Vector, rests: list[Vector]) -> Measure:
+        """Narrow the cushions until this safe dispatch lies inside them all.
+
+        A limit that its corners pass, and its real states do not, is then judged by real states alone.
+        """
+        real = self.beyond(np.array(rests)).max(axis=0)
+        corners = self.settling.corners(self.named(point)) if self.flow.controls else None
+        passing = [
+            each
+            for each in corners or ()
+            if np.any(
+                (self.beyond(each.state) > -self.cushions) & (self.beyond(each.state) > real + self.cushions)
+            )
+        ]
+        if sum(map(self.settling.make_whole, passing)):
+            corners = self.settling.corners(self.named(point))
+        bounding = self.beyond(np.array([*rests, *(each.state for each in corners or ())])).max(axis=0)
+        self._pinched = (bounding > -self.cushions) & (bounding > real)
+        self.cushions = np.minimum(self.cushions, -np.where(self._pinched, real, bounding) / 2).clip(
+            min=1e-12
+        )
+        self._known = [self._measure(point, [*(corners or ()), *map(self._at_rest, rests)])]
+        return self._known[0]
+
+    def measure(self, points: Vector, *, real: bool = False) -> list[Measure]:
+        """At every corner of each dispatch, and if `real` where the solver's own controls rest."""
+        if self.flow.screens and not self.flow.controls:
+            self.solved += len(points)
+            states = self.flow.screen(self.hour, list(map(self.named, points)))
+            pairs = zip(points, states, strict=True)
+            found = [self._measure(point, [] if s is None else [self._at_rest(s)]) for point, s in pairs]
+        else:
+            found = [self._at(point, None, real) for point in points]
+        self._known += [each for each in found[:8] if each.corners]
+        return found
+
+    def again(self, point: Vector, like: Corner | None) -> Measure:
+        """As another dispatch's breach was measured."""
+        if like is None or not self.flow.controls:
+            return self.measure(point[None], real=True)[0]
+        return self._at(point, like, False) if like.side else self._at(point, None, True)
+
+    def local(self, point: Vector, corner: Corner) -> Local:
+        slopes = self.flow.slopes(self.hour, self.settling.given(self.named(point), corner.positions))
+        if slopes is None:
+            raise UndecidedError(f"{self.flow.solver} converges at a dispatch, and then not beside it")
+        moves = self.settling.following(corner, slopes.state.slopes[self.settling.readings])
+        self._locals.append(Local(slopes, moves))
+        return self._locals[-1]
+
+    def gradient(self, local: Local, quantity: int) -> Vector:
+        """With the regulators following."""
+        return np.asarray(local.slopes.gradient(quantity) + self.settling.by_position[quantity] @ local.moves)
+
+    def towards(self, local: Local, limit: int) -> Vector:
+        """The slopes of one limit's excess, in its own unit."""
+        return np.asarray(self.flow.signs[limit] * self.gradient(local, self.flow.limited[limit]))
+
+    def aims(self, point: Vector, limits: Indices) -> Vector:
+        """For each limit, the direction in which it is reached soonest from near a dispatch."""
+        local = self._locals[self._nearest(point[None], [each.slopes.point for each in self._locals])[0]]
+        rows = [self.towards(local, index) for index in limits]
+        return np.reshape(rows, (len(rows), len(point)))
+
+    def predict(self, points: Vector) -> Vector:
+        """The excess at each: that of the nearest measure, and the change that the nearest slopes give."""
+        found, flow = np.empty((len(points), len(self.bounds))), self.flow
+        known = self._nearest(points, [each.point for each in self._known])
+        locals_ = self._nearest(points, [each.slopes.point for each in self._locals])
+        for index in np.unique(locals_).tolist():
+            local, own = self._locals[index], np.flatnonzero(locals_ == index)
+            used, places = np.unique(known[own], return_inverse=True)
+            both = np.vstack([points[own], *(self._known[k].point for k in used)])
+            states = local.slopes.predict(both) + (both @ local.moves.T) @ self.settling.by_position.T
+            change = (states[: len(own)] - states[len(own) :][places])[:, flow.limited]
+            found[own] = np.nan_to_num(change) * flow.signs / self.cushions
+            found[own] += [self._known[k].excess for k in known[own]]
+        return found
+
+    def _nearest(self, points: Vector, others: list[Vector]) -> Indices:
+        own, theirs = points / self.units, np.array(others) / self.units
+        return np.asarray(((theirs**2).sum(axis=1) - 2 * own @ theirs.T).argmin(axis=1))
+
+    def _at(self, point: Vector, like: Corner | None, real: bool) -> Measure:
+        self.solved += 1
+        corners = self.settling.corners(self.named(point), like)
+        if corners is None:
+            return self._measure(point, [])
+        if like and not corners:  # the controls cannot rest so here
+            return Measure(point, np.full(len(self.bounds), -np.inf), [], np.zeros(0, np.intp))
+        doubt = any((self.beyond(each.state) > -self.cushions)[self._pinched].any() for each in corners)
+        if (self.flow.controls and not like and (real or doubt or not corners)) or (real and self._guarded):
+            rests = self.settling.rests(self.named(point), 2 * STARTS if doubt else STARTS)
+            corners = [] if rests is None else [*corners, *map(self._at_rest, rests)]
+        return self._measure(point, corners)
+
+    @property
+    def _guarded(self) -> bool:
+        return self.flow.limits[-1].kind is Kind.PICKUP if self.flow.limits else False
+
+    def _at_rest(self, state: Vector) -> Corner:
+        return Corner(0, state[self.settling.places], state)
+
+    def _measure(self, point: Vector, corners: list[Corner]) -> Measure:
+        if not corners:
+            return Measure(point, np.full(max(len(self.bounds), 1), np.inf), [], np.zeros(0, np.intp))
+        excess = 1 + self.beyond(np.array([each.state for each in corners])) / self.cushions
+        excess[np.ix_(np.flatnonzero([each.side for each in corners]), self._pinched)] = -np.inf
+        return Measure(point, excess.max(axis=0), corners, excess.argmax(axis=0))

@@ -1,0 +1,116 @@
+"""Dispatches of a model as `recover` would give them, found by LP and with no projection."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tdverify.geometry.integers import Floats as Vector
+from tdverify.geometry.lp.floats import INFINITY
+from tdverify.grid.units import unit
+from tdverify.grid.variables import COST, Kind, Variable, of_kind
+from tdverify.model import HourModel
+from tdverify.model.recovery.programs import ModelProgram
+from tdverify.model.recovery.recoverer import Recoverer
+
+_HALF_TURN = 315.0  # in hundredths of a radian
+
+
+class Reach(ModelProgram):
+    """A model's furthest states."""
+
+    def __init__(self, model: HourModel) -> None:
+        model = model.explicit
+        super().__init__(model, model.limits)
+        angles = [self.columns[name] for name in of_kind(model.kept, Kind.ANGLE)]
+        self.solver.bound_columns(angles, [-_HALF_TURN] * len(angles), [_HALF_TURN] * len(angles))
+
+    def along(self, weights: Mapping[str, float]) -> dict[str, float] | None:
+        """None if the model is empty."""
+        costs = np.zeros(len(self.columns))
+        for name, weight in weights.items():
+            if name in self.columns:
+                costs[self.columns[name]] = -weight * unit(name)
+        self.solver.set_costs(costs / (np.abs(costs).max() or 1.0))
+        return self.values(self.solver.solve())
+
+
+def safest(
+    model: HourModel, inputs: Sequence[Variable], rows: Vector, most: Vector, box: tuple[Vector, Vector]
+) -> Vector | None:
+    """The dispatch of the model within a box at which the largest of `rows @ dispatch - most` is least."""
+    program, units = Reach(model), np.array([unit(name) for name in inputs])
+    solver, own = program.solver, program.columns
+    columns = [own[name] if name in own else solver.add_column(0.0, 0.0) for name in inputs]
+    worst = solver.add_column(-50.0, cost=1.0)
+    for column, low, high in zip(columns, box[0] / units, box[1] / units, strict=True):
+        solver.add_row({column: 1.0}, low, high)
+    for row, bound in zip(rows * units, most.tolist(), strict=True):
+        solver.add_row({**dict(zip(columns, row.tolist(), strict=True)), worst: -1.0}, -INFINITY, bound)
+    solution = solver.solve()
+    return None if solution is None else solution[columns] * units
+
+
+class Probes:
+    """Points of the view are over `market`, and dispatches over the power flow's `inputs`."""
+
+    def __init__(self, model: HourModel, inputs: Sequence[Variable], random: np.random.Generator) -> None:
+        self._model, self._inputs, self._random = model, inputs, random
+        self._reach, self._recoverer = Reach(model), Recoverer(replace(model, readout=None))
+        self._market = [name for name in model.kept if name != COST]
+        self.is_empty, self.is_path = self._reach.along({}) is None, len(self._market) == 1
+        self._units = np.array([unit(name) for name in self._market])
+
+    def ends(self) -> Vector:
+        """The most and the least of the DERs' total MW, and then of each tie's MW."""
+        ties = of_kind(self._market, Kind.TIE_MW)
+        sums: list[dict[str, float]] = [
+            dict.fromkeys(ties, -1.0),
+            *({str(tie): 1.0} for tie in ties if len(ties) > 1),
+        ]
+        return self._vertices(
+            {name: sign * value for name, value in each.items()} for each in sums for sign in (1, -1)
+        )
+
+    def aimed(self, aims: Vector, count: int) -> Vector:
+        """Vertices: furthest along each aim, and at random, half of those near an aim's face."""
+        if self.is_path:
+            return np.zeros((0, 1))
+        aims = aims / np.abs(aims * [unit(name) for name in self._inputs]).max(axis=1, initial=1e-12)[:, None]
+        directions = [dict(zip(self._inputs, aim, strict=True)) for aim in aims.tolist()]
+        for number in range(count):
+            turn = self._random.standard_normal(len(self._market)) / self._units
+            weights = dict(directions[self._random.integers(len(aims))]) if len(aims) and number % 2 else {}
+            scale = 10 ** self._random.uniform(-2, 0)
+            for name, weight in zip(self._market, (scale * turn).tolist(), strict=True):
+                weights[name] = weights.get(name, 0.0) + weight
+            directions.append(weights)
+        return self._vertices(directions)
+
+    def between(self, vertices: Vector, count: int) -> Vector:
+        """Points spread along the lines between pairs of vertices: the Mvar rule has kinks."""
+        shares = ((np.arange(count) + self._random.random(count)) / count)[:, None]
+        pairs = (
+            np.tile([0, 1], (count, 1))
+            if self.is_path
+            else self._random.integers(len(vertices), size=(count, 2))
+        )
+        return np.asarray(vertices[pairs[:, 0]] * (1 - shares) + vertices[pairs[:, 1]] * shares)
+
+    def dispatches(self, points: Iterable[Vector]) -> Vector:
+        """Without repeats. The first tie's angle is the reference."""
+        found = {}
+        for point in {(each.round(9) + 0.0).tobytes(): each for each in points}.values():
+            values = self._recoverer.recover(dict(zip(self._market, point.tolist(), strict=True))).values
+            if values:
+                dispatch = np.array([values.get(name, 0.0) for name in self._inputs])
+                if angles := [k for k, name in enumerate(self._inputs) if name.kind is Kind.ANGLE]:
+                    dispatch[angles] -= dispatch[angles[0]]
+                found[(dispatch.round(9) + 0.0).tobytes()] = dispatch
+        return np.reshape(list(found.values()), (len(found), len(self._inputs)))
+
+    def _vertices(self, directions: Iterable[Mapping[str, float]]) -> Vector:
+        states = [state for state in map(self._reach.along, directions) if state]
+        return np.reshape(
+            [[state[name] for name in self._market] for state in states], (-1, len(self._market))
+        )
