@@ -71,8 +71,7 @@ def ieee123(folder: Path, out: Path) -> None:
     _certify(out, "--ac-safe")
     study = apply_margins(load_study(out), out / "results" / "private" / "margins.csv")
     model, region = build_model(study).hours[1], read_region(out / "results" / "region.csv")[1]
-    judge, recoverer = Judge(master, out / "ders.csv", three_wire=("610",)), Recoverer(model)
-    rated = sorted({conductor.element for conductor in study.feeder.conductors})
+    judge, recoverer = Judge(master, out / "ders.csv"), Recoverer(model)
     sampler, points = Sampler(region, model, (FRESH_SEED,)), {}
     while len(points) < FRESH_POINTS:
         for point in (sampler.vertex(sampler.random_direction()), sampler.face_points(1)[0]):
@@ -82,12 +81,12 @@ def ieee123(folder: Path, out: Path) -> None:
         values = recoverer.recover(sampler.dispatch(point)).values
         voltages = judge.solve(values)
         within = limits[0] <= min(voltages.values()) and max(voltages.values()) <= limits[1]
-        breaches += not within or max(map(judge.loading, rated)) > 100
+        breaches += not within or judge.loadings().max() > 100
         errors += (100 * abs(values[f"v_{node}"] / v - 1) for node, v in voltages.items())
     print(f"  {breaches} of {FRESH_POINTS} fresh boundary points break a limit")
     print(f"  voltage error there: {np.mean(errors):.2f}% on average, {max(errors):.2f}% at worst")
     low, high = extent(Program(region), dict.fromkeys(of_kind(region.variables, Kind.DER_MW), 1))
-    least, most = (judge.total_mw(sign, *limits, rated) for sign in (-1, 1))
+    least, most = (judge.total_mw(sign, *limits) for sign in (-1, 1))
     kept = (high - low) / (most - least)
     print(f"  total DER MW: {low:.3f} to {high:.3f}; under AC {least:.3f} to {most:.3f}; {kept:.1%} kept")
 

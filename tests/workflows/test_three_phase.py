@@ -48,7 +48,7 @@ def test_a_cleared_dispatch_is_recovered_and_holds_under_opendss(certified, tmp_
     assert main(["clear", str(tmp_path / "market.toml"), "--out", str(tmp_path / "market")]) == 0
     dispatch = tmp_path / "market" / "feeders" / "maple.csv"
     values = tdverify.recover(MAPLE, dispatch, results=out, out=tmp_path / "state").hours[1].values
-    voltages = Judge(MAPLE / "Master.dss", MAPLE / "ders.csv", ("pump",)).solve(values)
+    voltages = Judge(MAPLE / "Master.dss", MAPLE / "ders.csv").solve(values)
     assert 1.045 < max(voltages.values()) <= 1.05 and min(voltages.values()) >= 0.95
     with (tmp_path / "state" / "recovered_voltages.csv").open() as stream:
         written = {row["bus"]: float(row["v_pu"]) for row in csv.DictReader(stream)}

@@ -60,7 +60,7 @@ def test_only_a_stated_rating_is_a_limit(tmp_path):
 def test_the_power_flow_is_opendss_own_with_the_taps_held():
     values = dispatch(maple(), pg_solar=3.9, qg_solar=-0.2, pg_digester=0.3, pg_battery=-0.15, pg_house=0.02)
     found = maple().power_flow().run(1, values)
-    judge = Judge(MAPLE / "Master.dss", MAPLE / "ders.csv", ("pump",))
+    judge = Judge(MAPLE / "Master.dss", MAPLE / "ders.csv")
     assert_same_state(found.values, judge, values)
     loading = max(found.values[f"loading_line.main.{phase}"] for phase in "abc")
     assert loading == pytest.approx(judge.loading("line.main"), abs=0.1)
@@ -84,7 +84,7 @@ def test_each_hour_has_its_own_loads_and_its_own_taps(tmp_path):
     edits += "New Load.shed bus1=Fork kv=12.47 kw=100 kvar=0 status=fixed"
     flow, values = study.power_flow(), dispatch(study, pg_solar=1.0)
     for hour, commands in ((2, edits), (1, "")):
-        judge = Judge(MAPLE / "Master.dss", MAPLE / "ders.csv", ("pump",), commands)
+        judge = Judge(MAPLE / "Master.dss", MAPLE / "ders.csv", commands)
         assert_same_state(flow.run(hour, values).values, judge, values)
 
 
@@ -92,7 +92,7 @@ def test_the_study_switches_lines_and_sets_the_source(tmp_path):
     keys = 'close_lines = [["Station", "MILL"]]\nopen_lines = [["boosted", "mill"]]'
     study = load_study(changed(tmp_path, keys=keys, tables="v_pu = 1.03"))
     edits = "Enable Line.Spare\nOpen Line.Main 1\nOpen Line.Main 2\nVsource.source.pu=1.03"
-    judge, values = Judge(MAPLE / "Master.dss", MAPLE / "ders.csv", ("pump",), edits), dispatch(study)
+    judge, values = Judge(MAPLE / "Master.dss", MAPLE / "ders.csv", edits), dispatch(study)
     assert_same_state(study.power_flow().run(1, values).values, judge, values)
 
 
@@ -106,7 +106,7 @@ def test_own_units_become_ders_that_give_what_they_gave(tmp_path):
         study, pg_panels=0.08, pg_generator_gas=0.05, qg_generator_gas=0.01, pg_storage_shed=0.06
     )
     (tmp_path / "none.csv").write_text(HEADER)
-    judge = Judge(tmp_path / "Master.dss", tmp_path / "none.csv", ("pump",))
+    judge = Judge(tmp_path / "Master.dss", tmp_path / "none.csv")
     assert_same_state(study.power_flow().run(1, values).values, judge, values)
 
 
