@@ -4,7 +4,8 @@ A Z-bus fixed-point iteration with one factorisation for the whole hour. It only
 pandapower itself solves those that set a record.
 """
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -39,6 +40,10 @@ class Flows(NamedTuple):
     ties: Phasors  # MW + j Mvar into the feeder
     loadings: Vector
 
+    def agree(self, other: "Flows") -> bool:
+        pairs = zip(self, other, strict=True)
+        return all(np.allclose(ours, theirs, rtol=1e-7, atol=1e-6, equal_nan=True) for ours, theirs in pairs)
+
 
 class VoltageDependence:
     """How pandapower scales the power of some buses, given as rows of its matrices, with their voltage."""
@@ -64,13 +69,12 @@ class Admittance:
         Raises RuntimeError if the matrix is singular.
         """
         from scipy.sparse import vstack
-        from scipy.sparse.linalg import splu
 
-        self._buses, self._ders, self._ties = (bus_rows(net)[each] for each in layout[:3])
+        self._bus_rows = bus_rows(net).copy()
+        self._buses, self._ders, self._ties = (self._bus_rows[each] for each in layout[:3])
         self._inner = case["pq"]
-        admittance = case["Ybus"].tocsr()
-        self._factors = splu(admittance[self._inner][:, self._inner].tocsc())
-        self._from_ties = self._factors.solve(-admittance[self._inner][:, self._ties].toarray())
+        self._matrix = admittance = case["Ybus"].tocsr()
+        self._factorise()
         self._size = admittance.shape[0]
         self._demand = (
             case["bus"][:, 2] + 1j * case["bus"][:, 3] + self._by_bus(written[None])[0]
@@ -78,11 +82,45 @@ class Admittance:
         self._dependence = VoltageDependence(case, self._inner)
         self._currents = vstack([case["Yf"], case["Yt"], admittance[self._ties]], format="csr")
         self._ends = case["branch"][:, :2].real.astype(int).T
-        rows = {place: row for row, place in enumerate(branch_rows(net))}
+        self._rows = rows = {place: row for row, place in enumerate(branch_rows(net))}
         self._branches, self._rated = (
             [rows.get(p, -1) for p in each] for each in (layout.branches, layout.rated)
         )
         self._percent_per_pu = layout.percent_per_pu
+
+    def moved(
+        self, turns: Mapping[tuple[int, int], complex], shunts: Iterable[tuple[int, complex]]
+    ) -> "Admittance | None":
+        """With other taps and more shunts. None if the matrix is then singular.
+
+        `turns` has the factor on a winding's voltage, by the transformer's index and 0 for hv or 1 for lv.
+        `shunts` has buses' indices, each with the admittance to add.
+        """
+        from scipy.sparse import coo_array, vstack
+
+        count = self._ends.shape[1]
+        entries = [(self._bus_rows[bus], self._bus_rows[bus], more) for bus, more in shunts]
+        currents = self._currents[: 2 * count]
+        for (index, tapped), factor in turns.items():  # an ideal transformer at the tapped end
+            row = self._rows["trafo", index]
+            for end in (0, 1):
+                first, last = currents.indptr[end * count + row : end * count + row + 2]
+                for entry, column in enumerate(currents.indices[first:last], first):
+                    before = currents.data[entry]
+                    currents.data[entry] /= factor if column == self._ends[tapped, row] else 1
+                    currents.data[entry] /= np.conj(factor) if end == tapped else 1
+                    entries.append((self._ends[end, row], column, currents.data[entry] - before))
+        if not entries:
+            return self
+        rows, columns, changes = zip(*entries, strict=True)
+        other = copy.copy(self)
+        other._matrix = (self._matrix + coo_array((changes, (rows, columns)), self._matrix.shape)).tocsr()
+        other._currents = vstack([currents, other._matrix[self._ties]], format="csr")
+        try:
+            other._factorise()
+        except RuntimeError:
+            return None
+        return other
 
     def voltages(self, ders: Phasors, ties: Phasors) -> Phasors:
         """By row of pandapower's matrices, for each row of `ders` and `ties`; NaN if it does not settle."""
@@ -125,6 +163,13 @@ class Admittance:
         )
         ends = (np.abs(currents[0]) * self._percent_per_pu).argmax(axis=0)
         return np.asarray(np.angle(currents[:, ends, np.arange(len(ends))]))
+
+    def _factorise(self) -> None:
+        from scipy.sparse.linalg import splu
+
+        inner = self._matrix[self._inner]
+        self._factors = splu(inner[:, self._inner].tocsc())
+        self._from_ties = self._factors.solve(-inner[:, self._ties].toarray())
 
     def _by_bus(self, ders: Phasors) -> Phasors:
         power = np.zeros((len(ders), self._size), dtype=complex)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Der, Feeder
-from tdverify.grid.balanced.admittance import Flows, Phasors
+from tdverify.grid.balanced.admittance import Admittance, Flows, Phasors
 from tdverify.grid.balanced.network import BalancedNetwork
 from tdverify.grid.balanced.newton import Newton
 from tdverify.grid.breaches import NETWORK_LIMITS
@@ -57,14 +57,12 @@ class BalancedFlow(PowerFlow):
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
         ders, ties = self._injections(values)
         with quietly():
-            flows = self._newton.solve(hour, ders, ties)
+            flows = self._flows(hour, ders, ties)
         return None if flows is None else self._state(flows, ders, values.get(self._ties[0], 0.0))
 
     def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
-        if dispatches and hour not in self._newton.admittances:
-            self.solve(hour, dispatches[0])  # for its matrices
-        admittance = self._newton.admittances.get(hour)
-        if not (admittance and dispatches):
+        admittance = self._admittance(hour, *self._injections(dispatches[0])) if dispatches else None
+        if admittance is None:
             return super().screen(hour, dispatches)
         ders, ties = map(np.array, zip(*map(self._injections, dispatches), strict=True))
         references = np.array([[values.get(self._ties[0], 0.0)] for values in dispatches])
@@ -79,7 +77,7 @@ class BalancedFlow(PowerFlow):
         point = np.array([values.get(name, 0.0) for name in self.inputs])
         steps = _NUDGE * np.array([unit(name) for name in self.inputs])
         nudged = [
-            dict(zip(self.inputs, each, strict=True))
+            {**values, **dict(zip(self.inputs, each, strict=True))}
             for each in np.vstack([point, point + np.diag(steps), point - np.diag(steps)])
         ]
         solved = self.screen(hour, nudged)
@@ -87,7 +85,7 @@ class BalancedFlow(PowerFlow):
             return None
         states, loadings = np.array(solved), self.columns(Kind.LOADING)
         currents = states[:, loadings].astype(complex)
-        if admittance := self._newton.admittances.get(hour):
+        if admittance := self._admittance(hour, *self._injections(nudged[0])):
             angles = admittance.current_angles(
                 admittance.voltages(*map(np.array, zip(*map(self._injections, nudged), strict=True)))
             )
@@ -98,6 +96,16 @@ class BalancedFlow(PowerFlow):
             return Tangent(rows[0], np.nan_to_num(above - below).T / (2 * steps))
 
         return Slopes(point, tangent(states), tangent(currents), np.array(loadings, dtype=np.intp))
+
+    def _flows(self, hour: int, ders: Phasors, ties: Phasors) -> Flows | None:
+        return self._newton.solve(hour, ders, ties)
+
+    def _admittance(self, hour: int, ders: Phasors, ties: Phasors) -> Admittance | None:
+        """The hour's matrices, for which it is solved at this dispatch if need be."""
+        if hour not in self._newton.admittances:
+            with quietly():
+                self._newton.solve(hour, ders, ties)
+        return self._newton.admittances.get(hour)
 
     def _own_limits(self) -> tuple[Limit, ...]:
         """A rating is a limit on loading here, and not the limit on MW that the linear model makes of it."""

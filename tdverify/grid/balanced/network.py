@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from tdverify.grid.balanced.circuit import Circuit
+from tdverify.grid.balanced.controllers import Controller, Group, TieBand
 from tdverify.grid.balanced.places import place
 from tdverify.grid.components import BusId, Der, Feeder
 from tdverify.grid.layout import Layout, layout_of
@@ -41,11 +42,22 @@ class BalancedNetwork(Network):
     limits_mw: Mapping[str, Fraction | None] = field(default_factory=dict)
     named_buses: Mapping[str, int] = field(default_factory=dict)
     equations: Circuit = field(default_factory=lambda: Circuit((), {}))
+    groups: tuple[Group, ...] = ()  # of the feeder's own controllers
+    tie_bands: tuple[TieBand, ...] = ()
+
+    @property
+    def has_controls(self) -> bool:
+        return bool(self.groups or self.tie_bands)
+
+    @property
+    def controllers(self) -> list[Controller]:
+        return [each for group in self.groups for each in group.members]
 
     def power_flow(self, feeder: Feeder, holders: Sequence[Der] = (), *, active: bool = False) -> "PowerFlow":
+        from tdverify.grid.balanced.controlled import ControlledFlow
         from tdverify.grid.balanced.flow import BalancedFlow
 
-        return BalancedFlow(feeder, self, holders)
+        return (ControlledFlow if active and self.has_controls else BalancedFlow)(feeder, self, holders)
 
     def circuit(self, feeder: Feeder) -> Circuit:
         return self.equations

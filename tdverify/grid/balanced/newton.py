@@ -3,6 +3,8 @@
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Feeder
 from tdverify.grid.balanced.admittance import Admittance, Flows, Layout, Phasors, VoltageDependence
+from tdverify.grid.balanced.controllers import write_settings
 from tdverify.grid.balanced.internals import RECYCLE, bus_rows, solved_case, voltages_from
 from tdverify.grid.balanced.network import BalancedNetwork
 from tdverify.grid.balanced.start import LEAST_IMPEDANCE_PU, no_load_voltages
@@ -54,6 +57,21 @@ class Newton:
     def solve(self, hour: int, ders: Phasors, ties: Phasors) -> Flows | None:
         """At each DER's MW + j Mvar and each tie's voltage. None without convergence."""
         return self._solve_quickly(hour, ders, ties) or self._solve(hour, ders, ties)
+
+    def place(self, settings: Sequence[float], ties_pu: Vector) -> None:
+        """From now on, with each controller's tap or step at its setting, and the ties at these voltages."""
+        controllers = self._network.controllers
+        write_settings(self._net, controllers, settings)
+        _write_last(self._net.ext_grid, "vm_pu", ties_pu)
+        ratios = {
+            f"trafo{each.index}": Fraction(abs(each.turns(setting))) ** (1 if each.tap_side == "hv" else -1)
+            for each, setting in zip(controllers, settings, strict=True)
+            if each.table == "trafo"
+        }
+        branches = self._network.equations.branches
+        tapped = (replace(b, ratio=b.ratio * ratios[b.name]) if b.name in ratios else b for b in branches)
+        self._no_load = no_load_voltages(tapped, [tie.bus for tie in self._feeder.ties])
+        self._solved_hour, self.admittances = None, {}
 
     def _lay_out(self) -> Layout:
         feeder, network = self._feeder, self._network
@@ -103,9 +121,7 @@ class Newton:
             admittance = Admittance(self._net, case, self._layout, written)
         except RuntimeError:
             return None
-        pairs = zip(admittance.flows(case["V"][None], ders[None]), tables, strict=True)
-        agree = all(np.allclose(ours, theirs, rtol=1e-7, atol=1e-6, equal_nan=True) for ours, theirs in pairs)
-        return admittance if agree else None
+        return admittance if admittance.flows(case["V"][None], ders[None]).agree(tables) else None
 
     def _unscaled(self, ders: Phasors, voltages: Phasors) -> Phasors:
         """pandapower scales an sgen with its bus's voltage-dependent loads. These powers undo that."""

@@ -89,7 +89,7 @@ def test_all_that_cannot_be_modelled_is_refused_by_name_at_once(tmp_path):
     pp.create_svc(net, 2, 1, -10, 1, 130, in_service=False)
     pp.create_gen(net, 3, 0.1)
     pp.create_impedance(net, 1, 3, 0.1, 0.1, 1, rtf_pu=0.2)
-    pp.control.ConstControl(net, "load", "p_mw", 0)
+    pp.control.TapDependentImpedance(net, 0, 0)
     add_line(net, 0, 1)
     net.line.loc[0, "r_ohm_per_km"] = float("nan")
     net.trafo["vkr_percent"], net.trafo["tap_dependency_table"] = 13.0, True
@@ -98,7 +98,7 @@ def test_all_that_cannot_be_modelled_is_refused_by_name_at_once(tmp_path):
         "trafo3w 0 ('T3'): cannot be modelled",
         "dcline 0: cannot be modelled",
         "asymmetric_load 0: cannot be modelled",
-        "controller 0: cannot be modelled",
+        "controller 0: is a 'TapDependentImpedance', which cannot be modelled",
         "gen 0: holds its bus's voltage",
         "impedance 0: differs by direction",
         "line 2: joins buses of 110 kV and 20 kV",

@@ -19,6 +19,7 @@ _NOT_NETWORK = re.compile(
     r"res_.*|_.*|(?!bus_geodata).*_(geodata|std_types|profiles)|dtypes|parameters|user_pf_options"
 )
 _NOT_NEEDED = ("geo", "object", "recycle")
+_NEEDED = (("bus", "geo"), ("controller", "object"))
 _BAD_LAYOUT = "is not laid out as pandapower's to_json does it"
 
 
@@ -114,14 +115,16 @@ def _rows(columns: Sequence[Any], index: list[Any], data: list[list[Any]], name:
         number: {
             str(column): _plain(value, column)
             for column, value in zip(columns, row, strict=False)
-            if column is not None and (column not in _NOT_NEEDED or (name, column) == ("bus", "geo"))
+            if column is not None and (column not in _NOT_NEEDED or (name, column) in _NEEDED)
         }
         for number, row in zip(index, data, strict=True)
     }
 
 
 def _plain(value: Any, column: Any) -> Any:
-    """A saved object becomes text, which nothing interprets; the points of a cost curve stay a list."""
+    """A saved object becomes text, and a controller its JSON; the points of a cost curve stay a list."""
+    if column == "object" and isinstance(value, dict):
+        return json.dumps(value)
     if column == "points" and isinstance(value, str):
         numbers = [re.findall(r"-?\d+\.?\d*(?:e[+-]?\d+)?", piece) for piece in value.split("]")]
         return [[float(number) for number in piece] for piece in numbers if piece]

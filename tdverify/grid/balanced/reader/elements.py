@@ -145,6 +145,7 @@ class Network:
     notes: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)  # for the first screen, so they name no element
     _problems: dict[Problem, None] = field(default_factory=dict)
+    _rejections: int = 0
     _tables: dict[str, dict[int, Element]] = field(default_factory=dict)
 
     def table(self, name: str) -> dict[int, Element]:
@@ -193,6 +194,12 @@ class Network:
 
     def reject(self, place: str, cause: str) -> None:
         self._problems[Problem(self.file, place, cause)] = None
+        self._rejections += 1
+
+    @property
+    def problem_count(self) -> int:
+        """How often something was rejected, the same thing twice included."""
+        return self._rejections
 
     def note(self, text: str, elements: Iterable[object]) -> None:
         """Record a modelling decision, if it applies to anything."""

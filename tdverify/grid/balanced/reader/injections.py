@@ -50,9 +50,16 @@ def _shunt(element: Element) -> Shunt:
     bus = element.buses[0]
     if element.table == "ward":
         return Shunt(bus, element.number("pz_mw"), -element.number("qz_mvar"))
+    one, steps = shunt_step(element), element.number("step")
+    return Shunt(bus, one.mw * steps, one.mvar * steps)
+
+
+def shunt_step(element: Element) -> Shunt:
+    """One step of a shunt element."""
+    bus = element.buses[0]
     if element.flag("step_dependency_table", default=False):
         element.reject("takes its power from a characteristic table, which cannot be modelled")
     bus_kv = element.network.base_kv(bus)
     rated_kv = bus_kv if element.optional("vn_kv") is None else element.positive("vn_kv")
-    factor = element.number("step") * (bus_kv / rated_kv) ** 2
+    factor = (bus_kv / rated_kv) ** 2
     return Shunt(bus, element.number("p_mw") * factor, -element.number("q_mvar") * factor)

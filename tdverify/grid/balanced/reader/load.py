@@ -5,9 +5,12 @@ from pathlib import Path
 
 from tdverify.files.toml import TomlTable
 from tdverify.grid import Der, Feeder, Study, Tie
+from tdverify.grid.balanced.controllers import Group, TieBand
 from tdverify.grid.balanced.formats.sources import load_pandapower, source_hash, source_name
+from tdverify.grid.balanced.network import BalancedNetwork
 from tdverify.grid.balanced.reader.boundary import extent_within, locate, make_ties
 from tdverify.grid.balanced.reader.circuit import build_circuit
+from tdverify.grid.balanced.reader.controllers import read_controllers
 from tdverify.grid.balanced.reader.ders import read_ders
 from tdverify.grid.balanced.reader.elements import NOTES, Network
 from tdverify.grid.balanced.reader.generators import generators_as_ders, release_voltage_control
@@ -16,6 +19,7 @@ from tdverify.grid.balanced.reader.limits import FeederGrid, build_grid
 from tdverify.grid.balanced.reader.options import apply_options
 from tdverify.grid.balanced.reader.plausibility import check_plausible
 from tdverify.grid.balanced.reader.preparation import prepare_ac_network
+from tdverify.grid.balanced.reader.regulation import describe, groups_within, hold, idle_settings
 from tdverify.grid.balanced.reader.switching import apply_switching
 from tdverify.grid.balanced.reader.topology import Extent
 from tdverify.grid.inputs.profile import Injection, Period, read_profile
@@ -26,9 +30,12 @@ from tdverify.grid.inputs.spec import Spec
 class _Parts:
     """What has been read so far."""
 
+    settings: tuple[float, ...] | None = None  # for the controllers' taps and steps, in place of the file's
     network: Network | None = None
     network_hash: str = ""
     ties: tuple[Tie, ...] = ()
+    tie_bands: tuple[TieBand, ...] = ()
+    groups: tuple[Group, ...] = ()
     extent: Extent | None = None
     tie_buses: tuple[int, ...] = ()  # their indices in the network
     grid: FeederGrid = field(default_factory=FeederGrid)
@@ -41,6 +48,26 @@ class _Parts:
 def read_network(spec: Spec, top: TomlTable) -> Study | None:
     """The study's feeder and network, or None if `top` has been told of a problem."""
     parts = _Parts()
+    if (read := _read(spec, top, parts)) is None:
+        return None
+    settings = idle_settings(*read) if parts.groups else None
+    if settings and settings != tuple(each.setting for each in read[1].controllers):
+        parts = _Parts(settings)
+        read = _read(spec, top, parts)
+    if read is None or parts.network is None:
+        return None
+    if parts.groups:
+        describe(parts.network, *read, rested=settings is not None, active=spec.active)
+    return Study(
+        read[0],
+        network=read[1],
+        input_hashes={"network": parts.network_hash},
+        notes=tuple(parts.network.notes),
+        notices=tuple(parts.network.notices),
+    )
+
+
+def _read(spec: Spec, top: TomlTable, parts: _Parts) -> tuple[Feeder, BalancedNetwork] | None:
     for step in (_read_network, _read_ders, _model_network, _read_hours):
         with top.gather():
             step(spec, top, parts)
@@ -58,8 +85,11 @@ def _read_network(spec: Spec, top: TomlTable, parts: _Parts) -> None:
     apply_switching(spec, network)
     located = locate(spec.boundaries, network)
     if located and top.accepted("close_lines", "open_lines"):
-        parts.extent = extent_within(located, network)
-        parts.ties, parts.tie_buses = make_ties(located, network, parts.extent), tuple(located)
+        parts.extent = extent = extent_within(located, network)
+        controllers, parts.tie_buses = read_controllers(network), tuple(located)
+        parts.ties, parts.tie_bands = make_ties(located, network, extent, controllers, active=spec.active)
+        groups = groups_within(network, extent, parts.tie_buses, controllers, active=spec.active)
+        parts.groups = hold(network, groups, parts.settings) if parts.settings else groups
 
 
 def _read_ders(spec: Spec, top: TomlTable, parts: _Parts) -> None:
@@ -95,7 +125,7 @@ def _read_hours(spec: Spec, top: TomlTable, parts: _Parts) -> None:
         parts.periods = read_profile(spec.profile, parts.ders, injections, complete=complete)
 
 
-def _assemble(spec: Spec, parts: _Parts) -> Study:
+def _assemble(spec: Spec, parts: _Parts) -> tuple[Feeder, BalancedNetwork]:
     if parts.network is None or parts.extent is None:
         raise RuntimeError("a study without problems has a network")
     feeder = Feeder(
@@ -109,10 +139,5 @@ def _assemble(spec: Spec, parts: _Parts) -> Study:
         spec.limits.angle_rad,
     )
     ac_network = prepare_ac_network(parts.network, parts.extent, parts.grid, parts.periods)
-    return Study(
-        feeder,
-        network=replace(ac_network, equations=build_circuit(parts.network, parts.extent, feeder, ac_network)),
-        input_hashes={"network": parts.network_hash},
-        notes=tuple(parts.network.notes),
-        notices=tuple(parts.network.notices),
-    )
+    circuit = build_circuit(parts.network, parts.extent, feeder, ac_network)
+    return feeder, replace(ac_network, equations=circuit, groups=parts.groups, tie_bands=parts.tie_bands)

@@ -11,12 +11,11 @@ from tdverify.grid.balanced.reader.elements import Element, Network, element_tab
 INJECTIONS = ("load", "motor", "ward", "sgen", "storage", "gen")
 BRANCHES = ("line", "trafo", "impedance", "switch")
 
-_MODELLED = ("bus", "ext_grid", "shunt", *INJECTIONS, *BRANCHES)
+_MODELLED = ("bus", "ext_grid", "shunt", "controller", *INJECTIONS, *BRANCHES)
 _INERT = ("protection",)  # relays and fuses, which do nothing in a power flow
 _SWITCHED = {"l": "line", "t": "trafo"}
 _ADVICE = {
     "trafo3w": "put the boundary below it, or replace it by two-winding transformers",
-    "controller": "take it out of service to hold the set points as they are",
 }
 
 
@@ -102,6 +101,13 @@ def reach(start: Iterable[int], edges: Iterable[tuple[int, ...]]) -> set[int]:
     return reached
 
 
+def edges_without(network: Network, left_out: Collection[Element]) -> list[tuple[int, ...]]:
+    """The buses that the whole network's other closed branches join."""
+    links = _links(network, {bus.index for bus in network.active("bus")})
+    edges = [link.ends for link in links if link.closed and link.element not in left_out]
+    return [*edges, *_three_winding_edges(network, left_out)]
+
+
 def loop_closers(edges: Mapping[Element, tuple[int, ...]]) -> list[Element]:
     """The elements that join two buses which the ones before them join already."""
     group = {bus: {bus} for ends in edges.values() for bus in ends}
@@ -122,10 +128,10 @@ def _is_fed(link: Link, ties: Mapping[int, Collection[int]]) -> bool:
     return link.closed or not fed or any(bus in fed for bus in link.element.buses)
 
 
-def _three_winding_edges(network: Network) -> Iterator[tuple[int, ...]]:
+def _three_winding_edges(network: Network, left_out: Collection[Element] = ()) -> Iterator[tuple[int, ...]]:
     switches = (s for s in network.table("switch").values() if s.text("et") == "t3" and not _is_closed(s))
     opened = {(switch.values["element"], switch.buses[0]) for switch in switches}
-    for trafo in network.active("trafo3w"):
+    for trafo in (each for each in network.active("trafo3w") if each not in left_out):
         yield from combinations([bus for bus in trafo.buses if (trafo.index, bus) not in opened], 2)
 
 
