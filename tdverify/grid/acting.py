@@ -10,7 +10,9 @@ from tdverify.grid.limits import idle
 from tdverify.grid.settling import Settling
 
 STARTS = 3  # aimed by the controls' readings, at each dispatch
-BLIND_EVERY = 12  # dispatches, the controls are also pushed to their ends with no use of the readings
+# The controls are also pushed with no use of the readings: at every dispatch, or for each so many
+# quantities times controls, at one in every few.
+_BLIND_WORK = 2000
 
 
 class ActingFlow(PowerFlow):
@@ -20,6 +22,7 @@ class ActingFlow(PowerFlow):
         self._plant, self._seed, self._count = plant, seed, 0
         self.solver, self.feeder, self.inputs = plant.solver, plant.feeder, plant.inputs
         self.quantities, self.limits = plant.quantities, plant.limits
+        self._blind_every = max(len(plant.quantities) * len(plant.controls) // _BLIND_WORK, 1)
         self._settling: Settling | None = None
 
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
@@ -29,10 +32,8 @@ class ActingFlow(PowerFlow):
             self._hour_bounds = self.bounds(hour)
         values = {name: values[name] for name in self.inputs if name in values}
         states = self._settling.rests(values, STARTS)
-        if states and self._plant.controls and self._count % BLIND_EVERY == 0:
-            for side in (1, -1):
-                if (start := self._settling.switched_all(values, states[0], side)) is not None:
-                    states += [start, *self._settling.nudged(values, start, side)]
+        if states and self._count % self._blind_every == 0:
+            states += self._settling.pushed(values, states[0], nudge=True)
         self._count += 1
         return worst_of(self, states, self._hour_bounds) if states else None
 

@@ -63,6 +63,10 @@ class PowerFlow:
         """As `solve`, but the positions are only where the solver's own controls start from."""
         return self.solve(hour, values)
 
+    def settle_near(self, hour: int, values: Mapping[str, float]) -> Vector | None:
+        """As `settle`, but it may give None as soon as the controls go far from where they started."""
+        return self.settle(hour, values)
+
     def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
         """`solve` of each, by a faster method if there is one. The checks confirm its extremes by `solve`."""
         return [self.solve(hour, values) for values in dispatches]

@@ -56,6 +56,7 @@ class Variable(str):
 
 
 COST = Kind.COST.of("cost")
+HUNTING = Kind.OTHER.of("hunting")  # 1 in a state that the controls never stop moving from, else 0
 
 
 def typed(name: str) -> Variable:

@@ -16,11 +16,13 @@ from tdverify.grid.opendss.data import Devices
 from tdverify.grid.opendss.session import Session
 from tdverify.grid.opendss.simulator import Phasors
 from tdverify.grid.slopes import Slopes, Tangent
-from tdverify.grid.variables import Kind
+from tdverify.grid.variables import HUNTING, Kind
 from tdverify.support.errors import UndecidedError
 
 if TYPE_CHECKING:
     from tdverify.grid.opendss.network import OpenDssNetwork
+
+_ROUNDS, _ROUNDS_EACH, _FEW_ROUNDS = 60, 30, 10  # of the controls: for each of them, and from near a rest
 
 
 class OpenDssFlow(PowerFlow):
@@ -46,6 +48,7 @@ class OpenDssFlow(PowerFlow):
             *self._positions,
             *(Kind.READING.of(control.name) for control in self.controls),
             *map(Kind.PICKUP.of, devices.protection),
+            *[HUNTING] * active,
         )
         own = limits(replace(feeder, margins={}), replace(feeder.hours[0], widened={}))
         self.limits = (
@@ -58,7 +61,14 @@ class OpenDssFlow(PowerFlow):
         return None if state is None else self._quantities(state)
 
     def settle(self, hour: int, values: Mapping[str, float]) -> Vector | None:
-        state = self.session(hour).solve(*self._given(values), free=True)
+        return self._after(hour, values, _ROUNDS + _ROUNDS_EACH * len(self.controls))
+
+    def settle_near(self, hour: int, values: Mapping[str, float]) -> Vector | None:
+        state = self._after(hour, values, _FEW_ROUNDS)
+        return None if state is None or (self._active and state[-1]) else state
+
+    def _after(self, hour: int, values: Mapping[str, float], rounds: int) -> Vector | None:
+        state = self.session(hour).solve(*self._given(values), rounds=rounds)
         return None if state is None else self._quantities(state)
 
     def slopes(self, hour: int, values: Mapping[str, float]) -> Slopes | None:

@@ -80,11 +80,11 @@ class Session:
         dispatch: Vector,
         positions: Vector | None = None,
         *,
-        free: bool = False,
+        rounds: int = 0,
         tolerance_pu: float = 0,
     ) -> Phasors | None:
         """The solution with every DER's MW and then every DER's Mvar; None without convergence."""
-        phasors: Phasors | None = self._ask("solve", dispatch, positions, free, tolerance_pu)
+        phasors: Phasors | None = self._ask("solve", dispatch, positions, rounds, tolerance_pu)
         return phasors
 
     def slopes(self, dispatch: Vector, positions: Vector | None) -> tuple[Phasors, Phasors] | None:

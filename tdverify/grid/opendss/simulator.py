@@ -21,6 +21,8 @@ ACTING_TOLERANCE_PU = 1e-6
 # Tried next. On a three-wire section, rounding can keep the voltages to ground
 # from meeting the first, and a load can flicker between its model and the one below `vminpu`.
 FALLBACKS_PU = (1e-7, 1e-5, 1e-4, 1e-3)
+ROUGH_PU = 1e-2  # only with the controls placed by hand, which aims the search and judges nothing
+CURVE_ROUNDS = 100
 MAX_ITERATIONS = 200  # for each tolerance of the first solution
 FEW_ITERATIONS = 25  # and of any other
 CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's default holds only near 1 p.u.
@@ -36,7 +38,7 @@ class Phasors(NamedTuple):
     voltages_pu: Vector  # magnitudes
     currents_percent: Any  # complex, at each end of each conductor
     source_mva: Any  # complex, into the feeder
-    devices: Vector  # if they act: each control's position, each one's reading, and then each pickup
+    devices: Vector  # if they act: each control's position, each one's reading, each pickup, and HUNTING
 
 
 class Simulator:
@@ -86,9 +88,9 @@ class Simulator:
         )
 
     def solve(
-        self, dispatch: Vector, positions: Vector | None = None, free: bool = False, tolerance_pu: float = 0
+        self, dispatch: Vector, positions: Vector | None = None, rounds: int = 0, tolerance_pu: float = 0
     ) -> Phasors | None:
-        """The controls stand at `positions`, or start from there if they are `free`. NaN is the idle one."""
+        """The controls start from `positions`, where NaN is the idle one, and act for so many `rounds`."""
         generators, (mw, mvar) = self._circuit.Generators, np.split(dispatch, 2)
         for index, der, share in self._legs:
             generators.idx = index
@@ -96,13 +98,15 @@ class Simulator:
             generators.kvar = 1000 * share * mvar[der]
         opened: list[int] | None = []
         if self._active:
+            self._hunting = False
             start = self._idle if positions is None else np.where(np.isnan(positions), self._idle, positions)
             self._place(start)
-            if free or self._curves:
-                opened = self._act(start, free)
+            if rounds or self._curves:
+                opened = self._act(start, rounds)
         tolerance = tolerance_pu or (ACTING_TOLERANCE_PU if self._active else TOLERANCE_PU)
         if opened is None or not (
-            self._converges(tolerance, FEW_ITERATIONS) and np.isfinite(self._signals.volts).all()
+            self._converges(tolerance, FEW_ITERATIONS, rough=self._active and not rounds)
+            and np.isfinite(self._signals.volts).all()
         ):
             self._signals.volts[:] = self._settled_volts  # the next solution starts from these
             return None
@@ -131,7 +135,8 @@ class Simulator:
             placed = zip(self._controls, self._positions.tolist(), strict=True)
             readings = [each.reading(signals, position) for each, position in placed]
             positions = np.outer(self._positions, np.ones(signals.shape[1]))
-            devices = np.vstack([positions, *readings, self._protection.pickups(signals)])
+            hunting = np.full(signals.shape[1], float(self._hunting))
+            devices = np.vstack([positions, *readings, self._protection.pickups(signals), hunting])
         return Phasors(
             np.abs(signals[self._across[0]] - signals[self._across[1]]) / self._bases,
             100 * signals[self._ends] / self._ratings,
@@ -151,24 +156,24 @@ class Simulator:
                 control.place(new)
         self._positions = positions
 
-    def _act(self, start: Vector, free: bool) -> list[int] | None:
+    def _act(self, start: Vector, rounds: int) -> list[int] | None:
         """Let OpenDSS run its controls. Returns the protection that opened, or None if it diverges.
 
         What opened is closed again. Controls that hunt are left where the last round found them.
         """
-        if free != self._free:
+        if (free := bool(rounds)) != self._free:
             self._dss.Text.Commands([f'Edit "{each.name}" Enabled={free}' for each in self._controls])
             self._free = free
         solution, rested = self._circuit.Solution, False
         solution.MaxIterations = 2 * FEW_ITERATIONS
-        solution.MaxControlIterations = 20 + 6 * len(self._controls) + 100 * self._curves
+        solution.MaxControlIterations = max(rounds, 2) + CURVE_ROUNDS * self._curves
         self._mode("Static")
         for tolerance in FALLBACKS_PU[-2:]:  # the first is OpenDSS's own
             solution.Tolerance = tolerance
             rested = self._run(DssCommand("Solve", self._file)) and solution.Converged
             if solution.Converged:
                 break
-        converged = solution.Converged
+        converged, self._hunting = solution.Converged, not rested
         self._mode("Off")
         if free:
             self._positions = np.array([each.position() for each in self._controls])
@@ -185,8 +190,11 @@ class Simulator:
         if mode:
             self._dss.Text.Command = f"Set ControlMode={mode}"
 
-    def _converges(self, tolerance_pu: float = TOLERANCE_PU, iterations: int = MAX_ITERATIONS) -> bool:
-        for tolerance in (tolerance_pu, *(each for each in FALLBACKS_PU if each > tolerance_pu)):
+    def _converges(
+        self, tolerance_pu: float = TOLERANCE_PU, iterations: int = MAX_ITERATIONS, *, rough: bool = False
+    ) -> bool:
+        fallbacks = (each for each in FALLBACKS_PU if each > tolerance_pu)
+        for tolerance in (tolerance_pu, *fallbacks, *[ROUGH_PU] * rough):
             self._circuit.Solution.Tolerance = tolerance
             self._circuit.Solution.MaxIterations = iterations
             if self._run(DssCommand("Solve", self._file)) and self._circuit.Solution.Converged:

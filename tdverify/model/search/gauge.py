@@ -17,6 +17,8 @@ from tdverify.support.errors import UndecidedError
 # Rows stand this far inside their limits, for the breaches that no sample meets.
 CUSHION_PU, CUSHION_SHARE = 2e-4, 2.5e-3
 TOO_NEAR = 0.5  # of a cushion: a dispatch that uses more gets a cut. One that uses all is a breach
+_SMALL = 1500  # quantities: on a network with fewer, the controls run from every start at every dispatch
+_NEAR_PICKUP = 80.0  # %
 STARTS = 2  # from which the solver's own controls run, at a dispatch
 
 
@@ -25,7 +27,7 @@ class Measure(NamedTuple):
 
     point: Vector
     excess: Vector
-    corners: list[Corner]  # a state that the solver's own controls came to has side 0
+    corners: list[Corner]
     holders: Indices  # for each limit, its worst corner
 
     @property
@@ -53,6 +55,9 @@ class Gauge:
         voltages = np.array([limit.kind is Kind.VOLTAGE for limit in flow.limits], dtype=bool)
         self._tolerance = LEAST_BREACH * flow.weights / 2
         self.cushions = np.where(voltages, CUSHION_PU, CUSHION_SHARE * np.abs(self.bounds)).clip(min=1e-6)
+        self.cushions *= 2 if len(flow.controls) > 1 else 1
+        self.is_small = len(flow.quantities) < _SMALL
+        self._guarded = np.array([limit.kind is Kind.PICKUP for limit in flow.limits], dtype=bool)
         self.solved = 0
         self._pinched = np.zeros(len(self.bounds), dtype=bool)
         self._known: list[Measure] = []
@@ -71,7 +76,7 @@ class Gauge:
         A limit that its corners pass, and its real states do not, is then judged by real states alone.
         """
         real = self.beyond(np.array(rests)).max(axis=0)
-        corners = self.settling.corners(self.named(point)) if self.flow.controls else None
+        corners = self._resting_corners(point) if self.flow.controls else None
         passing = [
             each
             for each in corners or ()
@@ -80,7 +85,7 @@ class Gauge:
             )
         ]
         if sum(map(self.settling.make_whole, passing)):
-            corners = self.settling.corners(self.named(point))
+            corners = self._resting_corners(point)
         bounding = self.beyond(np.array([*rests, *(each.state for each in corners or ())])).max(axis=0)
         self._pinched = (bounding > -self.cushions) & (bounding > real)
         self.cushions = np.minimum(self.cushions, -np.where(self._pinched, real, bounding) / 2).clip(
@@ -156,14 +161,24 @@ class Gauge:
         if like and not corners:  # the controls cannot rest so here
             return Measure(point, np.full(len(self.bounds), -np.inf), [], np.zeros(0, np.intp))
         doubt = any((self.beyond(each.state) > -self.cushions)[self._pinched].any() for each in corners)
-        if (self.flow.controls and not like and (real or doubt or not corners)) or (real and self._guarded):
-            rests = self.settling.rests(self.named(point), 2 * STARTS if doubt else STARTS)
+        if (self.flow.controls and not like and (real or doubt or not corners)) or (
+            real and self.settling.guards
+        ):
+            rests = self._rests(self.named(point), corners, doubt)
+            if rests and np.array(rests)[:, self.settling.guards].max(initial=0) > 100:
+                corners = self.settling.corners(self.named(point)) or corners  # now with that start
             corners = [] if rests is None else [*corners, *map(self._at_rest, rests)]
         return self._measure(point, corners)
 
-    @property
-    def _guarded(self) -> bool:
-        return self.flow.limits[-1].kind is Kind.PICKUP if self.flow.limits else False
+    def _rests(self, values: dict[str, float], corners: list[Corner], doubt: bool) -> list[Vector] | None:
+        """From more starts where they cost little, or where protection is near opening."""
+        guarded = any(each.state[self.settling.guards].max(initial=0) > _NEAR_PICKUP for each in corners)
+        if self.is_small or guarded:
+            return self.settling.every_rest(values, nudge=self.is_small)
+        return self.settling.rests(values, 2 * STARTS if doubt else STARTS)
+
+    def _resting_corners(self, point: Vector) -> list[Corner]:
+        return [each for each in self.settling.corners(self.named(point)) or () if not each.passing]
 
     def _at_rest(self, state: Vector) -> Corner:
         return Corner(0, state[self.settling.places], state)
@@ -172,5 +187,9 @@ class Gauge:
         if not corners:
             return Measure(point, np.full(max(len(self.bounds), 1), np.inf), [], np.zeros(0, np.intp))
         excess = 1 + self.beyond(np.array([each.state for each in corners])) / self.cushions
-        excess[np.ix_(np.flatnonzero([each.side for each in corners]), self._pinched)] = -np.inf
+        placed, passing = np.array([(bool(each.side), each.passing) for each in corners]).T[:, :, None]
+        excess[(placed & ~passing & self._pinched) | (passing & ~self._guarded)] = -np.inf
+        # Protection that has opened has no slopes, so a corner that shows why stands for it.
+        explained = self._guarded & (np.where(placed, excess, -np.inf).max(axis=0) > 1)
+        excess[~placed & explained] = -np.inf
         return Measure(point, excess.max(axis=0), corners, excess.argmax(axis=0))

@@ -284,12 +284,10 @@ class HourSearch:
     def _confirm(self, probes: Probes) -> int | None:
         """How many fresh dispatches were found safe, or None after cutting off some that were not."""
         flow = self._flow
-        count = (
-            _CONFIRMING
-            if flow.screens and not flow.controls
-            else min(_CONFIRMING, _CONFIRMED_QUANTITIES // len(flow.quantities))
-        )
-        count = max(min(count, 100 if probes.is_path else count) // (5 if flow.controls else 1), 20)
+        count = _CONFIRMING
+        if flow.controls or not flow.screens:
+            count = min(count, _CONFIRMED_QUANTITIES // len(flow.quantities)) // (8 if flow.controls else 1)
+        count = max(min(count, 100 if probes.is_path else count), 12)
         points = self._spread(probes, count)
         batch = len(points) if flow.screens and not flow.controls else 2 * _MEASURED
         if batch < len(points) and flow.limits:

@@ -75,7 +75,7 @@ def test_ignored_shares_and_missing_prices_are_stated(tmp_path):
         ("aggregations", {"cells": ("a,0.4", "a,0.5")}, "add up to 0.9, not 1"),
         ("aggregations", {"cells": ("a,1", "a,")}, "leaves nothing"),
         ("aggregations", {"cells": ("a,", "A,")}, "one spelling"),
-        ("aggregations", {"cells": ("a<b,", ",")}, "column aggregation"),
+        ("aggregations", {"cells": ("a" * 300 + ",", ",")}, "column aggregation"),
     ],
 )
 def test_bad_input_is_named(tmp_path, view, keywords, cause):
