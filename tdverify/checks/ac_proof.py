@@ -32,8 +32,15 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
         "arithmetic": "whole numbers, no solver",
         "compressed_proof_bytes": len(files["ac_proof"]),
     }
+    lacking = ""
+    if without := [hour for hour, each in hours.items() if each.get("lacks_idle")]:
+        figures["hours_without_idle"] = len(without)
+        lacking = (
+            f" With every DER idle the feeder is safe in {name_hours(without)}, but too near a limit for a "
+            'proof, so the region lacks that point. An allowance under existing = "no-worse" gives it room.'
+        )
     if unproved := {hour: each["unproved"] for hour, each in hours.items() if "unproved" in each}:
-        summary = f"No dispatch could be proved safe under AC in {name_hours(unproved)}."
+        summary = f"No dispatch could be proved safe under AC in {name_hours(unproved)}.{lacking}"
         findings = tuple(f"hour {hour}: {cause}" for hour, cause in unproved.items())
         return CheckResult(Status.UNDECIDED, summary, figures, THRESHOLDS, findings)
     bands = [item for certificate in hours.values() for item in certificate["exchanges"].items()]
@@ -50,4 +57,4 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
     if re.search(rb"^keep .*\bqb_", files["model"], re.MULTILINE):
         below, above = (figures[f"exchange_{side}_estimate_mvar"] for side in ("below", "above"))
         summary += f" Its Mvar is at most {below:g} below, and {above:g} above."
-    return CheckResult(Status.PASS, summary, figures, THRESHOLDS)
+    return CheckResult(Status.PASS, summary + lacking, figures, THRESHOLDS)

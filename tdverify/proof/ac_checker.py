@@ -27,6 +27,8 @@ FILES = {
     "ac_proof": "private/ac_proof.json.gz",
 }
 CIRCUIT_FORMAT, PROOF_FORMAT = ["tdverify-circuit", 1], ["tdverify-ac-proof", 1]
+CIRCUIT_KEYS = {"format", "format_version", "buses", "ties", "ders", "branches", "demand"}
+FURTHER_KEYS = {1: set(), 2: {"widened"}}  # that a circuit may have, by its version
 LARGEST_FILE = 2_000_000_000
 BITS = 120
 UNIT = 1 << BITS  # a whole number n stands for n / UNIT
@@ -70,6 +72,7 @@ class Equations:
     """One hour of a stored circuit. Each of `equations` is zero, and none of `limits` may be positive."""
 
     def __init__(self, circuit: Mapping[str, Any], hour: int) -> None:
+        self._widened: dict[str, str] = dict(circuit.get("widened", {}).get(str(hour), {}))
         self.equations: list[Linear] = []
         self.limits: dict[str, Linear] = {}
         self.rules: list[Linear] = []  # zero at every point of the model
@@ -96,6 +99,7 @@ class Equations:
         self.equations += [add(*parts) for parts in (*self._mw.values(), *self._mvar.values())]
         names = [*self.states, *self.dispatch, *self.remainders]
         require(len(set(names)) == len(names), "two elements have one name")
+        require(not self._widened, "a limit is widened that the circuit lacks")
         self.arguments = dict(self.remainders)  # before any tilt
         self.tilts: dict[str, list[int]] = {}  # by new remainder
 
@@ -103,9 +107,13 @@ class Equations:
         self._mw[bus].append((sign, mw))
         self._mvar[bus].append((sign, mvar))
 
+    def _bound(self, name: str, usual: str) -> Fraction:
+        """A limit's number in this hour."""
+        return exact(self._widened.pop(name, usual))
+
     def _limit_size(self, name: str, value: Linear, most: str) -> None:
-        for side, sign in (("lower", -1), ("upper", 1)):
-            self.limits[f"{side} {name}"] = add((sign, value), (-exact(most), ONE))
+        for limit, sign in ((f"lower {name}", -1), (f"upper {name}", 1)):
+            self.limits[limit] = add((sign, value), (-self._bound(limit, most), ONE))
 
     def _magnitude(self, bus: str) -> str:
         self.remainders[f"V {bus}"] = (f"v {bus}",)
@@ -115,8 +123,8 @@ class Equations:
         for bus, limits in buses.items():
             for side, sign, limit in zip(("lower", "upper"), (-1, 1), limits, strict=True):
                 if limit is not None:
-                    square = exact(limit) * abs(exact(limit))
-                    self.limits[f"{side} v {bus}"] = add((sign, f"v {bus}"), (-sign * square, ONE))
+                    bound = self._bound(name := f"{side} v {bus}", limit)
+                    self.limits[name] = add((sign, f"v {bus}"), (-sign * bound * abs(bound), ONE))
         for bus, powers in demand.items():
             mw, mvar = ([exact(text) for text in power] for power in powers)
             names = ONE, self._magnitude(bus) if mw[1] or mvar[1] else ONE, f"v {bus}"
@@ -194,7 +202,8 @@ class Equations:
         if branch["limit_mw"] is not None:
             self._limit_size(name, mw, branch["limit_mw"])
         if terminal["max_current_pu"] is not None:
-            self.terminals[name] = mw, mvar, add((exact(terminal["max_current_pu"]), self._magnitude(bus)))
+            most = self._bound(f"current {name}", terminal["max_current_pu"])
+            self.terminals[name] = mw, mvar, add((most, self._magnitude(bus)))
 
     def tilt(self, slopes: Mapping[str, Sequence[float]]) -> None:
         """Each of these remainders becomes a state: a plane in its arguments, plus a new remainder."""
@@ -621,7 +630,10 @@ def check_files(model: bytes, circuit: bytes, proof: bytes, share: slice = slice
     place = "AC proof"
     try:
         hours, network, proofs = read_model(model), json.loads(circuit), read_proof(proof)
-        require([network["format"], network["format_version"]] == CIRCUIT_FORMAT, "unknown format of circuit")
+        further = (
+            FURTHER_KEYS.get(network["format_version"]) if network["format"] == CIRCUIT_FORMAT[0] else None
+        )
+        require(further is not None and network.keys() <= CIRCUIT_KEYS | further, "unknown format of circuit")
         for hour in list(hours)[share]:
             place = f"AC proof of hour {hour}"
             check_hour(Equations(network, hour), hours[hour], proofs[str(hour)])

@@ -12,11 +12,13 @@ from scipy import sparse
 from tdverify.geometry.integers import Floats
 from tdverify.geometry.lp.box import Box
 from tdverify.model.ac.equations import FloatEquations
+from tdverify.model.ac.idle import Idle
 from tdverify.proof.ac_checker import ONE, SQUARE
 
 VOLTAGE_SIZE_PU = 0.1  # counts as much as the whole of a limit on power
 WIDEST_SIDE_RAD = math.pi / 9
 POLYGON_LOSS = 0.004  # of the range of a terminal's MW
+NEAREST_CORNER = 1e-4  # of the radius: a shorter side would be turned by rounding
 Polygon = Sequence[Sequence[float]]
 
 
@@ -91,6 +93,26 @@ def fine_polygons(system: FloatEquations, ranges: Floats) -> dict[str, Polygon]:
     near = np.abs(ranges[:, :2]).max(axis=(1, 2), initial=0) > 0.99 * SQUARE[0][0] * ranges[:, 2, 0]
     terminals = zip(system.exact.terminals, ranges, near, strict=True)
     return {terminal: _polygon(*own) for terminal, own, chosen in terminals if chosen}
+
+
+def around_idle(
+    system: FloatEquations, polygons: Mapping[str, Polygon], idle: Idle | None
+) -> dict[str, Polygon]:
+    """With a corner toward the idle power, wherever a side takes over half of the room that it has."""
+    found = dict(polygons)
+    for terminal, power in zip(system.exact.terminals, idle.powers, strict=True) if idle else ():
+        corners = np.reshape(found.get(terminal, ()), (-1, 2)) @ [1, 1j]
+        halfway = np.exp(1j * np.angle(power)) * (1 + abs(power)) / 2
+        outside = ((np.roll(corners, -1) - corners).conj() * (halfway - corners)).imag < 0
+        if outside.any():
+            first, corner = int(outside.argmax()) + 1, np.exp(1j * np.angle(power)) * (1 - 1e-11)
+            others = [
+                each for each in np.roll(corners, -first).tolist() if abs(each - corner) > NEAREST_CORNER
+            ]
+            found[terminal] = [
+                [round(each.real, 12), round(each.imag, 12)] for each in (complex(corner), *others)
+            ]
+    return found
 
 
 def _polygon(mw: Floats, mvar: Floats, rating: Floats) -> Polygon:

@@ -10,7 +10,7 @@ from tdverify.model.ac.anchors import Anchors, directions_of, solve_near
 from tdverify.model.ac.conditions import Conditions
 from tdverify.model.ac.equations import FloatEquations
 from tdverify.model.ac.limit_names import GAIN
-from tdverify.model.ac.rounding import rounded_inward, rounded_up
+from tdverify.model.ac.rounding import rounded_up
 from tdverify.model.ac.rows import Rows, worst_apart
 
 DOMAIN_SLACK = 0.05  # of a limit's size: how far the first rows reach beyond it
@@ -27,7 +27,7 @@ def choose_domain(rows: Rows, limits: Conditions, anchors: Anchors) -> None:
         for index in wanted:
             _add_tangent(rows, limits, index, anchors.rows[index])
         found = rows.maximise(tangents[left])
-        beyond = found.bounds > 2.5 * DOMAIN_SLACK
+        beyond = (found.bounds > 2.5 * DOMAIN_SLACK) & ~np.isin(left, wanted)
         left, wanted = left[beyond], left[beyond][worst_apart(found.bounds[beyond], found.points[beyond], 2)]
     for column in rows.angles:
         below, above = rows.maximise(np.outer([-1, 1], np.eye(1, tangents.shape[1], column))).bounds
@@ -38,8 +38,7 @@ def choose_domain(rows: Rows, limits: Conditions, anchors: Anchors) -> None:
 def _add_tangent(rows: Rows, limits: Conditions, index: int, tangent: Floats) -> None:
     """A little beyond its limit."""
     unit, size = limits.units[index], limits.units[index] * limits.sizes[index]
-    rows.add(rounded_inward(tangent * unit, rows.box, size, -DOMAIN_SLACK * size), limits.names[index])
-    rows.require_a_point()
+    rows.add_to_domain(tangent * unit, size, DOMAIN_SLACK * size, limits.names[index])
 
 
 class Trimmer:
@@ -56,13 +55,21 @@ class Trimmer:
         self._calmest = inside[strain.argmin()]
 
     def shrink(self, share: float) -> None:
-        """Leave this share of the dispatch's box, around a calm dispatch that keeps the limits."""
+        """Leave this share of the dispatch's box, around a calm dispatch that keeps the limits.
+
+        It is moved, where need be, to hold the idle dispatch.
+        """
         if share < 1:
-            box = self._rows.box
+            box, idle = self._rows.box, self._rows.idle
             for column in np.flatnonzero(box.widths):
                 calm, step = self._calmest[column], box.widths[column] / 1e3
                 low, high = (calm + share * (side[column] - calm) for side in box)
-                box.low[column], box.high[column] = rounded_up(low, step), -rounded_up(-high, step)
+                low, high = rounded_up(low, step), -rounded_up(-high, step)
+                if idle and (at := idle.dispatch[column]) < low:
+                    low, high = at, rounded_up(high - low + at, step)
+                elif idle and at > high:
+                    low, high = -rounded_up(high - low - at, step), at
+                box.low[column], box.high[column] = max(low, box.low[column]), min(high, box.high[column])
             self._rows.require_a_point()
 
     def corner_states(self, most_gain: float) -> Floats:
@@ -110,8 +117,7 @@ class Trimmer:
         slopes = (system.gains(moved) - system.gains(state[None])) / steps * 100 / most
         if not slopes @ (corner - ends[0]) > 0:
             return False
-        rows.add(rounded_inward(np.append(slopes, -slopes @ ends[0]), rows.box, 100, 0), GAIN)
-        rows.require_a_point()
+        rows.add_to_domain(np.append(slopes, -slopes @ ends[0]), 100, 0, GAIN)
         return True
 
     def _gains(self, solutions: Floats, settled: np.ndarray) -> Floats:

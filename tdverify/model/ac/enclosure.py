@@ -94,13 +94,14 @@ class Enclosure:
         found = Box(*(np.where(moved, new, old) for new, old in sides))
         return replace(self, states=states, remainders=self.remainders.within(found))
 
-    def under_planes(self, form: Floats, anchor: Floats, size: float) -> Bound:
-        """A row that is at least `form`, and close to it at the `anchor` state.
+    def under_planes(self, form: Floats, anchor: Floats, size: float, *, inside: bool = True) -> Bound:
+        """A row that is at least `form`, and close to it at `anchor`, or the nearest state `inside`.
 
         A remainder that can change the form by next to nothing, against `size`, needs no plane.
         """
         system, remainders, inner = self.system, self.system.remainders, slice(self.system.width, -1)
-        (up, above), (down, below) = (remainders.planes(sign, anchor, self.states) for sign in (1, -1))
+        near = anchor.clip(*self.states) if inside else anchor
+        (up, above), (down, below) = (remainders.planes(sign, near, self.states) for sign in (1, -1))
         widths, pushed = self.remainders.widths, np.zeros(len(form))
         for rounds_left in reversed(range(PLANE_ROUNDS)):
             weights = (form + pushed)[inner]

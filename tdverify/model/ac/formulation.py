@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from tdverify.geometry import Row
 from tdverify.geometry.engine.budget import Budget, Meter
 from tdverify.grid import Der, Feeder, Hour, Study, inverters
 from tdverify.grid.balanced.holding import holders
-from tdverify.grid.limits import Affine, Limit, der_limits, der_variables, tie_limits
+from tdverify.grid.limits import Affine, Limit, der_limits, der_variables, idle, tie_limits
 from tdverify.grid.variables import Kind, typed
 from tdverify.model.ac import mvar_rule
 from tdverify.model.ac.limit_names import clash, estimated_limit
@@ -18,14 +20,21 @@ from tdverify.model.ac.stored_circuit import stored_circuit
 from tdverify.model.linear import HourModel
 from tdverify.proof.ac_checker import ONE, Equations, exact
 
+if TYPE_CHECKING:
+    from tdverify.model.ac.idle import Idle
+
 ZERO = Fraction(0)
+MOST_SIDES = 150  # of the inverters' circles, in a proof: each may take a pivot in every linear program
 
 
 def formulate_hour(study: Study, hour: Hour, seconds: float | None = None) -> HourModel:
     """Find rows that are safe under AC. If none is found, the model is empty and says why.
 
+    If a safe idle dispatch stays outside the region, the certificate says so.
     Raises BudgetExceededError after so many `seconds`.
     """
+    from tdverify.model.ac.equations import FloatEquations, SingularError
+    from tdverify.model.ac.idle import safe_idle
     from tdverify.model.ac.prover import prove
     from tdverify.model.ac.rows import NoProofError
 
@@ -37,11 +46,67 @@ def formulate_hour(study: Study, hour: Hour, seconds: float | None = None) -> Ho
         for each in der_limits(study.feeder, hour)
         if each.estimate and each.estimate.coefficients.keys() <= set(equations.dispatch)
     }
+    sides = sides if len(sides) <= MOST_SIDES else {}  # the model keeps them all the same
+
+    def attempt(spared: "Idle | None") -> dict[str, Any]:
+        try:
+            return prove(system, ranges, sides, _pools(study), spared, meter.check_time)
+        except NoProofError as error:
+            return {"unproved": error.cause or clash(error.limits, circuit, _labels(study.feeder))}
+
     try:
-        certificate = prove(equations, ranges, sides, _pools(study), meter.check_time)
-    except NoProofError as error:
-        certificate = {"unproved": error.cause or clash(error.limits, circuit, _labels(study.feeder))}
-    return hour_model(study, hour, certificate)
+        with np.errstate(all="ignore"):
+            system = FloatEquations(equations)
+            if not (safe := safe_idle(system, idle(study.feeder, hour))):
+                return hour_model(study, hour, attempt(None))
+            # Sparing it takes more rows. But a widened limit is near it by design.
+            tried = {}
+            for spared in (True, False) if hour.widened else (False, True):
+                tried[spared] = attempt(safe if spared else None)
+                if model := _holding_idle(study, hour, tried[spared]):
+                    return model
+    except SingularError:
+        return hour_model(study, hour, {"unproved": _singular(equations)})
+    return hour_model(
+        study, hour, tried["unproved" in tried[False] and "rows" in tried[True]] | {"lacks_idle": True}
+    )
+
+
+def _singular(equations: Equations) -> str:
+    if held := [name[3:] for name in equations.states if name.startswith("qg ")]:
+        return f"the Mvar of {', '.join(held)} cannot hold each bus that has equal voltage limits"
+    return "the network's linear equations have no single solution"
+
+
+def _holding_idle(study: Study, hour: Hour, certificate: Mapping[str, Any]) -> HourModel | None:
+    """The certificate's model, with Mvar groups that leave the idle point in its region, if any do."""
+    from tdverify.model.recovery.recoverer import Recoverer
+
+    values = idle(study.feeder, hour) | {Kind.ANGLE.of(tie.bus): 0.0 for tie in study.feeder.ties}
+    shown = {name for name in values if study.view == "pq" or typed(name).kind is not Kind.DER_MVAR}
+    for groups in _groupings(study.feeder, hour, certificate["mvar_groups"]) if "rows" in certificate else ():
+        model = hour_model(study, hour, {**certificate, "mvar_groups": groups})
+        kept = tuple(name for name in model.variables if name in shown)
+        if Recoverer(replace(model, kept=kept)).distance_mw(values) <= 1e-9:
+            return model
+    return None
+
+
+def _groupings(feeder: Feeder, hour: Hour, groups: list[list[str]]) -> Iterator[list[list[str]]]:
+    """The prover's own; then groups whose DERs all idle at one share of their ranges; then none."""
+    yield groups
+    shares = dict[str, Fraction]()
+    for der in _with_a_choice_of_mvar(feeder, hour):
+        mvar = inverters.nearest_zero(der.q_min_mvar, der.q_max_mvar)
+        shares[Kind.DER_MVAR.of(der.name)] = (mvar - der.q_min_mvar) / (der.q_max_mvar - der.q_min_mvar)
+    for start in (groups, [[name for group in groups for name in group]], []) if groups else ():
+        alike = [
+            [name for name in group if shares.get(name) == share]
+            for group in start
+            for share in dict.fromkeys(map(shares.get, group))
+        ]
+        if len(alike) <= MOST_GROUPS:
+            yield alike
 
 
 def hour_model(study: Study, hour: Hour, certificate: Mapping[str, Any]) -> HourModel:

@@ -12,7 +12,7 @@ from tdverify.proof.ac_checker import exact
 
 ZERO = Fraction(0)
 GAIN = "upper gain"  # no limit of the network's: the proof's own, in percent
-Circuit = Mapping[str, Any]
+Circuit = Mapping[str, Any]  # of one hour
 Labels = Mapping[str, str]  # by DER
 
 
@@ -48,10 +48,10 @@ def _physical(name: str, circuit: Circuit, labels: Labels) -> Limit:
         if variable.kind is Kind.ANGLE:
             return Limit(f"boundary bus {variable.element}, from the first,", variable, upper, ZERO)
         return Limit(f"DER {labels[str(variable.element)]}, as proved,", variable, upper, ZERO)
+    (widened,) = circuit.get("widened", {"": {}}).values()
     if quantity == "v":
-        return Limit(
-            f"bus {element}", Kind.VOLTAGE.of(element), upper, exact(circuit["buses"][element][upper])
-        )
+        bound = exact(widened.get(name, circuit["buses"][element][upper]))
+        return Limit(f"bus {element}", Kind.VOLTAGE.of(element), upper, bound)
     if quantity == "qg":
         hold = next(der["holds"] for der in circuit["ders"] if der["name"] == element)
         bound = exact(hold["q_max_mvar" if upper else "q_min_mvar"])
@@ -67,4 +67,6 @@ def _physical(name: str, circuit: Circuit, labels: Labels) -> Limit:
     if side.isdecimal():
         return Limit(place, Kind.LOADING.of(element), True, Fraction(100))
     sign *= 1 if quantity == "start" else -1
-    return Limit(place, Kind.FLOW_MW.of(element), sign > 0, sign * exact(branch["limit_mw"]))
+    return Limit(
+        place, Kind.FLOW_MW.of(element), sign > 0, sign * exact(widened.get(name, branch["limit_mw"]))
+    )

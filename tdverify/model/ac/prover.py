@@ -10,6 +10,7 @@ from tdverify.geometry.lp.box import Box, maximise
 from tdverify.model.ac.anchors import Anchors, directions_of, find_anchors
 from tdverify.model.ac.conditions import (
     Conditions,
+    around_idle,
     conditions,
     fine_polygons,
     rough_polygons,
@@ -17,43 +18,41 @@ from tdverify.model.ac.conditions import (
 )
 from tdverify.model.ac.domain import choose_domain
 from tdverify.model.ac.enclosure import Enclosure, StateBounds, Step, clash_step
-from tdverify.model.ac.equations import FloatEquations, SingularError
+from tdverify.model.ac.equations import FloatEquations
 from tdverify.model.ac.exchange import Pools, prove_exchanges
 from tdverify.model.ac.existence import show_existence
+from tdverify.model.ac.idle import Idle
 from tdverify.model.ac.mvar_groups import choose_groups
 from tdverify.model.ac.rows import MARGIN, NoProofError, Ranges, Rows, Sides, worst_apart
 from tdverify.model.ac.sharpening import Corners, Sharpener
-from tdverify.proof.ac_checker import Equations
+from tdverify.model.ac.sparing import LEAST_ROOM, Effort, SparingSharpener
 
 FACT_PIVOTS = 6
 SHARPENINGS = 3  # of a limit that binds at a corner; the others get one
 
 
 def prove(
-    equations: Equations, ranges: Ranges, sides: Sides, pools: Pools, tick: Callable[[], None]
+    system: FloatEquations,
+    ranges: Ranges,
+    sides: Sides,
+    pools: Pools,
+    idle: Idle | None,
+    tick: Callable[[], None],
 ) -> dict[str, Any]:
     """The certificate, for DERs whose MW and Mvar have these ranges and sides. Raises NoProofError.
 
+    Given an `idle` dispatch, each row spares it, if its limit leaves any room.
     `tick` is called at each step, and may raise to stop the work.
     """
     if inverted := [name for name, (low, high) in ranges.items() if low > high]:
         raise NoProofError(f"the least {inverted[0]} is above its most")
-    try:
-        with np.errstate(all="ignore"):
-            system = FloatEquations(equations)
-            return _certificate(system, Rows(system, ranges, sides, tick), pools)
-    except SingularError:
-        cause = "the network's linear equations have no single solution"
-        if holders := [name[3:] for name in equations.states if name.startswith("qg ")]:
-            cause = f"the Mvar of {', '.join(holders)} cannot hold each bus that has equal voltage limits"
-        raise NoProofError(cause) from None
+    return _certificate(system, Rows(system, ranges, sides, idle, tick), pools)
 
 
 def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, Any]:
     with_one = Box(*(np.append(side, 1) for side in rows.box))
-    rough = conditions(
-        system, rough_polygons(system, terminal_ranges(system, system.tangent(system.flat), with_one))
-    )
+    polygons = rough_polygons(system, terminal_ranges(system, system.tangent(system.flat), with_one))
+    rough = conditions(system, around_idle(system, polygons, rows.idle))
     first = find_anchors(system, rough, rows, 3)
     choose_domain(rows, rough, first)
     start, existence = show_existence(system, rows, rough, first)
@@ -61,6 +60,7 @@ def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, 
 
     prover = _LimitProver(start, rows)
     polygons = fine_polygons(system, terminal_ranges(system, None, prover.enclosure.columns))
+    polygons = around_idle(system, polygons, rows.idle)
     limits = prover.doubtful(conditions(system, polygons))
     prover.prove_all(limits, find_anchors(system, limits, rows, 2, first.corners))
     exchanges, steps = prove_exchanges(prover.enclosure, rows, pools)
@@ -86,12 +86,17 @@ class _LimitProver:
         self.enclosure, self.steps = enclosure, list[Step]()
         self._system, self._rows = enclosure.system, rows
         self._facts: dict[str, Floats] = {}  # the forms of limits that are proved
+        self._idle = rows.idle.solution(self._system) if rows.idle else np.zeros(0)
+        self._effort = Effort()
         self._corners = Corners(rows, *directions_of(self._system, rows.box))
 
     def doubtful(self, limits: Conditions) -> Conditions:
-        """Those that the box alone does not prove."""
-        highest = self.enclosure.columns.highest(limits.matrix)
-        return limits.chosen(np.flatnonzero(highest > -MARGIN * limits.sizes))
+        """Those that the box alone does not prove. One that nothing moves needs no margin for a solver."""
+        highest, deepest = (
+            self.enclosure.columns.highest(sign * limits.matrix) / limits.sizes for sign in (1, -1)
+        )
+        margins = np.where(highest + deepest < MARGIN, MARGIN / 1000, MARGIN)
+        return limits.chosen(np.flatnonzero(highest > -margins))
 
     def prove_all(self, limits: Conditions, anchors: Anchors) -> None:
         """The limits that bind get rows. Most others then follow from those and from the box."""
@@ -126,8 +131,12 @@ class _LimitProver:
 
     def _prove(self, limits: Conditions, index: int, anchor: Floats, sharpenings: int) -> None:
         name, form = limits.names[index], self._system.forms_of(limits.matrix[[index]])[0]
-        sharpener = Sharpener(
-            self._rows, self._corners, name, form, limits.units[index], limits.sizes[index], sharpenings
+        size, (state, rest) = limits.sizes[index], np.split(self._idle, [self._system.states])
+        given = self._rows, self._corners, name, form, limits.units[index], size, sharpenings
+        sharpener = (
+            SparingSharpener(*given, idle, state, self._effort)
+            if (idle := self._rows.idle) and form @ rest < -LEAST_ROOM * size
+            else Sharpener(*given)
         )
         self.steps.append((name, sharpener.refute(self.enclosure, anchor, {})))
         self._facts[name] = form

@@ -144,7 +144,7 @@ class Remainders:
 
     def planes(self, sign: int, anchor: Floats, states: Box) -> tuple[Floats, Floats]:
         """Slopes and reaches of the planes on this side that come closest at the `anchor` state."""
-        ends, point = self._ends(states), anchor.clip(*states)[self.arguments]
+        ends, point = self._ends(states), anchor[self.arguments]
         slopes, reaches = np.empty((3, len(self.names))), np.empty(len(self.names))
         for kind, chosen in self._groups:
             tried = significant(np.swapaxes(kind.planes(sign, point[:, chosen], ends[..., chosen]), 0, 1), 5)

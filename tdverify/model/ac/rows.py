@@ -11,11 +11,13 @@ from tdverify.geometry import Row
 from tdverify.geometry.integers import Floats
 from tdverify.geometry.lp.box import Box, Optima, maximise
 from tdverify.model.ac.equations import FloatEquations, factorising
-from tdverify.model.ac.rounding import decimal_text
+from tdverify.model.ac.idle import Idle
+from tdverify.model.ac.rounding import decimal_text, rounded_inward
 from tdverify.proof.ac_checker import ONE
 
 MARGIN = 1e-6  # of a limit's size: covers the floats here, and the tolerance of a solver later
 WIDEST_ANGLE_RAD = 0.6
+IDLE_SLACK = 0.01  # of a limit's size: more than rounding a row can take
 
 Ranges: TypeAlias = Mapping[str, tuple[Fraction, Fraction]]
 """The least and the most of each DER's MW and Mvar."""
@@ -36,10 +38,15 @@ class Rows:
     """No row of `matrix` may be positive. Each keeps the name of the limit that it stands for."""
 
     def __init__(
-        self, system: FloatEquations, ranges: Ranges, sides: Sides, tick: Callable[[], None]
+        self,
+        system: FloatEquations,
+        ranges: Ranges,
+        sides: Sides,
+        idle: Idle | None,
+        tick: Callable[[], None],
     ) -> None:
         """Angles start around those at which the least power flows. `tick` may raise to stop the search."""
-        self._exact, self._ranges, self.tick = system.exact, ranges, tick
+        self._exact, self._ranges, self.idle, self.tick = system.exact, ranges, idle, tick
         dispatch, self._sides, self.origins = system.exact.dispatch, list(sides), list(sides.values())
         self.matrix = np.zeros((len(sides), system.width + 1))
         for row, given in zip(self.matrix, sides, strict=True):
@@ -64,6 +71,15 @@ class Rows:
 
     def add(self, row: Floats, origin: str) -> None:
         self.matrix, self.origins = np.vstack([self.matrix, row]), [*self.origins, origin]
+
+    def add_to_domain(self, row: Floats, size: float, slack: float, origin: str) -> None:
+        """A row that proves no limit, and so may move out: by `slack`, or past the idle dispatch."""
+        short = rounded_inward(row, self.box, size, -slack)
+        if self.idle and self.idle.value(short) > 0:
+            short = rounded_inward(row, self.box, size, -self.idle.value(row) - IDLE_SLACK * size)
+        if short[:-1].any() or short[-1] > 0:
+            self.add(short, origin)
+            self.require_a_point()
 
     def maximise(self, objectives: Floats, *further: Floats) -> Optima:
         self.tick()

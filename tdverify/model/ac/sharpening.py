@@ -73,12 +73,12 @@ class Sharpener:
             promising = min(gap, (before - gap) / 2) > CLOSE_ENOUGH * self.size
             if not (sharpenings_left and promising and found.bounds[0] > MARGIN * self.size):
                 break
-            bounds = self._bounds(enclosure, bound, cases)
+            bounds = self.bounds(enclosure, bound, cases)
             enclosure = enclosure.tightened(bounds)
             steps += [("planes", bound.planes), ("bounds", bounds.multipliers)]
         return [*steps, *self._conclude(enclosure, bound, anchor, dispatch, cases)]
 
-    def _bounds(self, enclosure: Enclosure, bound: Bound, cases: Mapping[str, Floats]) -> StateBounds:
+    def bounds(self, enclosure: Enclosure, bound: Bound, cases: Mapping[str, Floats]) -> StateBounds:
         """On the arguments of the remainders that make the gap."""
         system, rows, order = enclosure.system, self.rows, np.argsort(bound.gaps)
         chosen = order[bound.gaps[order].cumsum() > GAP_LEFT * bound.gaps.sum()]
@@ -104,7 +104,8 @@ class Sharpener:
                 - self.corners.losses(bound.row - np.eye(1, len(bound.row), len(dispatch))[0] * gap).sum()
             )
             if needless > WORTH_A_SPLIT:
-                return [("planes", bound.planes), self._split(enclosure, bound, dispatch, cases)]
+                cut = self._halving(enclosure, bound, dispatch, cases)
+                return [("planes", bound.planes), self.split(enclosure, bound, cut, dispatch, cases)]
         if losses.sum() > WORTH_MOVING:
             system = enclosure.system
             hurt = solve_near(system, self.corners.points[[losses.argmax()]], dispatch)[0, : system.states]
@@ -114,17 +115,35 @@ class Sharpener:
             ]
             costs = [losses.sum(), *(self.corners.losses(each.row).sum() for each in moved)]
             bound = [bound, *moved][int(np.argmin(costs))]
-        size = self.size * self.unit
-        self.rows.add(
-            rounded_inward(bound.row * self.unit, self.rows.box, size, 2 * MARGIN * size), self.name
+        return self.settle(enclosure, bound, anchor, dispatch, cases)
+
+    def settle(
+        self,
+        enclosure: Enclosure,
+        bound: Bound,
+        anchor: Floats,
+        dispatch: Floats,
+        cases: Mapping[str, Floats],
+    ) -> list[Step]:
+        """The last steps, once `bound` is chosen."""
+        return [("planes", bound.planes), self.add(self.rounded(bound.row, self.size), {})]
+
+    def rounded(self, row: Floats, size: float) -> Floats:
+        """In the limit's own unit, at the cost of a small share of `size`."""
+        return rounded_inward(
+            row * self.unit, self.rows.box, size * self.unit, 2 * MARGIN * (self.size * self.unit)
         )
+
+    def add(self, rounded: Floats, multipliers: Mapping[str, float]) -> Step:
+        """A new row, and its clash with the supposed breach and these further facts."""
+        self.rows.add(rounded, self.name)
         self.rows.require_a_point()
         self.corners.update()
-        return [("planes", bound.planes), ("sum", {self.rows.names[-1]: 1 / self.unit, "broken": 1})]
+        return "sum", {self.rows.names[-1]: 1 / self.unit, "broken": 1, **multipliers}
 
-    def _split(
+    def _halving(
         self, enclosure: Enclosure, bound: Bound, dispatch: Floats, cases: Mapping[str, Floats]
-    ) -> Step:
+    ) -> Floats:
         """Halve the range of the flow that makes the most of the gap. The anchor's half comes first."""
         system, rows = enclosure.system, self.rows
         candidates = system.remainders.arguments[:2, bound.gaps.argmax()]
@@ -132,15 +151,24 @@ class Sharpener:
         cut = np.array([*map(short, outer.round(4)), 0.0])
         above, below = rows.maximise(np.array([cut, -cut]), *cases.values(), -bound.row).bounds
         cut[-1] = short((below - above) / 2)
-        cut *= 1 if cut @ np.append(dispatch, 1) <= 0 else -1
+        return cut if cut @ np.append(dispatch, 1) <= 0 else -cut
+
+    def split(
+        self, enclosure: Enclosure, bound: Bound, cut: Floats, dispatch: Floats, cases: Mapping[str, Floats]
+    ) -> Step:
+        """By the sign of `cut`. The case that holds `dispatch` keeps that as its anchor."""
+        system, rows = enclosure.system, self.rows
         name, halves = f"case {len(cases)}", list[list[Step]]()
+        own = 1 if cut @ np.append(dispatch, 1) <= 0 else -1
         for sign in (1, -1):
             within = {**cases, name: sign * cut}
             found = rows.maximise(bound.row[None], *within.values())
             if found.bounds[0] < -MARGIN * self.size:
                 halves.append([clash_step([*rows.names, *within], found.multipliers[0])])
                 continue
-            bounds = self._bounds(enclosure, bound, within)
-            rest = self.refute(enclosure.tightened(bounds), dispatch if sign > 0 else found.points[0], within)
+            bounds = self.bounds(enclosure, bound, within)
+            rest = self.refute(
+                enclosure.tightened(bounds), dispatch if sign == own else found.points[0], within
+            )
             halves.append([("bounds", bounds.multipliers), *rest])
         return "split", [name, system.named(cut), *halves]

@@ -7,19 +7,21 @@ from tdverify.grid import Bus, Der, Feeder, Study
 from tdverify.grid.balanced.circuit import Terminal
 from tdverify.grid.balanced.holding import holders
 from tdverify.grid.inverters import mvar_at_any_mw, mvar_per_mw
+from tdverify.model.ac.widening import widened
 from tdverify.proof.ac_checker import CIRCUIT_FORMAT
 
 
 def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
-    """The content of private/circuit.json, with the demand of these hours."""
+    """The content of private/circuit.json, for these hours, in the lowest version that can hold it."""
     feeder, circuit = study.feeder, study.network.circuit(study.feeder)
     if circuit is None:
         raise ValueError("the network has no exact equations to prove anything of")
-    held = holders(feeder)
+    held, hours = holders(feeder), list(hours)
+    wider = {str(h.number): found for h in feeder.hours if h.number in hours and (found := widened(study, h))}
     unlisted = {str(end.bus): [None, None] for each in circuit.branches for end in (each.start, each.end)}
     return {
         "format": CIRCUIT_FORMAT[0],
-        "format_version": CIRCUIT_FORMAT[1],
+        "format_version": 2 if wider else CIRCUIT_FORMAT[1],
         "buses": unlisted
         | {str(bus.number): [_text(bus.v_min_pu), _text(bus.v_max_pu)] for bus in feeder.buses},
         "ties": [_fields(tie) for tie in feeder.ties],
@@ -32,6 +34,7 @@ def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
             }
             for hour in hours
         },
+        **({"widened": wider} if wider else {}),
     }
 
 

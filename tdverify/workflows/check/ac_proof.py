@@ -42,6 +42,7 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
     from tdverify.model import Model
     from tdverify.model.ac.formulation import hour_model
     from tdverify.model.ac.stored_circuit import stored_circuit
+    from tdverify.model.ac.widening import foreign_limit
     from tdverify.model.views import apply_view
 
     require("ac_proof" in folder.roles, f'{folder.source} has model = "ac", but the folder has no AC proof')
@@ -49,8 +50,12 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
         json.loads(folder.read("circuit")),
         stored_circuit(study, (h.number for h in study.feeder.hours)),
     )
-    differing = ", ".join(key for key in own if own[key] != stored.get(key))
-    require(stored == own, f"the stored circuit is not that of {folder.source}: it differs in {differing}")
+    wider = stored.get("widened", {})
+    fixed = (key for key in {**own, **stored} if key not in ("format_version", "widened"))
+    differing = ", ".join(key for key in fixed if own.get(key) != stored.get(key)) or foreign_limit(
+        study, wider
+    )
+    require(not differing, f"the stored circuit is not that of {folder.source}: it differs in {differing}")
     try:
         certificates = read_proof(folder.read("ac_proof"))
         hours = {h.number: hour_model(study, h, certificates[str(h.number)]) for h in study.feeder.hours}
