@@ -17,7 +17,7 @@ from tdverify.grid.settling import Settling
 from tdverify.grid.study import Allowance, Existing, Study
 from tdverify.grid.variables import Kind
 from tdverify.support.errors import UndecidedError
-from tdverify.support.wording import count
+from tdverify.support.wording import Remark, count
 
 _STEPS = {Kind.VOLTAGE: 10**5, Kind.LOADING: 10**3, Kind.FLOW_MW: 10**6}  # in a unit, of a widened bound
 
@@ -82,12 +82,15 @@ def no_worse(study: Study, allowance: Allowance) -> Study:
 def _notice(existing: list[Existing], allowance: Allowance) -> str:
     broken = {each.limit.label for each in existing if each.broken}
     near = {each.limit.label for each in existing} - broken
-    more = f", and {len(near):,} more came within the allowance" if near else ""
-    return (
-        f"With every DER idle, the feeder breaks {count(len(broken), 'limit')} already{more}. Such a "
-        f"limit is widened to its worst idle value plus {float(allowance.pu):g} p.u., or plus "
-        f"{float(allowance.percent):g}% of a rating. Every promise here is about the widened limits."
+    room = f"{float(allowance.pu):g} p.u., or {float(allowance.percent):g}% of a rating"
+    if not existing:
+        return Remark(f"With every DER idle, the feeder breaks no limit, nor comes within {room}, of one.")
+    notice = (
+        f"With every DER idle, the feeder breaks {count(len(broken), 'limit')} already, and is near "
+        f"{len(near):,} more. Each is widened to its worst idle value plus an allowance of {room}. "
+        "Every promise here is about the widened limits."
     )
+    return notice if broken else Remark(notice)
 
 
 def with_idle_breaches(study: Study, hours: Collection[int]) -> Study:

@@ -1,6 +1,7 @@
 """The child's side of a session: OpenDSS itself."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -28,7 +29,8 @@ FEW_ITERATIONS = 25  # and of any other
 CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's default holds only near 1 p.u.
 
 
-_NUDGE_MW = 1e-5
+_NUDGE_MW, _OUTWARDS_PU = 1e-5, 0.01
+_SMOOTH_MODELS = (1, 2, 5)  # of a load, at the edges of its voltage range
 _UNSETTLED = 485  # OpenDSS's error number for controls that are still moving
 
 
@@ -104,19 +106,20 @@ class Simulator:
             if rounds or self._curves:
                 opened = self._act(start, rounds)
         tolerance = tolerance_pu or (ACTING_TOLERANCE_PU if self._active else TOLERANCE_PU)
-        if opened is None or not (
-            self._converges(tolerance, FEW_ITERATIONS, rough=self._active and not rounds)
-            and np.isfinite(self._signals.volts).all()
-        ):
+        settled = partial(self._converges, tolerance, FEW_ITERATIONS, rough=self._active and not rounds)
+        if opened is None or not (settled() and np.isfinite(self._signals.volts).all()):
             self._signals.volts[:] = self._settled_volts  # the next solution starts from these
             return None
+        if self._jumps and not tolerance_pu and (rounds or not self._active):
+            self._to_outer_solution(tolerance)
         state = Phasors(*(each[..., 0] for each in self._measure(self._signals.read()[:, None])))
         state.devices[[2 * len(self._controls) + device for device in opened]] = OPENED
         return state
 
     def slopes(self, dispatch: Vector, positions: Vector | None) -> tuple[Phasors, Phasors] | None:
         """The solution, and its slopes by each MW and then each Mvar. Inverters' curves stand still."""
-        if (state := self.solve(dispatch, positions)) is None:
+        tolerance_pu = ACTING_TOLERANCE_PU if self._active else TOLERANCE_PU
+        if (state := self.solve(dispatch, positions, 0, tolerance_pu)) is None:
             return None
         self._jacobian = self._jacobian or Jacobian(self._dss, self._signals, self._connections.ders)
         volts, signals, changes = self._signals.volts.copy(), self._signals.read(), []
@@ -127,6 +130,18 @@ class Simulator:
         nudges = _NUDGE_MW * np.reshape(changes, (len(dispatch), len(signals))).T
         above, below = (self._measure(signals[:, None] + way * nudges) for way in (1, -1))
         return state, Phasors(*((a - b) / (2 * _NUDGE_MW) for a, b in zip(above, below, strict=True)))
+
+    def _to_outer_solution(self, tolerance_pu: float) -> None:
+        """A load that jumps at `vminpu` or `vmaxpu` leaves two solutions. This finds the one further out."""
+        volts, solution = self._signals.volts, self._circuit.Solution
+        inner, sizes = (
+            volts.copy(),
+            np.abs(volts[self._across[0]] - volts[self._across[1]]) / self._bases[:, 0],
+        )
+        volts[self._across] *= 1 + _OUTWARDS_PU * np.sign(sizes - 1)
+        solution.Tolerance, solution.MaxIterations = max(tolerance_pu, solution.Tolerance), FEW_ITERATIONS
+        if not (self._run(DssCommand("Solve", self._file)) and solution.Converged):
+            volts[:] = inner
 
     def _measure(self, signals: Any) -> Phasors:
         """From columns of signals."""
@@ -230,6 +245,9 @@ class Simulator:
                 self._legs.append((index, der, 1 / len(legs)))
         if self._legs:
             self._converges()
+        self._jumps = bool(connections.voltages) and any(
+            load.Model not in _SMOOTH_MODELS for load in circuit.Loads
+        )
         self._signals = signals = Signals(self._dss)
         self._settled_volts, starts = signals.volts.copy(), signals.starts
         self._across = signals.pairs([each.across for each in connections.voltages])

@@ -288,10 +288,12 @@ class HourSearch:
         if flow.controls or not flow.screens:
             count = min(count, _CONFIRMED_QUANTITIES // len(flow.quantities)) // (8 if flow.controls else 1)
         count = max(min(count, 100 if probes.is_path else count), 12)
-        points = self._spread(probes, count)
-        batch = len(points) if flow.screens and not flow.controls else 2 * _MEASURED
-        if batch < len(points) and flow.limits:
-            points = points[np.argsort(-self._gauge.predict(points).max(axis=1))]
+        if flow.screens and not flow.controls:
+            points, batch = self._spread(probes, count), _CONFIRMING
+        else:  # half are the worst that the slopes expect, and half are taken as they come
+            points, batch = self._spread(probes, 2 * count), 2 * _MEASURED
+            order = np.argsort(-self._gauge.predict(points).max(axis=1, initial=-np.inf))
+            points = points[[*order[: count // 2], *self._random.permutation(order[count // 2 :])][:count]]
         for first in range(0, len(points), batch):
             self._last = self._gauge.measure(points[first : first + batch], real=True)
             if self._cut_off(self._last):

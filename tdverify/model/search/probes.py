@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from tdverify.geometry.lp.floats import INFINITY
 from tdverify.grid.units import unit
 from tdverify.grid.variables import COST, Kind, Variable, of_kind
 from tdverify.model import HourModel
-from tdverify.model.recovery.programs import ModelProgram
+from tdverify.model.recovery.programs import Cheapest, ModelProgram
 from tdverify.model.recovery.recoverer import Recoverer
 
+_MOST_KINKS = 400
 _HALF_TURN = 315.0  # in hundredths of a radian
 
 
@@ -72,10 +74,29 @@ class Probes:
             {name: sign * value for name, value in each.items()} for each in sums for sign in (1, -1)
         )
 
+    def kinks(self) -> Vector:
+        """Where an offer's price changes. A curved limit is furthest from its rows at such points."""
+        if not (self.is_path and COST in self._model.kept):
+            return np.zeros((0, len(self._market)))
+        (tie,), found = self._market, list[float]()
+        cheapest = Cheapest(self._model.explicit)
+        priced = (cheapest.near(np.array([end, INFINITY]), 1e-7) for (end,) in self.ends())
+        waiting = list(pairwise(end * [1.0, unit(COST)] for end in priced if end is not None))
+        while waiting and len(found) < _MOST_KINKS:
+            low, high = waiting.pop(0)
+            if high[0] - low[0] > 1e-6:
+                price = (high[1] - low[1]) / (high[0] - low[0])
+                state = self._reach.along({tie: price, COST: -1.0}) or {}
+                point = np.array([state.get(tie, low[0]), state.get(COST, low[1])])
+                if low[1] + price * (point[0] - low[0]) - point[1] > 1e-6 * (1 + abs(price)):
+                    found.append(point[0])
+                    waiting += [(low, point), (point, high)]
+        return np.reshape(found, (-1, 1))
+
     def aimed(self, aims: Vector, count: int) -> Vector:
         """Vertices: furthest along each aim, and at random, half of those near an aim's face."""
         if self.is_path:
-            return np.zeros((0, 1))
+            return self.kinks()
         aims = aims / np.abs(aims * [unit(name) for name in self._inputs]).max(axis=1, initial=1e-12)[:, None]
         directions = [dict(zip(self._inputs, aim, strict=True)) for aim in aims.tolist()]
         for number in range(count):
