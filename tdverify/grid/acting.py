@@ -10,9 +10,7 @@ from tdverify.grid.limits import idle
 from tdverify.grid.settling import Settling
 
 STARTS = 3  # aimed by the controls' readings, at each dispatch
-# The controls are also pushed with no use of the readings: at every dispatch, or for each so many
-# quantities times controls, at one in every few.
-_BLIND_WORK = 2000
+BLIND_EVERY = 12  # dispatches of a slow network, or each of another, they are also pushed with no reading
 
 
 class ActingFlow(PowerFlow):
@@ -22,8 +20,12 @@ class ActingFlow(PowerFlow):
         self._plant, self._seed, self._count = plant, seed, 0
         self.solver, self.feeder, self.inputs = plant.solver, plant.feeder, plant.inputs
         self.quantities, self.limits = plant.quantities, plant.limits
-        self._blind_every = max(len(plant.quantities) * len(plant.controls) // _BLIND_WORK, 1)
+        self._blind_every = BLIND_EVERY if plant.is_slow else 1
         self._settling: Settling | None = None
+
+    @property
+    def is_slow(self) -> bool:
+        return self._plant.is_slow
 
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
         if self._settling is None or self._settling.hour != hour:

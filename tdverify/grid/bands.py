@@ -9,6 +9,7 @@ from tdverify.geometry.integers import Floats as Vector
 from tdverify.geometry.lp.floats import INFINITY, FloatLp
 from tdverify.grid.components import Control
 
+_MOST_MOVES = 40
 _WEAKEST = 0.1  # of a regulator's effect on its own reading, for each tap
 
 
@@ -28,8 +29,7 @@ class Bands:
     def corner(self, start: Vector, seen: Vector, side: int, doubt: float) -> Vector | None:
         """The regulators at one side, with the capacitors of `start`. None if those cannot rest so."""
         positions, seen, taps = start.copy(), seen.copy(), self.taps.tolist()
-        sides = np.full(len(start), float(side))
-        self._regulate(positions, seen, sides, taps)
+        self._regulate(positions, seen, side, taps)
         inner = {
             tap: whole
             for tap, own, whole in self._whole_taps
@@ -39,7 +39,7 @@ class Bands:
             seen += (whole - positions[tap]) * self.effects[:, tap]
             positions[tap] = whole
         if inner:
-            self._regulate(positions, seen, sides, [tap for tap in taps if tap not in inner])
+            self._regulate(positions, seen, side, [tap for tap in taps if tap not in inner])
         floor = np.where(positions < self._high, -1.0 - doubt * self._switched, -INFINITY)
         ceiling = np.where(positions > self._low, 1.0 + doubt * self._switched, INFINITY)
         beyond = np.maximum(floor - seen, seen - ceiling) * self._switched.astype(float).clip(min=1e-9)
@@ -49,20 +49,29 @@ class Bands:
             None if np.any(beyond > self._reach) else self._held_back(positions, seen, side, floor, ceiling)
         )
 
-    def mixed(self, start: Vector, seen: Vector, change: Vector) -> Vector:
-        """Whole taps, each regulator at the side that raises a quantity with this `change` for each step."""
-        positions, sides = start.copy(), np.zeros(len(start))
-        sides[self.taps] = np.where(change[self.taps] @ self.by_reading < 0, -1, 1)
-        self._regulate(positions, seen.copy(), sides, self.taps.tolist())
-        return self.whole(positions, sides)
+    def worsened(self, start: Vector, seen: Vector, change: Vector) -> Vector:
+        """From a state of rest to others, by one or two steps at a time, while a quantity rises.
 
-    def whole(self, positions: Vector, side: int | Vector) -> Vector:
+        `change` is its rise for each step of each control.
+        """
+        positions, gains = start, self._moves @ change
+        moves = self._moves[np.argsort(-gains)[: np.count_nonzero(gains > 0)]]
+        for _ in range(_MOST_MOVES):
+            places, readings = positions + moves, seen + moves @ self.effects.T
+            resting = (places >= self._low) & (places <= self._high)
+            resting &= ((readings >= -1) | (places == self._high)) & ((readings <= 1) | (places == self._low))
+            if not (found := np.flatnonzero(resting.all(axis=1))).size:
+                break
+            positions, seen = places[found[0]], readings[found[0]]
+        return positions
+
+    def whole(self, positions: Vector, side: int) -> Vector:
         """The last whole taps before a corner. Each regulator takes up what those before it gave way."""
-        whole, sides = positions.copy(), side * np.ones(len(positions))
+        whole = positions.copy()
         for _ in range(3):
             for tap in self.taps.tolist():
                 wanted = whole[tap] + self.effects[tap] @ (positions - whole) / self._own[tap]
-                inner = sides[tap] * np.floor(sides[tap] * wanted + 0.02)
+                inner = side * np.floor(side * wanted + 0.02)
                 whole[tap] = min(max(inner, self._low[tap]), self._high[tap])
         return whole + 0.0
 
@@ -92,6 +101,12 @@ class Bands:
         return np.asarray(np.linalg.pinv(self.effects[np.ix_(self.taps, self.taps)], rcond=0.02))
 
     @cached_property
+    def _moves(self) -> Vector:
+        steps = np.vstack([np.eye(len(self._own)), -np.eye(len(self._own)), 0 * self._own])
+        first, second = np.triu_indices(len(steps), 1)
+        return np.asarray(steps[first] + steps[second])
+
+    @cached_property
     def _gaps(self) -> Vector:
         """For each regulator, how much of a gap between taps is surely no place to rest."""
         steps = np.abs(self.effects[:, self.taps]) * 2 / self._own[self.taps]
@@ -103,12 +118,12 @@ class Bands:
         """The most that the regulators' bands can change each reading."""
         return np.asarray(2 * np.abs(self.effects[:, self.taps] @ self.by_reading).sum(axis=1) + 1e-6)
 
-    def _regulate(self, positions: Vector, seen: Vector, sides: Vector, taps: list[int]) -> None:
-        """Move these regulators in turn until each reads its side or has no tap left."""
+    def _regulate(self, positions: Vector, seen: Vector, side: int, taps: list[int]) -> None:
+        """Move these regulators in turn until each reads `side` or has no tap left."""
         for _ in range(30):
             largest = 0.0
             for tap in taps:
-                wanted = positions[tap] + (sides[tap] - seen[tap]) / self._own[tap]
+                wanted = positions[tap] + (side - seen[tap]) / self._own[tap]
                 wanted = min(max(wanted, self._low[tap]), self._high[tap])
                 seen += (wanted - positions[tap]) * self.effects[:, tap]
                 largest, positions[tap] = max(largest, abs(wanted - positions[tap])), wanted

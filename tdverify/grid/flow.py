@@ -16,6 +16,7 @@ from tdverify.grid.units import unit
 from tdverify.grid.variables import Kind, Variable
 
 LEAST_BREACH = 1e-6  # MW, Mvar or hundredths of a p.u.: well above the power flow's own error
+_MANY = 1500  # quantities
 LOADING_UNIT = 20.0  # the points of loading that weigh as much as 1 MW
 
 
@@ -70,6 +71,11 @@ class PowerFlow:
     def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
         """`solve` of each, by a faster method if there is one. The checks confirm its extremes by `solve`."""
         return [self.solve(hour, values) for values in dispatches]
+
+    @property
+    def is_slow(self) -> bool:
+        """A dispatch takes hundredths of a second, so fewer are sampled and more are aimed."""
+        return len(self.quantities) > _MANY and not (self.screens and not self.controls)
 
     def columns(self, *kinds: Kind) -> list[int]:
         """Where the quantities of these kinds stand."""

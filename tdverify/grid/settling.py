@@ -50,9 +50,11 @@ class Settling:
         self.readings = [flow.places[Kind.READING.of(control.name)] for control in controls]
         self._low, self._high = np.array([(c.lowest, c.highest) for c in controls], float).reshape(-1, 2).T
         self.switched = np.array([control.switched for control in controls], dtype=bool)
-        self._last: Vector | None = None
+        self._last: Vector | None = None  # the positions of the last corner
+        self._rest: Vector | None = None  # and of the last state of rest
         self._ties = flow.columns(Kind.TIE_MW, Kind.TIE_MVAR)
         self._local: tuple[Vector, Vector] | None = None  # an exchange, and `by_position` there
+        self._rested: set[bytes] = set()  # settings of the capacitors
         self._tripping: dict[bytes, Vector] = {}  # positions from which protection opened
 
     def given(self, values: Values, positions: Vector | None) -> dict[str, float]:
@@ -82,17 +84,19 @@ class Settling:
 
     def rests(self, values: Values, most: int) -> list[Vector] | None:
         """States in which the solver's own controls rest, from up to `most` starts near the corners."""
-        if (state := self._settle(values, self._last)) is None or not self._names:
+        if (state := self._settle(values, self._rest)) is None or not self._names:
             return None if state is None else [state]
-        self._last, guesses = state[self.places], self._predicted(state, None)
+        self._rest, guesses = state[self.places], self._predicted(state, None)
+        self._rested.add(self._rest[self.switched].tobytes())
         excess = self._expected(values, state, guesses, anew=False)
         order = [*sorted(_telling(excess, set())), *self._random.permutation(len(guesses)).tolist()]
         starts = [self.bands.whole(guesses[k][1], guesses[k][0]) for k in [*dict.fromkeys(order)][:most]]
         found = [state]
-        for start in (*starts, *self._mixed(state, guesses, excess)):
-            if not any(np.array_equal(start, each[self.places]) for each in found):
-                rest = self.flow.settle_near(self.hour, self.given(values, start))
-                found += [] if rest is None else [self._noted(rest, start)]
+        for start in starts:
+            found += self._near_rest(values, start, found)
+        for _ in range(1 if self.flow.is_slow else 2):
+            for start in list(self._worsened(found)):
+                found += self._near_rest(values, start, found)
         again = (self._settle(values, start) for start in list(self._tripping.values()))
         return found + [each for each in again if each is not None]
 
@@ -158,16 +162,29 @@ class Settling:
         return changes
 
     def _settle(self, values: Values, start: Vector | None) -> Vector | None:
-        state = self.flow.settle(self.hour, self.given(values, start))
-        return None if state is None else self._noted(state, start)
+        return self._noted(self.flow.settle(self.hour, self.given(values, start)), start)
 
-    def _noted(self, state: Vector, start: Vector | None) -> Vector:
-        """Protection can open before the controls have moved, so such a start is tried from now on."""
-        if self._names and state[self.guards].max(initial=0) > 100:
-            start = state[self.places] if start is None else start
-            self._tripping.setdefault(start[self.switched].tobytes() + (start // 4).tobytes(), start)
-            if len(self._tripping) > MOST_CORNERS // 2:
-                del self._tripping[next(iter(self._tripping))]
+    def _near_rest(self, values: Values, start: Vector, known: list[Vector]) -> list[Vector]:
+        if any(np.array_equal(start, each[self.places]) for each in known):
+            return []
+        rest = self._noted(self.flow.settle_near(self.hour, self.given(values, start)), start)
+        return [] if rest is None else [rest]
+
+    def _noted(self, state: Vector | None, start: Vector | None) -> Vector | None:
+        """Protection can open before the controls have moved, so such a start is tried from then on.
+
+        That counts only if the capacitors have been seen to rest so, at this dispatch or at another.
+        """
+        if state is None or not self._names:
+            return state
+        if state[self.guards].max(initial=0) <= 100:
+            self._rested.add(state[self.places][self.switched].tobytes())
+            return state
+        if start is not None and start[self.switched].tobytes() not in self._rested:
+            return None
+        start = state[self.places] if start is None else start
+        if len(self._tripping) < MOST_CORNERS:
+            self._tripping.setdefault(np.r_[start[self.switched], start.sum() // 4].tobytes(), start)
         return state
 
     def _passing(self, values: Values, starts: list[Vector]) -> list[Corner]:
@@ -216,15 +233,17 @@ class Settling:
         states = [self._moved(state, positions, side, steps) for side, positions in guesses]
         return self.flow.excess(np.reshape(states, (len(guesses), len(state))), self._bounds)
 
-    def _mixed(self, state: Vector, guesses: list[_Guess], excess: Vector) -> Iterator[Vector]:
-        """For the nearest limit, the start with each regulator at the side that is worse for it."""
-        if len(self.bands.taps) > 1 and excess.max(initial=-np.inf) > -_NEAR:
-            guess, limit = np.unravel_index(excess.argmax(), excess.shape)
-            start = guesses[guess][1]
-            seen = state[self.readings] + self.bands.effects @ (start - state[self.places])
-            yield self.bands.mixed(
-                start, seen, self.flow.signs[limit] * self.by_position[self.flow.limited[limit]]
+    def _worsened(self, rests: list[Vector]) -> Iterator[Vector]:
+        """For the nearest limits, starts with each control on the side that is worse for that limit."""
+        excess = self.flow.excess(np.array(rests), self._bounds)
+        nearest = np.argsort(-excess.max(axis=0))[: 1 if self.flow.is_slow else 6]
+        for limit in nearest[excess.max(axis=0)[nearest] > -_NEAR].tolist() if len(self._names) > 1 else ():
+            state, steps = (
+                rests[excess[:, limit].argmax()],
+                self._local[1] if self._local else self.by_position,
             )
+            change = self.flow.signs[limit] * steps[self.flow.limited[limit]]
+            yield self.bands.worsened(state[self.places], state[self.readings], change)
 
     @cached_property
     def _bounds(self) -> Vector:

@@ -91,7 +91,12 @@ class Regulator:
         return float(self._sign * controls.TapNumber)
 
     def place(self, position: float) -> None:
-        self._dss.Text.Command = f'Edit "{self.element}" wdg={self._tapped} tap={self._tap(position)!r}'
+        kind, _, name = self.element.partition(".")
+        if kind == "transformer":  # unlike an Edit, this leaves the rest of the admittances as they are
+            units = self._dss.ActiveCircuit.Transformers
+            units.Name, units.Wdg, units.Tap = name, self._tapped, self._tap(position)
+        else:
+            self._dss.Text.Command = f'Edit "{self.element}" wdg={self._tapped} tap={self._tap(position)!r}'
 
     def reading(self, signals: Any, position: float) -> Any:
         own = self._set

@@ -1,7 +1,6 @@
 """The child's side of a session: OpenDSS itself."""
 
 from collections.abc import Sequence
-from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from tdverify.grid.opendss.signals import Signals
 from tdverify.support.errors import InputError, Problem
 
 TOLERANCE_PU = 1e-9
-ACTING_TOLERANCE_PU = 1e-6
+ACTING_TOLERANCES_PU, _MANY_NODES = (1e-7, 1e-5), 1000  # on a small feeder, and on a large one
 # Tried next. On a three-wire section, rounding can keep the voltages to ground
 # from meeting the first, and a load can flicker between its model and the one below `vminpu`.
 FALLBACKS_PU = (1e-7, 1e-5, 1e-4, 1e-3)
@@ -31,6 +30,7 @@ CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's defa
 
 _NUDGE_MW, _OUTWARDS_PU = 1e-5, 0.01
 _SMOOTH_MODELS = (1, 2, 5)  # of a load, at the edges of its voltage range
+_KEEP_FACTORS = 2  # ReuseSymbolicFactorization: a tap or a capacitor changes only its own entries
 _UNSETTLED = 485  # OpenDSS's error number for controls that are still moving
 
 
@@ -56,7 +56,7 @@ class Simulator:
 
         DSS.AllowDOScmd = DSS.AllowEditor = DSS.AllowForms = DSS.AllowChangeDir = False
         DSS.Text.Commands("Clear\nSet DefaultBaseFrequency=60")
-        DSS.DataPath = folder
+        DSS.DataPath, DSS.YMatrix.SolverOptions = folder, 0
         self._dss, self._circuit, self._connections = DSS, DSS.ActiveCircuit, connections
         for statement in statements:
             self._run(statement)
@@ -71,8 +71,11 @@ class Simulator:
         self._active, self._free, self._curves = active, True, False
         self._controls: list[Regulator | Capacitor] = []
         self._jacobian: Jacobian | None = None
+        large = len(connections.voltages) > _MANY_NODES
+        self._tolerance_pu = ACTING_TOLERANCES_PU[large] if active else TOLERANCE_PU
         if active:
             self._find_devices()
+            DSS.YMatrix.SolverOptions = _KEEP_FACTORS
         return settled
 
     def inventory(self) -> Inventory:
@@ -105,21 +108,23 @@ class Simulator:
             self._place(start)
             if rounds or self._curves:
                 opened = self._act(start, rounds)
-        tolerance = tolerance_pu or (ACTING_TOLERANCE_PU if self._active else TOLERANCE_PU)
-        settled = partial(self._converges, tolerance, FEW_ITERATIONS, rough=self._active and not rounds)
-        if opened is None or not (settled() and np.isfinite(self._signals.volts).all()):
+        tolerance = tolerance_pu or self._tolerance_pu
+        iterations = FEW_ITERATIONS // (2 if self._active else 1)
+        if opened is None or not (
+            self._converges(tolerance, iterations, rough=self._active and not rounds)
+            and np.isfinite(self._signals.volts).all()
+        ):
             self._signals.volts[:] = self._settled_volts  # the next solution starts from these
             return None
         if self._jumps and not tolerance_pu and (rounds or not self._active):
-            self._to_outer_solution(tolerance)
+            self._to_outer_solution(iterations)
         state = Phasors(*(each[..., 0] for each in self._measure(self._signals.read()[:, None])))
         state.devices[[2 * len(self._controls) + device for device in opened]] = OPENED
         return state
 
     def slopes(self, dispatch: Vector, positions: Vector | None) -> tuple[Phasors, Phasors] | None:
         """The solution, and its slopes by each MW and then each Mvar. Inverters' curves stand still."""
-        tolerance_pu = ACTING_TOLERANCE_PU if self._active else TOLERANCE_PU
-        if (state := self.solve(dispatch, positions, 0, tolerance_pu)) is None:
+        if (state := self.solve(dispatch, positions, 0, self._tolerance_pu)) is None:
             return None
         self._jacobian = self._jacobian or Jacobian(self._dss, self._signals, self._connections.ders)
         volts, signals, changes = self._signals.volts.copy(), self._signals.read(), []
@@ -131,7 +136,7 @@ class Simulator:
         above, below = (self._measure(signals[:, None] + way * nudges) for way in (1, -1))
         return state, Phasors(*((a - b) / (2 * _NUDGE_MW) for a, b in zip(above, below, strict=True)))
 
-    def _to_outer_solution(self, tolerance_pu: float) -> None:
+    def _to_outer_solution(self, iterations: int) -> None:
         """A load that jumps at `vminpu` or `vmaxpu` leaves two solutions. This finds the one further out."""
         volts, solution = self._signals.volts, self._circuit.Solution
         inner, sizes = (
@@ -139,7 +144,7 @@ class Simulator:
             np.abs(volts[self._across[0]] - volts[self._across[1]]) / self._bases[:, 0],
         )
         volts[self._across] *= 1 + _OUTWARDS_PU * np.sign(sizes - 1)
-        solution.Tolerance, solution.MaxIterations = max(tolerance_pu, solution.Tolerance), FEW_ITERATIONS
+        solution.MaxIterations = iterations
         if not (self._run(DssCommand("Solve", self._file)) and solution.Converged):
             volts[:] = inner
 
@@ -211,7 +216,7 @@ class Simulator:
         fallbacks = (each for each in FALLBACKS_PU if each > tolerance_pu)
         for tolerance in (tolerance_pu, *fallbacks, *[ROUGH_PU] * rough):
             self._circuit.Solution.Tolerance = tolerance
-            self._circuit.Solution.MaxIterations = iterations
+            self._circuit.Solution.MaxIterations = iterations * (4 if tolerance >= FALLBACKS_PU[-1] else 1)
             if self._run(DssCommand("Solve", self._file)) and self._circuit.Solution.Converged:
                 return True
         return False

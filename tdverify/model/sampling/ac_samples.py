@@ -57,12 +57,13 @@ class AcSamples:
     def cover(self) -> None:
         """Visit interior points, each voltage's and flow's extremes, every facet, and random vertices."""
         sampler = self.sampler
-        inside = np.array([sampler.centre, *(sampler.interior() for _ in range(INTERIOR_POINTS - 1))])
+        count = INTERIOR_POINTS // (3 if self.flow.is_slow else 1)
+        inside = np.array([sampler.centre, *(sampler.interior() for _ in range(count - 1))])
         self.visit(inside)
         self.visit_vertices(np.array(pushing_directions(self._recoverer.model, sampler.variables)))
         beyond = [sampler.crossing(row).beyond for row in range(len(sampler.normals))]
         self.visit(sampler.pull_in(np.reshape(beyond, sampler.normals.shape)), sampler.normals)
-        self.visit_vertices(sampler.random_directions(RANDOM_VERTICES))
+        self.visit_vertices(sampler.random_directions(RANDOM_VERTICES // (3 if self.flow.is_slow else 1)))
 
     def visit(self, points: Vector, directions: Vector | None = None) -> None:
         """Solve dispatches, each found by going in its direction."""

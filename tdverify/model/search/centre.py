@@ -37,7 +37,7 @@ def safe_centre(
 
 
 def _kept(gauge: Gauge, point: Vector) -> Measure | None:
-    rests = gauge.settling.every_rest(gauge.named(point), nudge=gauge.is_small)
+    rests = gauge.settling.every_rest(gauge.named(point), nudge=not gauge.flow.is_slow)
     return gauge.keep(point, rests) if rests and gauge.beyond(np.array(rests)).max(initial=-1) < 0 else None
 
 

@@ -17,7 +17,6 @@ from tdverify.support.errors import UndecidedError
 # Rows stand this far inside their limits, for the breaches that no sample meets.
 CUSHION_PU, CUSHION_SHARE = 2e-4, 2.5e-3
 TOO_NEAR = 0.5  # of a cushion: a dispatch that uses more gets a cut. One that uses all is a breach
-_SMALL = 1500  # quantities: on a network with fewer, the controls run from every start at every dispatch
 _NEAR_PICKUP = 80.0  # %
 STARTS = 2  # from which the solver's own controls run, at a dispatch
 
@@ -56,7 +55,6 @@ class Gauge:
         self._tolerance = LEAST_BREACH * flow.weights / 2
         self.cushions = np.where(voltages, CUSHION_PU, CUSHION_SHARE * np.abs(self.bounds)).clip(min=1e-6)
         self.cushions *= 2 if len(flow.controls) > 1 else 1
-        self.is_small = len(flow.quantities) < _SMALL
         self._guarded = np.array([limit.kind is Kind.PICKUP for limit in flow.limits], dtype=bool)
         self.solved = 0
         self._pinched = np.zeros(len(self.bounds), dtype=bool)
@@ -173,8 +171,8 @@ class Gauge:
     def _rests(self, values: dict[str, float], corners: list[Corner], doubt: bool) -> list[Vector] | None:
         """From more starts where they cost little, or where protection is near opening."""
         guarded = any(each.state[self.settling.guards].max(initial=0) > _NEAR_PICKUP for each in corners)
-        if self.is_small or guarded:
-            return self.settling.every_rest(values, nudge=self.is_small)
+        if guarded or not self.flow.is_slow:
+            return self.settling.every_rest(values, nudge=not self.flow.is_slow)
         return self.settling.rests(values, 2 * STARTS if doubt else STARTS)
 
     def _resting_corners(self, point: Vector) -> list[Corner]:
