@@ -12,7 +12,9 @@ from tdverify.geometry.integers import Floats as Vector
 from tdverify.grid.limits import SOLUTION, Affine, Limit
 from tdverify.grid.slopes import Tangent
 from tdverify.grid.variables import Kind
+from tdverify.model import HourModel
 from tdverify.model.search.gauge import TOO_NEAR, Gauge, Measure
+from tdverify.model.search.probes import safest
 from tdverify.model.search.shapes import Shapes
 from tdverify.model.tangent.tangents import Decimals
 
@@ -41,11 +43,11 @@ class Cutter:
 
     def __init__(self, gauge: Gauge, centre: Measure, reach: Vector, shapes: Shapes | None) -> None:
         self._shapes = shapes
-        self._gauge, self._centre, self._reach = gauge, centre, reach
+        self._gauge, self.centre, self._reach = gauge, centre, reach
 
     def cut(self, breach: Measure, shaped: Collection[int] = ()) -> Cut:
         """`shaped` are the limits that have a row of the formulation's shape already."""
-        safe, unsafe = self._crossing(self._centre, breach, _CLOSE)
+        safe, unsafe = self._crossing(self.centre, breach, _CLOSE)
         if (
             unsafe.corner is not None
             and unsafe.worst <= _CLOSE
@@ -69,10 +71,49 @@ class Cutter:
             return None
         return moved and moved._replace(moved=True)
 
+    def slid(self, cut: Cut, end: Measure, free: HourModel, spare: Vector) -> "tuple[Cut, Cutter] | None":
+        """The limit's tangent as near to `end` as leaves the centre's MW safe, and a cutter that keeps that.
+
+        The safe dispatches need not form a convex set, so rows that keep the idle Mvar can lose much MW.
+        The centre may move by `spare`, within `free`.
+        """
+        gauge, start, found, share = self._gauge, self.centre.point, None, 0.0
+        for step in (1.0, *0.5 ** np.arange(1, 2 if gauge.flow.is_slow else 6)):
+            (there,) = gauge.measure((start + (share + step) * (end.point - start))[None])
+            if not there.corners:
+                continue
+            normal = gauge.towards(
+                gauge.local(there.point, there.corners[there.holders[cut.number]]), cut.number
+            )
+            most = float(normal @ there.point - there.excess[cut.number] * gauge.cushions[cut.number])
+            if centre := self._centre_within(normal, most - _AIM * gauge.cushions[cut.number], free, spare):
+                cutter = Cutter(gauge, centre, self._reach, self._shapes)
+                fresh = cutter._rounded(cut.number, normal, most, tangent=True)._replace(breach=cut.breach)
+                found, share = (fresh, cutter), share + step
+                if share == 1:
+                    break
+        return found
+
+    def _centre_within(self, normal: Vector, most: float, free: HourModel, spare: Vector) -> Measure | None:
+        gauge, start = self._gauge, self.centre.point
+        if (beyond := normal @ start - most) <= 0:
+            return self.centre
+        far = safest(
+            free,
+            gauge.flow.inputs,
+            normal[None] / beyond,
+            np.array([most / beyond]),
+            (start - spare, start + spare),
+        )
+        if far is None or normal @ far > most:
+            return None
+        (moved,) = gauge.measure((start + (far - start) * beyond / (normal @ (start - far)))[None], real=True)
+        return moved if moved.worst < -1 else None
+
     def _most(self, normal: Vector, index: int, breach: Measure, spare: float) -> float | None:
         cushion = self._gauge.cushions[index]
         most = float(normal @ breach.point - (breach.excess[index] + spare) * cushion)
-        return most if most - normal @ self._centre.point > cushion / 2 else None
+        return most if most - normal @ self.centre.point > cushion / 2 else None
 
     def _shaped(self, index: int, breach: Measure, spare: float) -> Cut | None:
         limit = self._gauge.flow.limit(index, self._gauge.hour)
@@ -91,7 +132,7 @@ class Cutter:
         like, slow = unsafe.corner, False
         while (
             unsafe.worst > close
-            and self._length(safe, unsafe) > _FINEST * self._length(self._centre, unsafe) + 1e-7
+            and self._length(safe, unsafe) > _FINEST * self._length(self.centre, unsafe) + 1e-7
         ):
             share = 0.5
             if not slow and close > 0 and np.isfinite(unsafe.worst) and np.isfinite(safe.worst):
@@ -110,12 +151,12 @@ class Cutter:
 
     def _before(self, safe: Measure, unsafe: Measure) -> Cut:
         """Across the way at its last safe dispatch: along what makes the jump, or else square to the way."""
-        gauge, way = self._gauge, unsafe.point - self._centre.point
+        gauge, way = self._gauge, unsafe.point - self.centre.point
         index, normals = -1, [way / gauge.units**2]
         room = 1.0
         if corner := unsafe.corner:
             index, local = int(unsafe.excess.argmax()), gauge.local(unsafe.point, corner)
-            room = float(min(1 - self._centre.excess[index], 1e4) * gauge.cushions[index])
+            room = float(min(1 - self.centre.excess[index], 1e4) * gauge.cushions[index])
             normals.insert(0, self._gauge.towards(local, index))
             readings = np.array(gauge.settling.readings, dtype=np.intp)
             readings = readings[gauge.settling.switched] if corner.side else readings
@@ -132,12 +173,12 @@ class Cutter:
             each for each in normals if each @ way > 0.1 * np.abs(each) @ np.abs(way) or each is normals[-1]
         )
         normal = normal * room / max(normal @ way, 1e-12)
-        inner = self._centre.point + (1 - _FINEST) * (safe.point - self._centre.point)
+        inner = self.centre.point + (1 - _FINEST) * (safe.point - self.centre.point)
         return self._rounded(index, normal, float(normal @ inner), tangent=False)
 
     def _rounded(self, index: int, normal: Vector, most: float, *, tangent: bool) -> Cut:
         """In short decimals, which keep the centre whatever they do elsewhere."""
-        gauge, centre = self._gauge, self._centre.point
+        gauge, centre = self._gauge, self.centre.point
         limit = SOLUTION if index < 0 else gauge.flow.limit(index, gauge.hour)
         sign, room = 1 if limit.upper else -1, max(most - float(normal @ centre), 0.0)
         error = max(min(gauge.cushions[index] / 5 if tangent else np.inf, room * _FINEST), 1e-10)

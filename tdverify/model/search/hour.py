@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from tdverify.model.search.rows import with_rows
 from tdverify.model.search.shapes import Shapes
 
 MAX_ROUNDS = 150
-LOOSENINGS = 3  # of rows that hold an end of the region back for nothing
+LOOSENINGS, SLIDES = 3, 3  # of rows that hold an end of the region back for nothing
+_ROOMY, _GAIN = 12.0, 0.003  # cushions of room that are worth a slide, and the share of MW that it must gain
 _MEASURED = 5  # dispatches in a round, where each costs a solution of its own
 _WITHIN_REACH = -15.0  # cushions: a dispatch that is predicted further inside every limit is not measured
 _CONFIRMING = 1000  # dispatches; fewer on a path, on a large network, and under acting controls
@@ -53,9 +55,9 @@ class HourSearch:
         self._count, self._ties = len(boxes), lacking_ties(base)
         self._free = view(with_rows(base, SearchedRows()))
         self._is_wide = len([name for name in self._free.kept if name != COST]) > 3
-        self._has_free_mvar = [
-            der.power_factor is None and not study.feeder.commitment for der in study.feeder.ders
-        ]
+        # The Mvar that the ISO does not see may change at the centre.
+        hidden = not (study.feeder.commitment or of_kind(self._free.kept, Kind.TIE_MVAR))
+        self._spare = self._reach * [hidden and name.kind is Kind.DER_MVAR for name in flow.inputs]
         shaped = self._is_wide and base.certificate is None and not self._ties
         self._shapes = Shapes(base, flow.inputs, self._idle) if shaped else None
         self._cuts: list[Cut] = []
@@ -217,7 +219,7 @@ class HourSearch:
         return moved
 
     def _widen(self) -> None:
-        """Find the ends, and then all the rest. If AC then has much room at an end, try another centre."""
+        """Find the ends, and then all the rest. If AC then has much room at an end, try other rows."""
         for attempt in range(LOOSENINGS + 1):
             if not (probes := self._close_in(only_ends=True)):
                 return
@@ -232,19 +234,18 @@ class HourSearch:
                 self._cuts = [cut for cut in self._cuts if not self._is_needless(cut, ends, 2)]
             else:
                 break
-        tried = []
-        for _ in range(2):
+        best, widest = -np.inf, (self._cuts, self._cutter)
+        for slides in range(SLIDES, -1, -1):
             if not (probes := self._close_in()):
                 break
             ends = self._measure(probes.dispatches(probes.ends()))
             span = float(np.ptp([each.point[: self._count].sum() for each in ends]))
-            tried.append((span, list(self._cuts), self._cutter))
-            if len(tried) > 1 or not (
-                any(self._is_needless(cut, ends, 25) for cut in self._cuts) and self._recentre(ends[0])
-            ):
+            if span < best * (1 + _GAIN):
                 break
-        if tried:
-            _, self._cuts, self._cutter = max(tried, key=lambda each: each[0])
+            best, widest = span, (list(self._cuts), self._cutter)
+            if not (slides and self._slide(ends)):
+                break
+        self._cuts, self._cutter = widest
 
     def _is_needless(self, cut: Cut, ends: Sequence[Measure], room: float) -> bool:
         """Whether it is a tangent that holds an end where AC has so many cushions of room."""
@@ -263,23 +264,17 @@ class HourSearch:
         self._measured = {}
         return self._measure(np.array([end.point for end in ends]))
 
-    def _recentre(self, end: Measure) -> bool:
-        """Start again from the centre's MW, with as much of the end's Mvar as is safe there.
-
-        The safe dispatches need not form a convex set, so rows that keep the idle Mvar can lose much MW.
-        """
-        if of_kind(self._free.kept, Kind.TIE_MVAR):
-            return False
-        mvar, start = slice(self._count, 2 * self._count), self._centre.point
-        way = np.zeros(len(start))
-        way[mvar] = (end.point - start)[mvar] * self._has_free_mvar
-        share, found = 0.0, None
-        for step in 0.5 ** np.arange(1, 7 if way.any() else 0):
-            (trial,) = self._gauge.measure((start + (share + step) * way)[None], real=True)
-            share, found = (share + step, trial) if trial.worst < -2 else (share, found)
-        if found:
-            self._cuts, self._cutter = [], Cutter(self._gauge, found, self._reach, self._shapes)
-        return found is not None
+    def _slide(self, ends: Sequence[Measure]) -> bool:
+        """Take a row again nearer to an end that it holds back for nothing. Returns whether there was one."""
+        for cut, end in product(self._cuts, ends):
+            if self._is_needless(cut, [end], _ROOMY) and not cut.shaped:
+                if (slid := self._cutter.slid(cut, end, self._free, self._spare)) is None:
+                    continue
+                fresh, self._cutter = slid
+                kept = (each for each in self._cuts if not each.excludes(self._cutter.centre.point))
+                self._cuts = [*(each for each in kept if each is not cut), fresh]
+                return True
+        return False
 
     def _confirm(self, probes: Probes) -> int | None:
         """How many fresh dispatches were found safe, or None after cutting off some that were not."""
