@@ -10,7 +10,7 @@ from tdverify.grid.limits import idle
 from tdverify.grid.settling import Settling
 
 STARTS = 3  # aimed by the controls' readings, at each dispatch
-BLIND_EVERY = 12  # dispatches of a slow network, or each of another, they are also pushed with no reading
+BLIND_EVERY = 3, 12  # dispatches, they are also pushed with no reading: on a quick network, and a slow one
 
 
 class ActingFlow(PowerFlow):
@@ -20,7 +20,7 @@ class ActingFlow(PowerFlow):
         self._plant, self._seed, self._count = plant, seed, 0
         self.solver, self.feeder, self.inputs = plant.solver, plant.feeder, plant.inputs
         self.quantities, self.limits = plant.quantities, plant.limits
-        self._blind_every = BLIND_EVERY if plant.is_slow else 1
+        self._blind_every = BLIND_EVERY[plant.is_slow]
         self._settling: Settling | None = None
 
     @property

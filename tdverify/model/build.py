@@ -5,8 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 from tdverify.geometry.integers import Floats as Vector
-from tdverify.grid import Formulation, Hour, Study
+from tdverify.grid import Formulation, Hour, Study, View
 from tdverify.grid.limits import SearchedRows, idle
+from tdverify.grid.variables import Kind, of_kind
 from tdverify.model import HourModel, Model
 from tdverify.model.formulations import formulate
 from tdverify.model.search.rows import bare_hour, with_rows
@@ -15,6 +16,7 @@ from tdverify.support.parallel import run_each
 from tdverify.support.progress import Progress, counting_hours, silent
 from tdverify.support.wording import count
 
+_OFFER_ERROR = 0.01  # of its span
 HOURS_IN_A_PART = 4  # each starts from the last. Fixed, so that no row depends on the number of cores
 
 
@@ -73,9 +75,17 @@ def _search(base: Model, hours: Sequence[Hour]) -> dict[int, HourModel]:
 
 
 def _shuts_out_idle(model: Model, hour: Hour) -> bool:
+    """An offer shows the idle dispatch by its exchange alone, which a tangent can miss by its losses."""
     from tdverify.grid.baseline import idle_breaches
     from tdverify.model.recovery.recoverer import Recoverer
+    from tdverify.model.search.exchange import exchange_ranges
 
     study, values, own = model.study, idle(model.feeder, hour), model.hours[hour.number]
-    own = replace(own, kept=tuple(name for name in own.variables if name in values))
-    return Recoverer(own).distance_mw(values) > 1e-9 and idle_breaches(study.plant(), hour) == []
+    by_ders = replace(own, kept=tuple(name for name in own.variables if name in values))
+    outside = Recoverer(by_ders).distance_mw(values) > 1e-9
+    if not outside and study.view is View.OFFER and study.formulation is Formulation.TANGENT:
+        most_export, most_import = exchange_ranges(view_hour(study, own))["all"]
+        state = study.plant().run(hour.number, values).values
+        mw = sum(state[name] for name in of_kind(state, Kind.TIE_MW))
+        outside = max(mw - most_import, -mw - most_export) > _OFFER_ERROR * (most_export + most_import) > 0
+    return outside and idle_breaches(study.plant(), hour) == []

@@ -96,6 +96,8 @@ def _figures(stats: AcStatistics, solver: str) -> dict[str, Any]:
     }
     if stats.counts["fractional"]:
         figures["fractional_status_points"] = stats.counts["fractional"]
+    if stats.counts["hunting"]:
+        figures["hunting_points"] = int(stats.counts["hunting"])
     errors = {
         "voltage_error_percent": stats.voltage_percent,
         "flow_error_mw": stats.flow_mw,

@@ -101,6 +101,11 @@ def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
         )
     if passed(checks, "ac") and checks["ac"].figures.get("breaching_points"):
         yield f"Some dispatches in the region break a limit under AC, within the study's thresholds.{_ADVICE}"
+    if "ac" in checks and (hunting := checks["ac"].figures.get("hunting_points")):
+        yield (
+            f"The controls hunt at {hunting:,} of {checks['ac'].figures['points']:,} sampled dispatches. "
+            "They were judged where they stood when their rounds ran out."
+        )
     if undone := _undone_by_controls(checks):
         yield (
             f"When regulators, capacitors, inverters and protection act, {undone} of "

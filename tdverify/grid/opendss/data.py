@@ -45,6 +45,14 @@ class Leg(NamedTuple):
     base_v: float
 
 
+class Array(NamedTuple):
+    """A DER that is one of the script's PV systems, dimmed to its MW so that its curve still acts."""
+
+    der: int
+    name: str
+    irradiance_per_kw: float
+
+
 @dataclass(frozen=True)
 class Connections:
     """What is measured in a circuit, and the legs of each DER in the feeder's order."""
@@ -52,6 +60,7 @@ class Connections:
     voltages: tuple[PhaseVoltage, ...] = ()
     conductors: tuple[Conductor, ...] = ()
     ders: tuple[tuple[Leg, ...], ...] = ()
+    arrays: tuple[Array, ...] = ()
 
 
 class Devices(NamedTuple):

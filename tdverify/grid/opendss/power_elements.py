@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 from tdverify.grid.opendss.bulk import Elements
 
+ON_CURVE = "follows an InvControl"
+
+_LEAST_YIELD = 0.9  # of an array, from its efficiency and its temperature
 _CONNECTION = ("Phases", "Bus1", "kV", "Conn")
 _FIXED_KVAR_MODELS = (4, 5)  # of a generator
 _NOISE = 1e-4  # of a rating, in the powers of a solution
@@ -28,6 +31,7 @@ class PowerElement(NamedTuple):
     power_factor: float | None = None  # if its kvar follows its kW; negative if their signs differ
     most_kvar: tuple[float, float] | None = None  # to which its inverter holds that kvar, either way
     irregular: str = ""  # why its kvar at any other kW is neither the same nor in proportion
+    irradiance_per_kw: float | None = None  # of a PV system that follows an InvControl
 
     @property
     def bus(self) -> str:
@@ -70,7 +74,7 @@ def power_elements(circuit: Any) -> Iterator[PowerElement]:
                 if kind == "Generator":
                     yield _generator(made, element, stated)
                 elif any(not names or made.name in names for names in curves):
-                    yield _inverter(made, element, stated)._replace(irregular="follows an InvControl")
+                    yield _on_curve(_inverter(made, element, stated), element)
                 else:
                     yield _inverter(made, element, stated)
 
@@ -118,6 +122,16 @@ def _inverter(unit: PowerElement, element: Any, stated: dict[str, Any]) -> Power
     if gives_way and full and unit.power_factor is None and "kvar" in stated:
         return unit._replace(irregular="has its kvar cut back by WattPriority or PFPriority")
     return unit
+
+
+def _on_curve(unit: PowerElement, element: Any) -> PowerElement:
+    """The irradiance makes up for the array's losses, but not for kW that the inverter holds back."""
+    unit = unit._replace(irregular=ON_CURVE)
+    if not unit.name.startswith("pvsystem."):
+        return unit
+    peak, irradiance = _numbers(element, "Pmpp", "Irradiance")
+    share = unit.kw / (peak * irradiance) if peak * irradiance > 0 else 1.0
+    return unit._replace(irradiance_per_kw=1 / (peak * (share if share > _LEAST_YIELD else 1) or 1))
 
 
 def _numbers(element: Any, *keys: str) -> list[float]:

@@ -101,6 +101,9 @@ class Simulator:
             generators.idx = index
             generators.kW = 1000 * share * mw[der]
             generators.kvar = 1000 * share * mvar[der]
+        for array in self._connections.arrays:
+            self._circuit.PVSystems.Name = array.name
+            self._circuit.PVSystems.Irradiance = 1000 * mw[array.der] * array.irradiance_per_kw
         opened: list[int] | None = []
         if self._active:
             self._hunting = False
@@ -239,8 +242,9 @@ class Simulator:
         """A generator of constant power for each leg, and the places of what `solve` reads."""
         circuit, connections = self._circuit, self._connections
         self._legs: list[tuple[int, int, float]] = []
+        arrays = {array.der for array in connections.arrays}
         for der, legs in enumerate(connections.ders):
-            for leg in legs:
+            for leg in () if der in arrays else legs:
                 bus = Parameter("", f"{leg.across[0]}.{leg.across[1].rpartition('.')[2]}").written
                 index = circuit.Generators.Count + 1
                 self._dss.Text.Command = (

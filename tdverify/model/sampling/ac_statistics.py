@@ -10,7 +10,7 @@ from tdverify.geometry.lp.floats import Vector
 from tdverify.grid.breaches import Breach
 from tdverify.grid.flow import LEAST_BREACH, PowerFlow
 from tdverify.grid.limits import Limit
-from tdverify.grid.variables import Kind
+from tdverify.grid.variables import HUNTING, Kind
 from tdverify.model.sampling.ac_samples import AcSamples
 
 PAIRS_AN_HOUR = 2000
@@ -80,6 +80,8 @@ class AcStatistics:
             unrecovered=samples.unrecovered,
             fractional=samples.fractional,
         )
+        if HUNTING in samples.flow.places:
+            self.counts["hunting"] += sum(state[samples.flow.places[HUNTING]] > 0 for state in samples.ac)
         if len(lost) < len(samples.points):
             points, linear, ac = (
                 np.delete(x, lost, axis=0) for x in (samples.points, samples.linear, samples.ac)

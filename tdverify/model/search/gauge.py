@@ -172,7 +172,7 @@ class Gauge:
         """From more starts where they cost little, or where protection is near opening."""
         guarded = any(each.state[self.settling.guards].max(initial=0) > _NEAR_PICKUP for each in corners)
         if guarded or not self.flow.is_slow:
-            return self.settling.every_rest(values, nudge=not self.flow.is_slow)
+            return self.settling.every_rest(values, nudge=not (self.flow.is_slow or self.solved % 4))
         return self.settling.rests(values, 2 * STARTS if doubt else STARTS)
 
     def _resting_corners(self, point: Vector) -> list[Corner]:

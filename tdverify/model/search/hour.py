@@ -30,6 +30,7 @@ _ROOMY, _GAIN = 12.0, 0.003  # cushions of room that are worth a slide, and the 
 _MEASURED = 5  # dispatches in a round, where each costs a solution of its own
 _WITHIN_REACH = -15.0  # cushions: a dispatch that is predicted further inside every limit is not measured
 _CONFIRMING = 1000  # dispatches; fewer on a path, on a large network, and under acting controls
+_CONFIRMING_PATH = 64
 _CONFIRMED_QUANTITIES = 1_500_000
 _MOVED_BY = 4.0  # cushions, doubled for each row that a limit has: a smaller error moves a row in
 
@@ -282,7 +283,7 @@ class HourSearch:
         count = _CONFIRMING
         if flow.controls or not flow.screens:
             count = min(count, _CONFIRMED_QUANTITIES // len(flow.quantities)) // (8 if flow.controls else 1)
-        count = max(min(count, 100 if probes.is_path else count), 12)
+        count = max(min(count, _CONFIRMING_PATH if probes.is_path else count), 12)
         if flow.screens and not flow.controls:
             points, batch = self._spread(probes, count), _CONFIRMING
         else:  # half are the worst that the slopes expect, and half are taken as they come

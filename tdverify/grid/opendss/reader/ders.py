@@ -1,7 +1,7 @@
 """The DERs of a three-phase feeder: where each hangs, and which of the script's units they replace."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from tdverify.files.tables import Record
@@ -12,14 +12,15 @@ from tdverify.grid.bus_names import MAX_NAME_LENGTH, plain_name
 from tdverify.grid.inputs.ders import AS_REPLACED, read_der_table
 from tdverify.grid.inputs.spec import Spec
 from tdverify.grid.inverters import UNBOUNDED, ranges, rating_around
-from tdverify.grid.opendss.data import Leg
+from tdverify.grid.opendss.data import Array, Leg
 from tdverify.grid.opendss.inventory import Inventory
-from tdverify.grid.opendss.power_elements import PowerElement
+from tdverify.grid.opendss.power_elements import ON_CURVE, PowerElement
 from tdverify.grid.opendss.reader.selections import BusFinder
 from tdverify.grid.opendss.reader.units import in_mw, named
 from tdverify.grid.opendss.topology import Topology
 from tdverify.grid.rounding import precise
 from tdverify.support.errors import InputError, Problem
+from tdverify.support.wording import Remark
 
 
 class DerPlacement:
@@ -29,6 +30,7 @@ class DerPlacement:
         self.spec, self.top, self.edits, self.notes = spec, top, edits, notes
         self.legs: dict[str, tuple[Leg, ...]] = {}  # by DER
         self.replaced: set[str] = set()
+        self.on_curves: dict[str, PowerElement] = {}  # by DER
 
     def ders(self, inventory: Inventory, topology: Topology, units: list[PowerElement]) -> list[Der]:
         """Those of the table, then any that the `generators` key makes. Raises InputError for a bad table."""
@@ -57,7 +59,7 @@ class DerPlacement:
         for unit in units if self.spec.generators == "ders" else ():
             if unit.name.startswith("load.") or unit.name in self.replaced:
                 continue
-            if unit.irregular:
+            if unit.irregular and not (self.spec.active and unit.irradiance_per_kw):
                 self.notes.append(f"{unit.name} {unit.irregular}, so it stays as it is, and is no DER.")
             else:
                 ders.append(self._own_der(unit, topology, ders))
@@ -67,7 +69,9 @@ class DerPlacement:
         name = plain_name(unit.name.replace(".", "_"))[:MAX_NAME_LENGTH]
         if name in (der.name.casefold() for der in others):
             self.top.reject("generators", f"makes a DER {name}, which is the name of another DER too")
-        der = der_of(unit, name)
+        der = der_of(
+            unit._replace(kvar=0.0, power_factor=None, most_kvar=None) if unit.irregular else unit, name
+        )
         low, high, *_ = ranges(der)
         if (low, high) != (der.p_min_mw, der.p_max_mw):
             self.notes.append(f"The inverter of DER {name} allows only {float(low):g} to {float(high):g} MW.")
@@ -77,11 +81,34 @@ class DerPlacement:
 
     def _replace(self, der: Der, unit: PowerElement) -> None:
         self.replaced.add(unit.name)
+        if self.spec.active and unit.irradiance_per_kw and not any(ranges(der)[2:]) and der.p_min_mw >= 0:
+            self.on_curves[der.name] = unit
+            self.notes.append(f"DER {der.label} is {unit.name}, whose Mvar follows its curve.")
+            return
         self.edits.append(f"Disable {named(unit.name)}")
         self.notes.append(f"DER {der.label} replaces {unit.name}.")
         if unit.irregular or (unit.power_factor and der.power_factor is None):
             does = unit.irregular or f"holds a power factor of {unit.power_factor:.4g}"
             self.notes.append(f"{unit.name} {does}, but the Mvar of DER {der.label} is as its row says.")
+
+    def connected(self, ders: list[Der]) -> tuple[tuple[tuple[Leg, ...], ...], tuple[Array, ...]]:
+        units = ((index, self.on_curves.get(der.name)) for index, der in enumerate(ders))
+        arrays = (
+            Array(index, unit.name.partition(".")[2], unit.irradiance_per_kw or 0)
+            for index, unit in units
+            if unit
+        )
+        return tuple(self.legs[der.name] for der in ders), tuple(arrays)
+
+    def notices(self, inventory: Inventory) -> Iterator[str]:
+        """What acting controls mean for the DERs that were on a curve."""
+        if self.on_curves:
+            yield Remark(
+                "Some DERs follow their inverters' curves: their Mvar is no set point, and their MW a cap."
+            )
+        dropped = self.replaced - {unit.name for unit in self.on_curves.values()}
+        if any(unit.name in dropped and unit.irregular == ON_CURVE for unit in inventory.units):
+            yield "Some DERs replace an inverter on a curve. The region holds only with that curve off."
 
     def fixed(self, units: list[PowerElement], script: str) -> list[PowerElement]:
         """The units that no DER replaces, none of which may hold a voltage."""

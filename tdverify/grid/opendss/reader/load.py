@@ -99,9 +99,7 @@ class _StudyReader:
         feeder = Feeder(
             self.spec.name, buses, (), tuple(ders), (tie,), hours, self.spec.commitment, conductors=conductors
         )
-        connections = Connections(
-            tuple(topology.voltages), conductors, tuple(placing.legs[der.name] for der in ders)
-        )
+        connections = Connections(tuple(topology.voltages), conductors, *placing.connected(ders))
         changes = (hourly_edits(live, p.injections) if self.spec.profile else () for p in periods)
         edits = {
             p.number: self._statements([*self.edits, *each]) for p, each in zip(periods, changes, strict=True)
@@ -109,7 +107,7 @@ class _StudyReader:
         network = OpenDssNetwork(self.script, edits, connections, topology.layout(self.script.places))
         self._settle(network, soundness.tripped(inventory.controlled))
         network = replace(network, devices=self.session.devices())
-        frozen = () if self.spec.active else _frozen(inventory.controlled)
+        frozen = [*placing.notices(inventory)] if self.spec.active else _frozen(inventory.controlled)
         return Study(
             feeder,
             network=network,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from tdverify.grid.inputs.profile import Injection
-from tdverify.grid.opendss.power_elements import PowerElement
+from tdverify.grid.opendss.power_elements import ON_CURVE, PowerElement
 from tdverify.grid.opendss.script.tokens import Parameter
 from tdverify.grid.opendss.simulator import CONSTANT_POWER
 from tdverify.grid.rounding import shorten
@@ -35,7 +35,7 @@ def injection_of(unit: PowerElement) -> Injection:
 def hourly_edits(units: Sequence[PowerElement], injections: Sequence[Injection]) -> Iterator[str]:
     """The commands that give each unit its power in an hour.
 
-    A load keeps its own model. Any other unit that the profile changes becomes a constant power.
+    A load keeps its own model, and an inverter its curve. Any other that changes becomes a constant power.
     """
     for number, (unit, injection) in enumerate(zip(units, injections, strict=True)):
         if injection == injection_of(unit):
@@ -44,6 +44,11 @@ def hourly_edits(units: Sequence[PowerElement], injections: Sequence[Injection])
             scale = 1000 / unit.multiplier if unit.multiplier else 1000
             status = "" if unit.multiplier else " Status=Fixed"
             yield f"Edit {named(unit.name)} {_power(injection, scale)}{status}"
+        elif unit.irregular == ON_CURVE:
+            kw, per_kw = -1000 * injection.demand_sign * float(injection.mw), unit.irradiance_per_kw
+            yield f"Edit {named(unit.name)} " + (
+                f"Irradiance={kw * per_kw:.12g}" if per_kw else f"kW={kw:.12g}"
+            )
         else:
             connection = " ".join(f"{k}={Parameter('', v).written}" for k, v in unit.connection.items())
             power = _power(injection, -1000 * injection.demand_sign)
