@@ -92,9 +92,8 @@ class _LimitProver:
 
     def doubtful(self, limits: Conditions) -> Conditions:
         """Those that the box alone does not prove. One that nothing moves needs no margin for a solver."""
-        highest, deepest = (
-            self.enclosure.columns.highest(sign * limits.matrix) / limits.sizes for sign in (1, -1)
-        )
+        box = self.enclosure.columns
+        highest, deepest = (box.highest(each) / limits.sizes for each in (limits.matrix, -limits.matrix))
         margins = np.where(highest + deepest < MARGIN, MARGIN / 1000, MARGIN)
         return limits.chosen(np.flatnonzero(highest > -margins))
 

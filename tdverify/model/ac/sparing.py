@@ -58,7 +58,7 @@ class SparingSharpener(Sharpener):
         if choices:
             costs = [self.corners.losses(_leaning(each, cases, shares)).sum() for each, shares in choices]
             dear = min(costs) > self.corners.losses(bound.row).sum() + WORTH_A_SPLIT
-            loose = bound.gaps.sum() > self._beyond(bound.row) / 2  # or else the limit itself bends that much
+            loose = moved[-1].gaps.sum() > self._beyond(bound.row) / 2  # or else the limit itself bends
             if not (dear and loose and self.effort.splits < SPLITS_FOR_VALUE and len(cases) < MOST_CASES):
                 best, shares = choices[int(np.argmin(costs))]
                 return self._add(best, cases, shares)
