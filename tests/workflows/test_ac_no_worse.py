@@ -11,6 +11,7 @@ from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.grid.baseline import no_worse
 from tdverify.grid.load import load_study
 from tdverify.grid.study import Allowance
+from tdverify.model.ac import prover
 from tdverify.model.ac.stored_circuit import stored_circuit
 from tdverify.model.ac.widening import foreign_limit
 from tdverify.model.build import build_model
@@ -148,10 +149,12 @@ def test_a_limit_that_no_der_moves_needs_no_row_and_no_allowance(tmp_path, perce
     assert not [row for row in model.certificates[1]["rows"] if "line3" in row["limit"]]
 
 
-def test_mvar_groups_give_way_to_the_idle_point(tmp_path):
-    ders = ("3,0,1,-1,0", "2,0,1,-1,0", "1,0,1,0,0.1", "1,0,1,0,0.2")
-    model = model_of(Strained(f"{NO_WORSE}\nallowance_pu = 0.001", loadings=((0, 130),), ders=ders), tmp_path)
-    assert complaint(files_of(model)) is None and idle_distance(model) == 0
+def test_mvar_groups_give_way_to_the_idle_point(tmp_path, monkeypatch):
+    """One DER idles at the top of its range, and the other at the bottom of its own."""
+    monkeypatch.setattr(prover, "choose_groups", lambda _rows, _box, _directions, free, _ranges: [free])
+    model = model_of(Strained(loadings=((3, 130),), ders=("3,0,1,-1,0", "5,0,1,0,2")), tmp_path)
+    assert complaint(files_of(model)) is None and idle_distance(model, with_mvar=True) == 0
+    assert model.certificates[1]["mvar_groups"] == [["qg_d0"], ["qg_d1"]]
 
 
 def test_an_idle_point_that_cannot_be_proved_is_reported(tmp_path):
