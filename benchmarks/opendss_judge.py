@@ -72,7 +72,9 @@ class Judge:
                 raise
             self.circuit.CtrlQueue.ClearQueue()
             raise UnsettledError("the controls hunt") from None
-        if not self.circuit.Solution.Converged:
+        if not (
+            self.circuit.Solution.Converged and self.circuit.AllBusVmag.max() > 0
+        ):  # it may die in silence
             self.command("Init")
             raise UnsettledError("the power flow does not converge")
 
