@@ -17,6 +17,7 @@ class Survey:
     has_controls: bool
     has_voltage_limits: bool = False  # at every bus but the sources
     unrated_lines: int = 0
+    guessed_source: bool = False  # the network names none, so it is the first bus of the highest voltage
 
 
 def survey(network: str) -> Survey:

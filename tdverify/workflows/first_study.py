@@ -58,7 +58,8 @@ def draft_study(network: str, folder: Path) -> Draft:
         tie=_decimal(tie),
     )
     findings = (
-        f"The source is at bus {listing(found.sources)}; up to {_decimal(tie)} MW may cross there.",
+        f"The source is at bus {listing(found.sources)}; up to {_decimal(tie)} MW may cross there."
+        + " That bus is a guess, since the network names no source: check it." * found.guessed_source,
         f"ders.csv lists the network's {count(len(own), 'generator')}. Give each a price."
         if own
         else f"The network has no generator to dispatch, so ders.csv has a made-up one at bus {ders[0].bus}.",
