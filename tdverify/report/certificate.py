@@ -67,16 +67,16 @@ def region_report(
         region=region,
         sections=(
             *drawn.sections,
+            *private_sections.existing_section(existing),
             *map(_capacity_section, projected.capacity),
             public_sections.range_section(region),
             public_sections.files_section(projected, lp_move),
-            *private_sections.existing_section(existing),
             *private_sections.voltage_section(checks),
             *private_sections.margins_section(checks),
             *private_sections.notes_section(projected),
             *private_sections.limits_section(projected, row_limits),
         ),
-        findings=private_sections.clash_findings(projected),
+        findings=[*private_sections.clash_findings(projected), *private_sections.acting_findings(checks)],
         details={
             "clashes": private_sections.clashes(projected),
             "row_limits": row_limits,

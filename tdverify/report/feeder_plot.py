@@ -28,9 +28,14 @@ class Site(NamedTuple):
 
 
 def plot_feeder(
-    study: Study, *, stopping: Iterable[Limit], binding: Iterable[Limit], broken: Iterable[Limit]
+    study: Study,
+    *,
+    stopping: Iterable[Limit],
+    binding: Iterable[Limit],
+    broken: Iterable[Limit],
+    empty: bool = False,
 ) -> Plot:
-    """`stopping` limits set an end of the exchange, and `binding` ones make a row of the region."""
+    """`stopping` limits set an end of the exchange, and `binding` ones make a row, or clash if it is `empty`."""
     layout = study.network.layout(study.feeder)
     sites = _sites(study, layout)
     stops, binds, old = (
@@ -42,11 +47,11 @@ def plot_feeder(
     marked = {*sources, *(bus for _, bus in ders), *(bus for site in (*stops, *binds) for bus in site.buses)}
     drawing = _Drawing(place_buses(layout, marked))
     drawing.links(layout)
-    drawing.mark(old, "faint", "broken already")
+    drawing.mark(old, "purple", "broken already")
     crowded = len(ders) > _MOST_NAMED_DERS
     triangle = "m0-4l4 7h-8z" if crowded else "m0-9l8 14h-16z"
     drawing.symbols([bus for _, bus in ders], triangle, "der", "DER")
-    drawing.mark(binds, "red", "a limit behind a row of the region")
+    drawing.mark(binds, "red", "a limit that clashes" if empty else "a limit behind a row of the region")
     drawing.symbols(sources, "m-6-6h12v12h-12z", "source", "source")
     drawing.rings(stops)
     for site in stops[:_MOST_NAMED_LIMITS]:

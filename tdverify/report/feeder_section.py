@@ -32,6 +32,7 @@ def feeder_section(projected: ProjectedModel, model: Model, ends: Sequence[End])
             stopping=[limit for end in (*shown, *ends) for limit in end.limits],
             binding=_binding(projected, model),
             broken=[each.limit for each in model.study.existing if each.broken],
+            empty=len(projected.empty_hours) == len(projected.hours),
         ),
         *(_held_back(model, shown) if model.hours[number].merit_order else ()),
     ]

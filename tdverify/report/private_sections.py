@@ -156,6 +156,12 @@ def clash_findings(projected: ProjectedModel) -> list[str]:
     return findings
 
 
+def acting_findings(checks: Mapping[str, CheckResult]) -> list[str]:
+    """The first limit that broke when held controls were let act, which the public warning cannot name."""
+    found = (each for each in (checks["ac"].findings if "ac" in checks else ()) if "controls acting" in each)
+    return [f"In {each}." for each in found][:1]
+
+
 def _table_of(records: list[dict[str, Any]], caption: str) -> Table:
     columns = [f"{label} ({unit})" if unit else label for label, unit in map(label_and_unit, records[0])]
     return Table(columns, [list(record.values()) for record in records], caption)

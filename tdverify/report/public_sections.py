@@ -93,7 +93,9 @@ def files_section(projected: ProjectedModel, lp_move: float | None) -> Section:
         else f" MW (0.01 rad{' or $100' * (COST in projected.variables)} counts as 1 MW)"
     )
     rounding = "The region is unbounded, so rounding may have moved a row by any distance"
-    if lp_move is not None:
+    if lp_move is None and is_curve(projected.variables):
+        rounding = "An offer's cost has no upper bound, so none is given for its rounding"
+    elif lp_move is not None:
         rounding = f"Rounding moved no row by more than about {lp_move:.2g}{unit}"
     return Section(
         "Files",

@@ -80,6 +80,12 @@ def test_a_drawing_is_small_and_shows_its_ders(buses, mapped):
     assert str(buses // 2) in place_buses(layout, {str(buses // 2)}).drawn
 
 
+@pytest.mark.parametrize("empty", [False, True])
+def test_an_empty_region_has_limits_that_clash_and_no_rows(empty):
+    plot = drawn(Layout((0,), feeder(3)[0], {}), binding=[limit(Kind.VOLTAGE, 2)], empty=empty)
+    assert ("a limit that clashes" in plot.svg, "behind a row" in plot.svg) == (empty, not empty)
+
+
 def test_limits_are_marked_at_their_bus_and_on_their_branch():
     links = (Link("s", "a", "line.one"), Link("a", "b", "line.two"), Link("b", "s", "line.loop"))
     plot = drawn(
@@ -91,5 +97,5 @@ def test_limits_are_marked_at_their_bus_and_on_their_branch():
     )
     found = paths(plot)
     assert found["line thick red"] == "M36 300l528 0" and found["dots medium red"] == "M300 300h0"
-    assert found["dots medium faint"] == "M564 300h0"
+    assert found["dots medium purple"] == "M564 300h0"
     assert found["source"].count("M") == 2 and found["line dashed wire"].count("M") == 1
