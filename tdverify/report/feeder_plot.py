@@ -35,7 +35,7 @@ def plot_feeder(
     broken: Iterable[Limit],
     empty: bool = False,
 ) -> Plot:
-    """`stopping` limits set an end of the exchange, and `binding` ones make a row, or clash if it is `empty`."""
+    """`stopping` limits set an end, and `binding` ones make a row, or clash if the region is `empty`."""
     layout = study.network.layout(study.feeder)
     sites = _sites(study, layout)
     stops, binds, old = (

@@ -74,7 +74,10 @@ def test_a_pass_for_held_controls_warns_if_acting_ones_undo_it(tmp_path, name):
     report = tdverify.certify(FIXTURES / "faults" / "opendss" / name, tmp_path, **QUICK)
     assert report.verdict == "pass" and report.summary.startswith("This pass is for held controls only.")
     assert any('Set controls = "active"' in notice for notice in report.notices)
-    assert '"verdict pass qualified"' in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert '"verdict pass qualified"' in page
+    assert report.findings[0].startswith("In hour 1: with the controls acting, ")
+    assert "with the controls acting" not in page
 
 
 def test_limits_that_are_broken_already_are_counted_in_public_and_named_in_private(tmp_path):

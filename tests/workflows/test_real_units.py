@@ -65,7 +65,8 @@ def test_unrated_lines_get_a_warning_or_the_studys_rating(tmp_path):
     assert any("unrated_line_amps" in each for each in searched("unrated", tmp_path / "a").warnings)
     study = shutil.copytree(FAULTS / "opendss" / "unrated", tmp_path / "rated") / "study.toml"
     study.write_text(study.read_text().replace("[limits]", "[limits]\nunrated_line_amps = 400"))
-    assert not searched(study.parent, out := tmp_path / "b").warnings
+    out = tmp_path / "b"
+    assert not searched(study.parent, out).warnings
     values = set_points(study, out, pb_sub=span(out, "pb_sub")[0])
     assert sum(mw for name, mw in values.items() if name[:3] == "pg_") == pytest.approx(9.5, abs=0.05)
 
