@@ -83,7 +83,7 @@ def test_a_drawing_is_small_and_shows_its_ders(buses, mapped):
 @pytest.mark.parametrize("empty", [False, True])
 def test_an_empty_region_has_limits_that_clash_and_no_rows(empty):
     plot = drawn(Layout((0,), feeder(3)[0], {}), binding=[limit(Kind.VOLTAGE, 2)], empty=empty)
-    assert ("a limit that clashes" in plot.svg, "behind a row" in plot.svg) == (empty, not empty)
+    assert ("a limit that clashes" if empty else "a limit behind a row of the region") in dict(plot.legend)
 
 
 def test_limits_are_marked_at_their_bus_and_on_their_branch():
