@@ -595,6 +595,21 @@ def check_hour(system: Equations, model: Sequence[Linear], proof: Mapping[str, A
 # ---- The files
 
 
+def hour_number(text: str) -> int:
+    require(str(int(text)) == text, f"the hour {text[:20]!r} is not written plainly")
+    return int(text)
+
+
+def read_json(data: bytes) -> Any:
+    """Readers differ on which of two equal keys counts, so none may come twice."""
+
+    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        require(len(found := dict(pairs)) == len(pairs), "a JSON file gives a key twice")
+        return found
+
+    return json.loads(data, object_pairs_hook=once_each)
+
+
 def read_model(data: bytes) -> dict[int, list[Linear]]:
     """By hour, the model's half-spaces, each as a function that is not positive."""
     header, _, _, *lines = (
@@ -605,7 +620,7 @@ def read_model(data: bytes) -> dict[int, list[Linear]]:
     for kind, *words in lines:
         if kind == "hour":
             require(int(words[0]) not in hours, "the model has an hour twice")
-            rows = hours[int(words[0])] = []
+            rows = hours[hour_number(*words)] = []
         else:
             require(kind == "row" and hours, "the model has a line that is no row of an hour")
             *terms, sense, rhs = words
@@ -618,22 +633,38 @@ def read_model(data: bytes) -> dict[int, list[Linear]]:
 def read_proof(data: bytes) -> dict[str, Any]:
     """Each hour's certificate, by the hour's number in text."""
     with gzip.open(io.BytesIO(data)) as stream:
-        document = json.loads(stream.read(LARGEST_FILE))
+        document = read_json(stream.read(LARGEST_FILE))
     require(
         [document["format"], document["format_version"]] == PROOF_FORMAT, "the proof is of an unknown format"
     )
     return dict(document["hours"])
 
 
+def require_same_subject(
+    model: bytes, hours: Sequence[str], circuit: Mapping[str, Any], proofs: Mapping[str, Any]
+) -> None:
+    """The three files must be about the same hours, DERs and ties, or the statement says nothing."""
+    require(proofs.keys() == circuit["demand"].keys() == set(hours), "the hours are not the model's")
+    require(circuit.get("widened", {}).keys() <= set(hours), "a limit is widened in no hour of the model")
+    exchanges = {f"{power} {tie['bus']}" for tie in circuit["ties"] for power in ("pb", "qb")}
+    own = {*(name.replace(" ", "_", 1) for name in exchanges), *(f"pg_{d['name']}" for d in circuit["ders"])}
+    names = model.split(b"\n", 2)[1].decode().partition(" #")[0].split()
+    powers = {name for name in names if name[:3] in ("pb_", "qb_", "pg_")}
+    require(exchanges and powers == own, "the circuit's DERs and ties are not the model's")
+    bands = (proof["exchanges"].keys() for proof in proofs.values() if "unproved" not in proof)
+    require(all(each == exchanges for each in bands), "the certificate's ties are not the circuit's")
+
+
 def check_files(model: bytes, circuit: bytes, proof: bytes, share: slice = slice(None)) -> None:
     """Raises AcProofError unless the statement is proved for this `share` of the model's hours."""
     place = "AC proof"
     try:
-        hours, network, proofs = read_model(model), json.loads(circuit), read_proof(proof)
+        hours, network, proofs = read_model(model), read_json(circuit), read_proof(proof)
         further = (
             FURTHER_KEYS.get(network["format_version"]) if network["format"] == CIRCUIT_FORMAT[0] else None
         )
         require(further is not None and network.keys() <= CIRCUIT_KEYS | further, "unknown format of circuit")
+        require_same_subject(model, list(map(str, hours)), network, proofs)
         for hour in list(hours)[share]:
             place = f"AC proof of hour {hour}"
             check_hour(Equations(network, hour), hours[hour], proofs[str(hour)])

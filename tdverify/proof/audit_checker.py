@@ -10,7 +10,6 @@ import csv
 import gzip
 import hashlib
 import io
-import json
 import sys
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,9 +20,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING or __package__:
-    from tdverify.proof.checker import ProofError, check_directory, number, read_model, require
+    from tdverify.proof.checker import (
+        ProofError,
+        check_directory,
+        hour_number,
+        number,
+        read_json,
+        read_model,
+        require,
+    )
 else:
-    from checker import ProofError, check_directory, number, read_model, require
+    from checker import ProofError, check_directory, hour_number, number, read_json, read_model, require
 
 FORMAT, FORMAT_VERSION = "tdverify-audit-evidence", 1
 FILES = {"claim": "claim.csv", "evidence": "evidence.json.gz"}
@@ -246,7 +253,7 @@ def read_halves(data: bytes, variables: Sequence[str], hours: Iterable[int]) -> 
     for hour, *texts, sense, rhs in lines:
         terms = {name: number(text) for name, text in zip(variables, texts, strict=True)}
         for sign in {"<=": (1,), ">=": (-1,), "=": (1, -1)}[sense]:
-            halves[int(hour)].append(Half(minus({}, terms, -sign), sign * number(rhs)))
+            halves[hour_number(hour)].append(Half(minus({}, terms, -sign), sign * number(rhs)))
     return halves
 
 
@@ -294,7 +301,7 @@ def check_evidence(files: Mapping[str, bytes], variables: Sequence[str], hours: 
     try:
         region, claim = (read_halves(files[role], variables, hours) for role in ("region", "claim"))
         with gzip.open(io.BytesIO(files["evidence"])) as stream:
-            stored = json.loads(stream.read(LARGEST_EVIDENCE))
+            stored = read_json(stream.read(LARGEST_EVIDENCE))
         require((stored["format"], stored["format_version"]) == (FORMAT, FORMAT_VERSION), "unknown format")
         tolerance = number(stored["tolerance_mw"])
         require(tolerance >= 0, "the tolerance is negative")
@@ -348,7 +355,10 @@ def require_witnesses(data: bytes, shown: Mapping[int, Vector], name: str) -> No
         return Fraction(repr(float(text))) if "e" in text else number(text)
 
     rows = csv.DictReader(io.StringIO(data.decode(), newline=""))
-    points = [(int(row.pop("hour")), {name: value(text) for name, text in row.items()}) for row in rows]
+    require(len(set(rows.fieldnames or ())) == len(rows.fieldnames or ()), f"{name} has a column twice")
+    points = [
+        (hour_number(row.pop("hour")), {name: value(text) for name, text in row.items()}) for row in rows
+    ]
     require(sorted(points, key=lambda each: each[0]) == list(shown.items()), f"{name} is not the evidence's")
 
 
@@ -372,7 +382,7 @@ def check_report(report: Mapping[str, Any], files: Mapping[str, bytes]) -> str:
 def check_audit(directory: Path) -> str:
     """Checks the true region's proof, the files' hashes, and then as `check_report` does."""
     require(check_directory(directory) == "exact", "the true region is not proved exact")
-    report = json.loads((directory / "report.json").read_bytes())
+    report = read_json((directory / "report.json").read_bytes())
     names = {"region": "region.csv", **FILES}
     names |= {role: name for role, name in WITNESS_FILES.items() if role in report["hashes"]}
     files = {role: (directory / name).read_bytes() for role, name in names.items()}

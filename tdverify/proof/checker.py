@@ -24,6 +24,7 @@ from fractions import Fraction
 from math import gcd, lcm
 from operator import mul
 from pathlib import Path
+from typing import Any
 
 MODEL_HEADER = "tdverify-model 1"
 PROOF_HEADERS = ("tdverify-proof 1", "tdverify-proof 2")  # version 2 only adds steps
@@ -477,6 +478,21 @@ def number(text: str) -> Fraction:
     return value / int(Decimal(parts[2])) if parts[2] else value
 
 
+def hour_number(text: str) -> int:
+    require(str(int(text)) == text, f"the hour {text[:20]!r} is not written plainly")
+    return int(text)
+
+
+def read_json(data: bytes) -> Any:
+    """Readers differ on which of two equal keys counts, so none may come twice."""
+
+    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        require(len(found := dict(pairs)) == len(pairs), "a JSON file gives a key twice")
+        return found
+
+    return json.loads(data, object_pairs_hook=once_each)
+
+
 def constraint(variables: list[int], coefficients: list[str], sense: str, rhs: str) -> Constraint:
     require(sense in ("<=", ">=", "="), f"unknown sense {sense[:20]!r}")
     require(len(set(variables)) == len(variables), "a row names a variable twice")
@@ -497,7 +513,7 @@ def read_model(data: bytes) -> tuple[dict[str, int], dict[str, int], dict[int, l
     for kind, *words in lines[3:]:
         if kind == "hour":
             require(int(words[0]) not in hours, "the model has an hour twice")
-            rows = hours[int(words[0])] = []
+            rows = hours[hour_number(*words)] = []
         else:
             require(kind == "row" and hours, "the model has a line that is no row of an hour")
             *terms, sense, rhs = words
@@ -511,7 +527,7 @@ def read_region(data: bytes, kept: dict[str, int], hours: Iterable[int]) -> dict
     require(header == ["hour", *kept, "sense", "rhs"], "the region's columns are not the kept variables")
     region: dict[int, list[Constraint]] = {hour: [] for hour in hours}
     for hour, *coefficients, sense, rhs in lines:
-        require(int(hour) in region, f"the region has hour {hour}, and the model does not")
+        require(hour_number(hour) in region, f"the region has hour {hour}, and the model does not")
         region[int(hour)].append(constraint(list(kept.values()), coefficients, sense, rhs))
     return region
 
@@ -568,7 +584,7 @@ def check_files(model: bytes, proof: bytes, region_csv: bytes, share: slice = AL
 def check_directory(directory: Path) -> str:
     """`check_files` on a results folder, whose report must name these very files and claim no more."""
     try:
-        report = json.loads((directory / "report.json").read_bytes())
+        report = read_json((directory / "report.json").read_bytes())
         names = FILES | {role: name for role, name in OPTIONAL_FILES.items() if role in report["hashes"]}
         hashes, claimed = {role: report["hashes"][role] for role in names}, report["region"]["kind"]
     except (ValueError, KeyError, TypeError, RecursionError):
