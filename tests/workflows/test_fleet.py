@@ -218,6 +218,20 @@ def test_a_dask_cluster_gives_the_same_files_and_outlasts_a_killed_worker(finish
         assert (tmp_path / "out" / name).read_bytes() == (finished[0] / "out" / name).read_bytes()
 
 
+def test_a_cluster_without_workers_is_named_and_given_up(rerun, tmp_path, monkeypatch, capsys):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(workers, "NO_WORKER_SECONDS", 0.2)
+    monkeypatch.setattr(workers, "_POLL_SECONDS", 0.05)
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    no_pages = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, scheduler_kwargs=no_pages, **loopback) as cluster:
+        words = [rerun[0], "--out", tmp_path / "new", "--dask", cluster.scheduler_address]
+        assert main(["fleet", *map(str, words)]) == 3
+    said = capsys.readouterr().err
+    assert "no workers; waiting up to 0.2 s" in said and "has had no workers for 0.2 s" in said
+
+
 def test_a_scheduler_that_does_not_answer_is_bad_input(rerun, monkeypatch, capsys):
     study, out = rerun
     monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)

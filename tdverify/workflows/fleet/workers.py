@@ -1,6 +1,7 @@
 """A queue of tasks for local processes or a Dask cluster, which outlasts the death of a worker."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
@@ -18,6 +19,8 @@ from tdverify.version import __version__
 Result = TypeVar("Result")
 
 CONNECT_SECONDS = 15
+NO_WORKER_SECONDS = 60.0
+_POLL_SECONDS = 1.0
 
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo keeps global state, and Dask workers have threads
 
@@ -36,8 +39,13 @@ class Workers:
     time, so that only a task which kills its worker again fails. Dask retries by itself.
     """
 
-    def __init__(self, open_executor: Callable[[], Executor], width: Callable[[], int]) -> None:
-        self._open_executor, self._width = open_executor, width
+    def __init__(
+        self,
+        open_executor: Callable[[], Executor],
+        width: Callable[[], int],
+        watch: Callable[[], None] = lambda: None,  # called while tasks run; it may raise
+    ) -> None:
+        self._open_executor, self._width, self._watch = open_executor, width, watch
         self._executor = open_executor()
         self._waiting: deque[_Task] = deque()
         self._running: dict[Future[Any], _Task] = {}
@@ -52,7 +60,9 @@ class Workers:
             self._start_tasks()
             if until_room and not self._waiting and len(self._running) < self._width():
                 return
-            for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+            while not (done := wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done):
+                self._watch()
+            for future in done:
                 self._finish(future)
 
     def close(self) -> None:
@@ -87,10 +97,35 @@ def open_workers(jobs: int | None, dask: str | None, say: Progress) -> Iterator[
             workers = Workers(partial(process_pool, worker_count(jobs)), partial(worker_count, jobs))
         else:
             client = stack.enter_context(closing(_connect(dask)))
-            if not client.nthreads():
-                say("the cluster has no workers yet; tasks wait for them")
-            workers = Workers(partial(client.get_executor, pure=False), lambda: jobs or _dask_width(client))
+            executor, watch = partial(client.get_executor, pure=False), _Watch(client, dask, say)
+            workers = Workers(executor, lambda: jobs or _dask_width(client), watch)
         yield stack.enter_context(closing(workers))
+
+
+@dataclass
+class _Watch:
+    """Says when a cluster has no worker, and gives up if none comes."""
+
+    client: Any
+    address: str
+    say: Progress
+    since: float | None = None
+
+    def __call__(self) -> None:
+        try:
+            staffed = bool(self.client.nthreads())
+        except Exception:  # the scheduler is lost, and each task ends with that error
+            return
+        if staffed:
+            self.since = None
+        elif self.since is None:
+            self.since = time.monotonic()
+            self.say(f"the cluster has no workers; waiting up to {NO_WORKER_SECONDS:g} s for one")
+        elif time.monotonic() - self.since > NO_WORKER_SECONDS:
+            raise UndecidedError(
+                f"the Dask scheduler at {self.address} has had no workers for {NO_WORKER_SECONDS:g} s. "
+                "Start one with `dask worker`, and run this again: finished work is kept"
+            )
 
 
 def _connect(address: str) -> Any:
