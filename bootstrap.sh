@@ -46,6 +46,7 @@ test)
     shift
     make_venv .tox/runner
     prepare_for_pycddlib
+    command -v ssh-keygen >/dev/null || apt_install openssh-client
     .tox/runner/bin/pip install --quiet --disable-pip-version-check 'tox>=4.21'
     exec .tox/runner/bin/tox run -- "$@"
     ;;

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from tdverify.workflows.init import init
     from tdverify.workflows.project import project
     from tdverify.workflows.recover import RecoveredDispatch, recover
+    from tdverify.workflows.sign import sign
 
 __all__ = [
     "Budget",
@@ -64,6 +65,7 @@ __all__ = [
     "project_polyhedron",
     "read_region",
     "recover",
+    "sign",
 ]
 
 _NAMES_BY_MODULE = {
@@ -84,6 +86,7 @@ _NAMES_BY_MODULE = {
     "workflows.init": ("init",),
     "workflows.project": ("project",),
     "workflows.recover": ("RecoveredDispatch", "recover"),
+    "workflows.sign": ("sign",),
 }
 _RENAMED = {"project_polyhedron": "project"}
 

@@ -1,9 +1,12 @@
 """`tdverify check DIR`"""
 
 import argparse
+from typing import TYPE_CHECKING
 
-from tdverify.cli.terminal import exit_status
-from tdverify.workflows.check import check
+from tdverify.cli.terminal import exit_status, say
+
+if TYPE_CHECKING:
+    from tdverify.workflows.check import Recheck
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -14,14 +17,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--public", action="store_true", help="check what can be checked without private/, as the ISO would"
     )
+    parser.add_argument(
+        "--signers", metavar="FILE", help="require a signature by someone in this allowed_signers file"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    result = check(arguments.directory, study=arguments.study, public=arguments.public)
-    if arguments.public:
-        print("PUBLIC FILES AGREE; THE PROOF WAS NOT CHECKED" if result.verdict == "pass" else "REJECTED")
-    else:
-        print("PROOF HOLDS" if result.verdict == "pass" else "PROOF REJECTED")
+    from tdverify.workflows.check import check
+
+    result = check(
+        arguments.directory, study=arguments.study, public=arguments.public, signers=arguments.signers
+    )
+    if result.verdict != "pass":
+        return print_findings("REJECTED" if arguments.public else "PROOF REJECTED", result)
+    heading = "PUBLIC FILES AGREE; THE PROOF WAS NOT CHECKED" if arguments.public else "PROOF HOLDS"
+    if arguments.public and arguments.signers is not None:
+        heading = "PUBLIC FILES AGREE AND ARE SIGNED; THE SIGNER VOUCHES FOR THE PROOF"
+    return print_findings(heading, result)
+
+
+def print_findings(heading: str, result: "Recheck") -> int:
+    """Returns the exit status. A folder's own text cannot start a line, or steer the terminal."""
+    say(heading)
     for finding in result.findings:
-        print(f"  {finding}")
+        say("  " + "".join(letter if letter.isprintable() else "?" for letter in finding))
     return exit_status(result.verdict)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from tdverify.cli.flags import chosen_options
-from tdverify.cli.terminal import exit_status, show_progress
+from tdverify.cli.terminal import exit_status, say, show_progress
 from tdverify.market.settings import FORMS, MODELS
 
 if TYPE_CHECKING:
@@ -38,8 +38,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     options = chosen_options(arguments, "model", "form", "solver", "gap", "seconds", "compare", "out")
     cleared = clear(options.pop("market"), progress=show_progress, **options)
-    print("\n".join(_lines(cleared)))
-    print(f"{'Tables and summary' if cleared.clearing.schedule else 'Summary'} in {arguments.out}")
+    say("\n".join(_lines(cleared)))
+    say(f"{'Tables and summary' if cleared.clearing.schedule else 'Summary'} in {arguments.out}")
     return exit_status(cleared.verdict)
 
 

@@ -44,7 +44,10 @@ def print_summary(report: "Report", directory: str | os.PathLike[str] | None = N
 
 
 def say(line: str) -> None:
-    """Print a line, whatever the terminal's encoding can hold."""
+    """Print a line, whatever the terminal's encoding can hold. A reader that has gone is no error."""
     show_progress.clear()
     encoding = sys.stdout.encoding or "utf-8"
-    print(line.encode(encoding, "replace").decode(encoding))
+    try:
+        print(line.encode(encoding, "replace").decode(encoding), flush=True)
+    except BrokenPipeError:  # as after `| head`; the exit status must still be the verdict's
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -10,12 +10,13 @@ from tdverify.report.content import Report
 from tdverify.report.document import format_json
 from tdverify.report.page import format_html
 
+SIGNATURE = "report.json.sig"
 REPORT_FILES = ("report.json", "report.html", "private/report.json", "private/report.html")
 
 
 def remove_reports(directory: str | os.PathLike[str]) -> None:
-    """Remove an earlier run's reports. Call this before anything else in `directory` changes."""
-    remove_files(directory, REPORT_FILES)
+    """Remove an earlier run's reports and signature. Call this before the rest of `directory` changes."""
+    remove_files(directory, (*REPORT_FILES, SIGNATURE))
 
 
 def write_report(report: Report, directory: str | os.PathLike[str], *, split: bool = True) -> None:

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -113,6 +114,18 @@ def test_the_checker_runs_as_one_file_without_site_packages(folder, tmp_path):
     assert subprocess.run(command, capture_output=True, text=True).stdout == "proved: the region is exact\n"
     (folder / "region.csv").write_text("hour,sense,rhs\n")
     assert subprocess.run(command, capture_output=True).returncode == 1
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_a_reader_that_has_gone_changes_neither_the_status_nor_the_errors(folder, status):
+    if status:
+        (folder / "region.csv").write_text("")
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "tdverify", "check", folder]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (status, b"")
 
 
 def modules_after(*words):

@@ -11,11 +11,23 @@ from pathlib import Path
 from typing import Literal
 
 from tdverify.proof.checker import ProofError
-from tdverify.workflows.check import ac_proof, evidence, exports, figures, hashes, pages, projection, verdict
+from tdverify.workflows.check import (
+    ac_proof,
+    evidence,
+    exports,
+    figures,
+    hashes,
+    pages,
+    projection,
+    signature,
+    verdict,
+)
 from tdverify.workflows.check import study as binding
 from tdverify.workflows.check.folder import NOT_CHECKED, Folder
 
-LINKS: tuple[Callable[[Folder], Iterable[str]], ...] = (
+Link = Callable[[Folder], Iterable[str]]
+LINKS: tuple[Link, ...] = (
+    signature.confirm,
     hashes.confirm,
     ac_proof.confirm,
     projection.confirm,
@@ -37,17 +49,30 @@ class Recheck:
 
 
 def check(
-    directory: str | os.PathLike[str], *, study: str | os.PathLike[str] | None = None, public: bool = False
+    directory: str | os.PathLike[str],
+    *,
+    study: str | os.PathLike[str] | None = None,
+    public: bool = False,
+    signers: str | os.PathLike[str] | None = None,
 ) -> Recheck:
     """Check a folder's proof, and recompute what its report says from the stored files.
 
     With `study`, a study or an `.ine` file, also confirm that the model and thresholds are that input's.
-    With `public`, read nothing in `private/`, and so leave the proof unchecked. The findings end with what
-    was not checked. Raises InputError for a bad study, or a folder that is not a whole result.
+    With `public`, read nothing in `private/`, and so leave the proof unchecked. With `signers`, an OpenSSH
+    `allowed_signers` file, require a signature by one of them. The findings end with what was not checked.
+    Raises InputError for a bad study, or a folder that is not a whole result.
     """
+    source, allowed = (None if path is None else Path(path) for path in (study, signers))
+    return follow(LINKS, Path(directory), source, public, allowed)
+
+
+def follow(
+    links: Iterable[Link], path: Path, source: Path | None, public: bool = False, signers: Path | None = None
+) -> Recheck:
+    """Each link in turn, up to the first that fails."""
     try:
-        folder = Folder(Path(directory), None if study is None else Path(study), public)
-        findings = [finding for link in LINKS for finding in link(folder)]
+        folder = Folder(path, source, public, signers)
+        findings = [finding for link in links for finding in link(folder)]
     except ProofError as error:
         return Recheck("fail", (str(error),))
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:

@@ -3,14 +3,13 @@
 import csv
 import hashlib
 import io
-import json
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tdverify.files.text import ending
 from tdverify.geometry import Polyhedron, Row
-from tdverify.proof.checker import FILES, ProofError, number, require
+from tdverify.proof.checker import FILES, ProofError, hour_number, number, read_json, require
 from tdverify.support.errors import InputError, Problem
 from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS
 
@@ -29,17 +28,30 @@ def require_hash(name: str, content: bytes, digest: str) -> None:
     require(hashlib.sha256(content).hexdigest() == digest, f"{name} is not the file that the report names")
 
 
+def read_report(name: str, content: bytes) -> dict[str, Any]:
+    try:
+        report: dict[str, Any] = read_json(content)
+        known = (report["format"], report["format_version"]) == ("tdverify-report", 1)
+    except ProofError:
+        raise ProofError(f"{name} gives a key twice") from None
+    except (ValueError, LookupError, TypeError, RecursionError):
+        known = False
+    require(known, f"{name} is not a tdverify report of format version 1")
+    return report
+
+
 class Folder:
     """`source` is the input given as `--study`. With `public`, nothing in private/ is read."""
 
-    def __init__(self, path: Path, source: Path | None, public: bool) -> None:
-        self.path, self.source, self.public = path, source, public
+    def __init__(self, path: Path, source: Path | None, public: bool, signers: Path | None = None) -> None:
+        self.path, self.source, self.public, self.signers = path, source, public, signers
         for name in filter(self.may_read, ("report.json", FILES["region"], *FILES.values())):
             if not (path / name).is_file():
                 cause = "no such file; give the whole folder that project, certify or audit wrote"
                 advice = ", or use --public" if name.startswith("private/") else ""
                 raise InputError(Problem(str(path / name), "", cause + advice))
-        self.report = self.read_report("report.json")
+        self.report_bytes = (path / "report.json").read_bytes()  # read once: these are the bytes to sign
+        self.report = read_report("report.json", self.report_bytes)
         self.roles = [role for role in ALL_PATHS if role in self.report["hashes"]]
         self._files: dict[str, bytes] = {}
 
@@ -60,19 +72,6 @@ class Folder:
             self._files[role] = content
         return self._files[role]
 
-    def read_report(self, name: str) -> dict[str, Any]:
-        def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-            require(len(dict(pairs)) == len(pairs), f"{name} gives a key twice")
-            return dict(pairs)
-
-        try:
-            report: dict[str, Any] = json.loads((self.path / name).read_bytes(), object_pairs_hook=once_each)
-            known = (report["format"], report["format_version"]) == ("tdverify-report", 1)
-        except (ValueError, LookupError, TypeError, RecursionError):
-            known = False
-        require(known, f"{name} is not a tdverify report of format version 1")
-        return report
-
     @property
     def is_audit(self) -> bool:
         """By the files, whatever the report calls itself."""
@@ -88,7 +87,7 @@ class Folder:
             variables = tuple(header[1:-2])
             require(header == ["hour", *variables, "sense", "rhs"], "region.csv has the wrong columns")
             for hour, *cells, sense, rhs in lines:
-                require(int(hour) in rows, f"region.csv has hour {hour}, and the report does not")
+                require(hour_number(hour) in rows, f"region.csv has hour {hour}, and the report does not")
                 terms = {x: number(cell) for x, cell in zip(variables, cells, strict=True) if cell != "0"}
                 rows[int(hour)].append(Row(terms, sense, number(rhs)))  # type: ignore[arg-type]
         except (ValueError, csv.Error) as error:

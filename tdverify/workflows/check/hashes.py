@@ -16,4 +16,3 @@ def confirm(folder: Folder) -> Iterator[str]:
             require(role not in owned, f"the report gives no hash for {name}")
             yield unchecked(f"{name}, which the report does not name")
     yield f"The {'public ' if folder.public else ''}files are those that report.json names by SHA-256."
-    yield unchecked("who made this folder. A hash is no signature: whoever edits a file can edit its hash")

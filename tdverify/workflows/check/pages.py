@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tdverify.proof.checker import require
-from tdverify.workflows.check.folder import Folder, require_hash, unchecked
+from tdverify.workflows.check.folder import Folder, read_report, require_hash, unchecked
 
 _PAGE_HASH = "page_sha256"
 
@@ -14,7 +14,7 @@ _PAGE_HASH = "page_sha256"
 def confirm(folder: Folder) -> Iterator[str]:
     yield from _page(folder, "report.html", folder.report)
     if folder.has("private/report.json"):
-        private = folder.read_report("private/report.json")
+        private = read_report("private/report.json", (folder.path / "private/report.json").read_bytes())
         checks = {
             name: {key: value for key, value in check.items() if key not in ("findings", "details")}
             for name, check in private["checks"].items()

@@ -36,6 +36,7 @@ def confirm(folder: Folder) -> Iterator[str]:
         yield from searched.run_again(folder, model)
         _require_losses(folder)
     else:
+        require(not {"ac_proof", "margins"} & {*folder.roles}, f"{folder.source} has no network")
         ine = read_ine(folder.source)
         require_rows(folder, {1: ine.polyhedron}, ine.keep)
         yield f"The stored model is that of {folder.source}."
@@ -47,6 +48,10 @@ def confirm(folder: Folder) -> Iterator[str]:
 
 def bound_model(folder: Folder, study: "Study") -> tuple["Model", str]:
     """The study's model that the folder stores, and what was confirmed of it. Raises ProofError."""
+    require(
+        study.formulation.proved or "ac_proof" not in folder.roles,
+        f'the folder has an AC proof, but {folder.source} does not have model = "ac"',
+    )
     require(not study.searched or study.rows is not None, f"{folder.source} needs a search, and had none")
     if study.rows is not None:
         model = searched.stored_model(folder, study)
