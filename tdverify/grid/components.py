@@ -104,6 +104,18 @@ class Control:
 
 
 @dataclass(frozen=True)
+class Uncertainty:
+    """How far the forecast may be off, either way and for each element on its own.
+
+    A load's or a fixed generator's MW and Mvar are off together, by that share of themselves.
+    """
+
+    load: Fraction = ZERO
+    generation: Fraction = ZERO
+    voltage_pu: Fraction = ZERO  # of each tie
+
+
+@dataclass(frozen=True)
 class Hour:
     """One hour's net fixed demand by bus, and the DERs whose `p_max_mw` it replaces."""
 
@@ -132,3 +144,4 @@ class Feeder:
     angle_limit_rad: Fraction | None = None  # on boundary angles, with two or more ties
     margins: Margins = field(default_factory=dict)
     conductors: tuple[Conductor, ...] = ()  # of a three-phase feeder, whose `buses` are one for each phase
+    uncertainty: Uncertainty | None = None  # None: the forecast is taken as exact

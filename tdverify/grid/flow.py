@@ -16,6 +16,7 @@ from tdverify.grid.units import unit
 from tdverify.grid.variables import Kind, Variable
 
 LEAST_BREACH = 1e-6  # MW, Mvar or hundredths of a p.u.: well above the power flow's own error
+_ERROR_STEP = 0.01
 _MANY = 1500  # quantities
 LOADING_UNIT = 20.0  # the points of loading that weigh as much as 1 MW
 
@@ -39,6 +40,7 @@ class PowerFlow:
 
     If there are `controls`, each has a position and a reading among the quantities, and `values` may give
     its position. One that is not given stays where the idle feeder puts it.
+    It may also give any of the `errors`, which are otherwise 0.
     """
 
     solver = "pandapower"
@@ -48,6 +50,8 @@ class PowerFlow:
     quantities: tuple[Variable, ...]  # in any order; each is compared with the model's value of that name
     limits: tuple[Limit, ...]  # the study's own, each on one of the quantities; see `bounds`
     controls: tuple[Control, ...] = ()
+    errors: tuple[Variable, ...] = ()  # one for each load, fixed generator and tie that is uncertain
+    heavy: tuple[float, ...] = ()  # for each, 1 or -1: the way in which it lowers the voltages
 
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
         """The quantities, with NaN for any that is unknown, or None without convergence.
@@ -59,6 +63,14 @@ class PowerFlow:
     def slopes(self, hour: int, values: Mapping[str, float]) -> Slopes | None:
         """As `solve`, with the slopes by the inputs."""
         raise NotImplementedError
+
+    def error_slopes(self, hour: int, values: Mapping[str, float], places: Indices) -> Vector | None:
+        """For the quantity at each place, a row of slopes by the `errors`, with the controls held."""
+        nudged = ({**values, name: values.get(name, 0.0) + _ERROR_STEP} for name in self.errors)
+        states = [state for state in self.screen(hour, [values, *nudged]) if state is not None]
+        if len(states) <= len(self.errors):
+            return None
+        return np.nan_to_num(np.array(states)[1:, places] - states[0][places]).T / _ERROR_STEP
 
     def settle(self, hour: int, values: Mapping[str, float]) -> Vector | None:
         """As `solve`, but the positions are only where the solver's own controls start from."""

@@ -26,17 +26,22 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     with quietly(), read_toml(file) as top:
         spec = read_spec(top)
         kind = kind_of(spec.network, file.parent)
+        if spec.uncertainty and kind == "balanced" and spec.model != "ac":
+            top.reject(
+                "uncertainty",
+                'is more than the paper\'s model can carry; set model = "ac", whose proof covers it',
+            )
         study: Study = import_module(f"tdverify.grid.{kind}.reader.load").read_network(spec, top)
     files = {"study": file, "ders": spec.ders, "profile": spec.profile}
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
     study = replace(
         study,
-        feeder=with_mvar_ranges(study.feeder),
+        feeder=with_mvar_ranges(replace(study.feeder, uncertainty=spec.uncertainty)),
         settings=spec.settings,
         formulation=Formulation.AC if spec.model == "ac" else study.formulation,
         view=spec.view,
         active=spec.active,
-        searched=spec.active,
+        searched=spec.active or (spec.uncertainty is not None and spec.model != "ac"),
         allowance=spec.limits.allowance,
         input_hashes={**hashes, **study.input_hashes},
     )

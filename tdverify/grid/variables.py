@@ -18,6 +18,7 @@ class Kind(Enum):
     PICKUP = "pickup", "%", "pickup"  # what a fuse or a relay sees, over what makes it open
     POSITION = "position", "", "position"  # a regulator's tap, or a capacitor's steps that are on
     READING = "reading", "", "reading"  # what its control sees: it steps up below -1, and down above 1
+    ERROR = "error", "", "error"  # of a load, a fixed generator or a tie's voltage, from -1 to 1 of its bound
     TIE_MW = "pb", "MW", "MW exchange"
     TIE_MVAR = "qb", "Mvar", "Mvar exchange"
     DER_MW = "pg", "MW", "MW output"

@@ -10,10 +10,13 @@ from tdverify.files.text import quote, suggest
 from tdverify.files.toml import TomlTable
 from tdverify.grid import Allowance, BusId, CheckSettings, View
 from tdverify.grid.bus_names import as_bus
+from tdverify.grid.components import Uncertainty
 
 STUDY_VERSION = 1
 UNRATED = "Some lines have no rating, so nothing limits their current. Rate them, or set limits.{key}."
 
+# The keys of [uncertainty], with the most that each may be and its unit.
+_UNCERTAIN = {"load_percent": (90, 100), "generation_percent": (100, 100), "voltage_pu": (0.1, 1)}
 _NO_BUS: BusId = 0
 _PLAUSIBLE_PU = (Fraction(0), Fraction(2))
 
@@ -73,6 +76,7 @@ class Spec:
     boundaries: list[Boundary]
     limits: Limits
     settings: CheckSettings
+    uncertainty: Uncertainty | None
 
 
 def read_spec(top: TomlTable) -> Spec:
@@ -96,6 +100,7 @@ def read_spec(top: TomlTable) -> Spec:
         boundaries=boundaries,
         limits=_limits(top.section("limits"), top.section("monitor")),
         settings=_settings(top.section("checks")),
+        uncertainty=_uncertainty(top.section("uncertainty")) if top.has("uncertainty") else None,
     )
 
 
@@ -134,6 +139,17 @@ def _allowance(section: TomlTable) -> Allowance | None:
             elif not 0 <= given[unit] <= most:
                 section.reject(key, f"must lie between 0 and {float(most):g}, not {float(given[unit]):g}")
     return Allowance(**given) if no_worse else None
+
+
+def _uncertainty(section: TomlTable) -> Uncertainty | None:
+    """A table of zeros is as none."""
+    bounds = []
+    for key, (most, scale) in _UNCERTAIN.items():
+        bounds.append(section.number(key) / scale if section.has(key) else Fraction(0))
+        if not 0 <= bounds[-1] * scale <= most:
+            given = f"{float(bounds[-1] * scale):g}"
+            section.reject(key, f"is how far the forecast may be off, from 0 to {float(most):g}, not {given}")
+    return Uncertainty(*bounds) if any(bounds) else None
 
 
 def _line_amps(section: TomlTable) -> Fraction | None:
