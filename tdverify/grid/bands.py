@@ -95,6 +95,13 @@ class Bands:
             moves[free] = -np.linalg.lstsq(self.effects[np.ix_(held, free)], slopes[held], rcond=0.02)[0]
         return moves
 
+    def holding(self, positions: Vector, slopes: Vector) -> Vector:
+        """As `following`, wherever in its band each regulator stands."""
+        moves, free = 0 * slopes, ~self._switched & (positions > self._low) & (positions < self._high)
+        if free.any():
+            moves[free] = -np.linalg.lstsq(self.effects[np.ix_(free, free)], slopes[free], rcond=0.02)[0]
+        return moves
+
     @cached_property
     def by_reading(self) -> Vector:
         """A column for each regulator: the taps that change its reading by 1, and no other's."""

@@ -16,21 +16,32 @@ from tdverify.grid.limits import idle
 from tdverify.grid.settling import Settling
 from tdverify.grid.study import Allowance, Existing, Study
 from tdverify.grid.variables import Kind
+from tdverify.grid.worst_errors import WorstErrors
 from tdverify.support.errors import UndecidedError
 from tdverify.support.wording import Remark, count
 
+_REACH = 0.5  # the default allowance for a voltage, in the power flow's weights
 _STEPS = {Kind.VOLTAGE: 10**5, Kind.LOADING: 10**3, Kind.FLOW_MW: 10**6}  # in a unit, of a widened bound
 
 
 def worst_idle(plant: PowerFlow, hour: Hour) -> Vector | None:
-    """For each limit, the worst value in any state that the idle feeder rests in. None without a solution."""
+    """For each limit, the worst value in any state that the idle feeder rests in, under any error.
+
+    None without a solution.
+    """
     values = idle(plant.feeder, hour)
-    states = Settling(plant, hour.number, values).every_rest(values)
-    return (
-        None
-        if states is None
-        else plant.signs * (plant.signs * np.array(states)[:, plant.limited]).max(axis=0)
+    settling = Settling(plant, hour.number, values)
+    (corners,) = WorstErrors(settling, _REACH, thorough=True).over(
+        [values],
+        lambda some: [
+            settling.at_rest(settling.every_rest(each, nudge=len(each) == len(values) or not plant.is_slow))
+            for each in some
+        ],
     )
+    if corners is None:
+        return None
+    states = np.array([each.state for each in corners])
+    return np.asarray(plant.signs * (plant.signs * states[:, plant.limited]).max(axis=0))
 
 
 def idle_breaches(plant: PowerFlow, hour: Hour) -> list[Breach] | None:

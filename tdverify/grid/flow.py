@@ -91,7 +91,13 @@ class PowerFlow:
 
     def columns(self, *kinds: Kind) -> list[int]:
         """Where the quantities of these kinds stand."""
-        return [index for index, name in enumerate(self.quantities) if name.kind in kinds]
+        if kinds not in self._columns:
+            self._columns[kinds] = [index for index, name in enumerate(self.quantities) if name.kind in kinds]
+        return self._columns[kinds]
+
+    @cached_property
+    def _columns(self) -> dict[tuple[Kind, ...], list[int]]:
+        return {}
 
     @cached_property
     def places(self) -> dict[str, int]:

@@ -26,6 +26,8 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     with quietly(), read_toml(file) as top:
         spec = read_spec(top)
         kind = kind_of(spec.network, file.parent)
+        if spec.uncertainty and kind == "balanced" and spec.model == "ac":
+            top.reject("uncertainty", "is not covered by the AC proof")
         if spec.uncertainty and kind == "balanced" and spec.model != "ac":
             top.reject(
                 "uncertainty",

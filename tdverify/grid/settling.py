@@ -6,11 +6,12 @@ long as no capacitor would switch. A corner's taps are fractions, so it bounds t
 smoothly with the dispatch where they jump.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from itertools import product
 from math import prod
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Corner(NamedTuple):
     positions: Vector
     state: Vector
     passing: bool = False  # the controls only pass through it, so it counts for protection alone
+    errors: Values = MappingProxyType({})  # of the forecast
 
 
 class Settling:
@@ -122,6 +124,9 @@ class Settling:
         """As `rests`, from every corner, and `pushed`."""
         found = self.rests(values, MOST_CORNERS)
         return found and [*found, *self.pushed(values, found[0], nudge=nudge)]
+
+    def at_rest(self, states: Iterable[Vector] | None) -> list[Corner] | None:
+        return None if states is None else [Corner(0, state[self.places], state) for state in states]
 
     def make_whole(self, corner: Corner) -> bool:
         return not corner.passing and self.bands.make_whole(corner.positions, corner.side)

@@ -89,10 +89,13 @@ class Study:
     existing: tuple[Existing, ...] = ()  # the limits that were widened, or that emptied the region; private
 
     def power_flow(self) -> "PowerFlow":
-        """What judges a dispatch. Under acting controls it gives the worst state that they rest in."""
-        from tdverify.grid.acting import ActingFlow
+        """What judges a dispatch: by its worst errors, and the worst state that acting controls rest in."""
+        from tdverify.grid.worst_flow import WorstFlow
 
-        return ActingFlow(self.plant(), self.settings.seed) if self.active else self.plant()
+        plant = self.plant()
+        return (
+            WorstFlow(plant, self.settings.seed, active=self.active) if self.active or plant.errors else plant
+        )
 
     def plant(self) -> "PowerFlow":
         """A power flow whose controls the caller places. Only under a proof does a DER hold a voltage."""

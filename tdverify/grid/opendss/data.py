@@ -53,6 +53,18 @@ class Array(NamedTuple):
     irradiance_per_kw: float
 
 
+class Uncertain(NamedTuple):
+    """A unit whose power may be off by a share, or with the name SOURCE the source's voltage by p.u."""
+
+    name: str
+    bound: float
+    heavy: float  # 1 if more of it lowers the voltages, else -1
+    stand_in: str = ""  # the generator that a profile may put in its place
+
+
+SOURCE = "source"
+
+
 @dataclass(frozen=True)
 class Connections:
     """What is measured in a circuit, and the legs of each DER in the feeder's order."""
@@ -61,6 +73,7 @@ class Connections:
     conductors: tuple[Conductor, ...] = ()
     ders: tuple[tuple[Leg, ...], ...] = ()
     arrays: tuple[Array, ...] = ()
+    uncertain: tuple[Uncertain, ...] = ()
 
 
 class Devices(NamedTuple):

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
+from tdverify.geometry.integers import Indices
 from tdverify.grid import Feeder
 from tdverify.grid.breaches import NETWORK_LIMITS
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.limits import Limit, limits
 from tdverify.grid.opendss.data import Devices
 from tdverify.grid.opendss.session import Session
-from tdverify.grid.opendss.simulator import Phasors
+from tdverify.grid.opendss.simulator import ERROR_STEP, Phasors
 from tdverify.grid.slopes import Slopes, Tangent
 from tdverify.grid.variables import HUNTING, Kind
 from tdverify.support.errors import UndecidedError
@@ -35,6 +36,9 @@ class OpenDssFlow(PowerFlow):
         devices = network.devices if active else Devices()
         self.controls = devices.controls
         self.inputs = tuple(kind.of(der.name) for kind in (Kind.DER_MW, Kind.DER_MVAR) for der in feeder.ders)
+        uncertain = network.connections.uncertain
+        self.errors = tuple(Kind.ERROR.of(each.name) for each in uncertain)
+        self.heavy = tuple(each.heavy for each in uncertain)
         self._positions = [Kind.POSITION.of(control.name) for control in self.controls]
         ends = np.array([len(each.ends) for each in feeder.conductors], dtype=np.intp)
         self._first_ends, self._owners = (
@@ -76,7 +80,30 @@ class OpenDssFlow(PowerFlow):
         if (found := self.session(hour).slopes(dispatch, positions)) is None:
             return None
         currents = Tangent(*(each.currents_percent for each in found))
-        return Slopes(dispatch, Tangent(*map(self._quantities, found)), currents, self._owners)
+        return Slopes(
+            dispatch[: len(self.inputs)], Tangent(*map(self._quantities, found)), currents, self._owners
+        )
+
+    def error_slopes(self, hour: int, values: Mapping[str, float], places: Indices) -> Vector | None:
+        """From the transposed balance of currents, so the work grows with the places, not the errors."""
+        voltages = np.unique(places[places < len(self.feeder.buses)])
+        ends = np.flatnonzero(np.isin(self._owners, places))
+        tie = len(self.feeder.buses) + len(self.feeder.conductors)
+        nudged = self.session(hour).error_slopes(
+            *self._given(values), voltages, ends, bool(np.any(places > tie + 1))
+        )
+        if nudged is None:
+            return None
+
+        def row(state: Phasors, place: int) -> Any:
+            if place >= tie:
+                return [state.source_mva.real, state.source_mva.imag, *state.devices][place - tie]
+            if place in voltages:
+                return state.voltages_pu[np.searchsorted(voltages, place)]
+            return np.abs(state.currents_percent[self._owners[ends] == place]).max(axis=0)
+
+        above, below = (np.array([row(state, place) for place in places.tolist()]) for state in nudged)
+        return np.asarray((above - below) / (2 * ERROR_STEP))
 
     def session(self, hour: int) -> Session:
         """OpenDSS, holding this hour's circuit."""
@@ -86,7 +113,10 @@ class OpenDssFlow(PowerFlow):
         return session
 
     def _given(self, values: Mapping[str, float]) -> tuple[Vector, Vector]:
-        dispatch = np.array([values[name] for name in self.inputs], dtype=float)
+        dispatch = np.array(
+            [*(values[name] for name in self.inputs), *(values.get(name, 0.0) for name in self.errors)],
+            dtype=float,
+        )
         return dispatch, np.array([values.get(name, np.nan) for name in self._positions], dtype=float)
 
     def _quantities(self, state: Phasors) -> Any:

@@ -1,6 +1,7 @@
 """How the nodes' volts follow the DERs, from OpenDSS's own matrices. Nothing is modelled again here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,6 @@ class Jacobian:
 
     def moves(self) -> Any:
         """At the present solution: a column for each DER's MW, and then for each one's Mvar."""
-        from scipy import sparse
-        from scipy.sparse.linalg import splu
-
         volts = self._signals.volts.copy()
         size, (start, end) = len(volts) - 1, self._legs
         amps, per_mw = (
@@ -40,18 +38,37 @@ class Jacobian:
         np.add.at(per_mw, (start, self._owners), amps)
         np.add.at(per_mw, (end, self._owners), -amps)
         injected = np.hstack([per_mw[1:], -1j * per_mw[1:]])
-        admittance = sparse.csc_array(self._dss.YMatrix.GetCompressedYMatrix(), shape=(size, size))
+        real, imaginary = np.split(self._factors().solve(np.vstack([injected.real, injected.imag])), 2)
+        return real + 1j * imaginary
+
+    def responses(self, injected: Any, direct: Any) -> Callable[[int], Any]:
+        """For a signal's place, its change by each column of amperes that are `injected` into the nodes."""
+        from scipy import sparse
+
+        factors, parts = self._factors(), sparse.vstack([injected.real, injected.imag]).T.tocsr()
+
+        @cache
+        def response(place: int) -> Any:
+            row = self._signals.by_volts(place)
+            wanted = np.array([np.r_[row.real, -row.imag], np.r_[row.imag, row.real]]).T
+            return parts @ factors.solve(wanted, trans="T") @ [1, 1j] + direct[[place]].toarray()[0]
+
+        return response
+
+    def _factors(self) -> Any:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        volts = self._signals.volts.copy()
+        admittance = sparse.csc_array(self._dss.YMatrix.GetCompressedYMatrix(), shape=(len(volts) - 1,) * 2)
         by_real, by_imaginary = (way * admittance - self._response(volts[1:], way) for way in (1, 1j))
         self._signals.volts[:] = volts
         self._signals.injected()
-        jacobian = sparse.block_array(
-            [[by_real.real, by_imaginary.real], [by_real.imag, by_imaginary.imag]], format="csc"
-        )
+        blocks = [[by_real.real, by_imaginary.real], [by_real.imag, by_imaginary.imag]]
         try:
-            real, imaginary = np.split(splu(jacobian).solve(np.vstack([injected.real, injected.imag])), 2)
+            return splu(sparse.block_array(blocks, format="csc"))
         except RuntimeError:
             raise UndecidedError("the feeder's power flow is singular at its operating point") from None
-        return real + 1j * imaginary
 
     def _response(self, solution: Any, way: complex) -> Any:
         """How the currents of loads and generators follow the real or the imaginary part of each volt.

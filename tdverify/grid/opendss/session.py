@@ -83,12 +83,16 @@ class Session:
         rounds: int = 0,
         tolerance_pu: float = 0,
     ) -> Phasors | None:
-        """The solution with every DER's MW and then every DER's Mvar; None without convergence."""
+        """The solution with every DER's MW, every DER's Mvar and any errors; None without convergence."""
         phasors: Phasors | None = self._ask("solve", dispatch, positions, rounds, tolerance_pu)
         return phasors
 
     def slopes(self, dispatch: Vector, positions: Vector | None) -> tuple[Phasors, Phasors] | None:
         found: tuple[Phasors, Phasors] | None = self._ask("slopes", dispatch, positions)
+        return found
+
+    def error_slopes(self, *request: Any) -> list[Phasors] | None:
+        found: list[Phasors] | None = self._ask("error_slopes", *request)
         return found
 
     def _ask(self, *request: Any) -> Any:

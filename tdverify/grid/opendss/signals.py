@@ -3,6 +3,7 @@
 Each is linear in the nodes' volts. The vector starts with the ground, which also stands for "no current".
 """
 
+from bisect import bisect
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,18 +33,19 @@ class Signals:
         elements = circuit.PDElements
         names = [name.lower() for name in elements.AllNames] if elements.Count else []
         sizes = list(elements.AllNumConductors * elements.AllNumTerminals) if names else []
-        self._branches, self._sources = bool(names), []
+        self._branches, self.source_names = bool(names), []
         for _ in circuit.Vsources:
-            self._sources.append(circuit.ActiveCktElement.Name.lower())
+            self.source_names.append(circuit.ActiveCktElement.Name.lower())
             sizes.append(circuit.ActiveCktElement.NumConductors * 2)
         starts = np.cumsum([len(self._nodes) + 1, *sizes]).tolist()
-        self.starts: dict[str, int] = dict(zip([*names, *self._sources], starts, strict=False))
-        self.sources = [self.terminal(name, side) for name in self._sources for side in (1, 2)]
+        self.starts: dict[str, int] = dict(zip([*names, *self.source_names], starts, strict=False))
+        self._elements, self._firsts = list(self.starts), list(self.starts.values())
+        self.sources = [self.terminal(name, side) for name in self.source_names for side in (1, 2)]
 
     def read(self) -> Any:
         circuit = self._dss.ActiveCircuit
         parts = [self.volts, *([circuit.PDElements.AllCurrents.view(complex)] if self._branches else [])]
-        for name in self._sources:
+        for name in self.source_names:
             circuit.SetActiveElement(name)
             parts.append(circuit.ActiveCktElement.Currents.view(complex))
         return np.concatenate(parts)
@@ -79,6 +81,19 @@ class Signals:
         own = (number - 1) * active.NumConductors + np.arange(active.NumConductors)
         amps = own * GROUND if start is None else start + own
         return Terminal(np.array(active.NodeRef, dtype=np.intp)[own], amps, active.NumPhases)
+
+    def by_volts(self, place: int) -> Any:
+        """A signal as a row over the nodes' volts, without the ground's."""
+        row = np.zeros(len(self._nodes) + 1, dtype=complex)
+        if place < len(row):
+            row[place] = 1
+        else:
+            element = self._elements[bisect(self._firsts, place) - 1]
+            self._dss.ActiveCircuit.SetActiveElement(element)
+            active = self._dss.ActiveCircuit.ActiveCktElement
+            own = active.Yprim.view(complex).reshape(len(active.NodeRef), -1)
+            np.add.at(row, active.NodeRef, own[place - self.starts[element]])
+        return row[1:]
 
     def _shared(self, pointer: Any) -> Any:
         from dss_python_backend import ffi

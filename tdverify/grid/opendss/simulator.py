@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
+from tdverify.geometry.integers import Indices
 from tdverify.grid.opendss.controls import Capacitor, Regulator, find_controls, in_service
 from tdverify.grid.opendss.data import Connections, Devices, DssCommand
+from tdverify.grid.opendss.errors import Errors, Nudged
 from tdverify.grid.opendss.inventory import Inventory, controlled, take_inventory
 from tdverify.grid.opendss.jacobian import Jacobian
 from tdverify.grid.opendss.protection import OPENED, Protection
@@ -22,7 +24,7 @@ ACTING_TOLERANCES_PU, _MANY_NODES = (1e-7, 1e-5), 1000  # on a small feeder, and
 # from meeting the first, and a load can flicker between its model and the one below `vminpu`.
 FALLBACKS_PU = (1e-7, 1e-5, 1e-4, 1e-3)
 ROUGH_PU = 1e-2  # only with the controls placed by hand, which aims the search and judges nothing
-CURVE_ROUNDS = 100
+CURVE_ROUNDS, ERROR_STEP = 100, 1e-3
 MAX_ITERATIONS = 200  # for each tolerance of the first solution
 FEW_ITERATIONS = 25  # and of any other
 CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's default holds only near 1 p.u.
@@ -31,6 +33,7 @@ CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's defa
 _NUDGE_MW, _OUTWARDS_PU = 1e-5, 0.01
 _SMOOTH_MODELS = (1, 2, 5)  # of a load, at the edges of its voltage range
 _KEEP_FACTORS = 2  # ReuseSymbolicFactorization: a tap or a capacitor changes only its own entries
+_ALL = slice(None)
 _UNSETTLED = 485  # OpenDSS's error number for controls that are still moving
 
 
@@ -68,6 +71,7 @@ class Simulator:
         settled = self._converges()
         self._mode("Off")
         self._connect_ders()
+        self._errors = Errors(DSS, self._signals, connections.uncertain)
         self._active, self._free, self._curves = active, True, False
         self._controls: list[Regulator | Capacitor] = []
         self._jacobian: Jacobian | None = None
@@ -95,8 +99,13 @@ class Simulator:
     def solve(
         self, dispatch: Vector, positions: Vector | None = None, rounds: int = 0, tolerance_pu: float = 0
     ) -> Phasors | None:
-        """The controls start from `positions`, where NaN is the idle one, and act for so many `rounds`."""
-        generators, (mw, mvar) = self._circuit.Generators, np.split(dispatch, 2)
+        """`dispatch` has every MW, every Mvar, and then any errors.
+
+        The controls start from `positions`, where NaN is the idle one, and act for so many `rounds`.
+        """
+        generators, count = self._circuit.Generators, len(self._connections.ders)
+        mw, mvar, errors = np.split(dispatch, [count, 2 * count])
+        self._errors.apply(errors if errors.size else np.zeros(len(self._connections.uncertain)))
         for index, der, share in self._legs:
             generators.idx = index
             generators.kW = 1000 * share * mw[der]
@@ -129,15 +138,31 @@ class Simulator:
         """The solution, and its slopes by each MW and then each Mvar. Inverters' curves stand still."""
         if (state := self.solve(dispatch, positions, 0, self._tolerance_pu)) is None:
             return None
-        self._jacobian = self._jacobian or Jacobian(self._dss, self._signals, self._connections.ders)
         volts, signals, changes = self._signals.volts.copy(), self._signals.read(), []
-        for move in self._jacobian.moves().T:  # the signals are linear in the volts, so any step is exact
+        for move in self._balance().moves().T:  # the signals are linear in the volts, so any step is exact
             self._signals.volts[1:] = volts[1:] + move
             changes.append(self._signals.read() - signals)
         self._signals.volts[:] = volts
-        nudges = _NUDGE_MW * np.reshape(changes, (len(dispatch), len(signals))).T
+        nudges = _NUDGE_MW * np.reshape(changes, (len(changes), len(signals))).T
         above, below = (self._measure(signals[:, None] + way * nudges) for way in (1, -1))
         return state, Phasors(*((a - b) / (2 * _NUDGE_MW) for a, b in zip(above, below, strict=True)))
+
+    def error_slopes(
+        self, dispatch: Vector, positions: Vector | None, voltages: Indices, ends: Indices, devices: bool
+    ) -> list[Phasors] | None:
+        """These voltages and currents, and any `devices`, with each error a step up and then a step down."""
+        if self.solve(dispatch, positions, 0, self._tolerance_pu) is None:
+            return None
+        signals, count = self._signals.read(), len(self._connections.uncertain)
+        response = self._balance().responses(*self._errors.injected())
+        steps = (ERROR_STEP, -ERROR_STEP)
+        return [
+            self._measure(Nudged(signals, response, count, step), voltages, ends, devices) for step in steps
+        ]
+
+    def _balance(self) -> Jacobian:
+        self._jacobian = self._jacobian or Jacobian(self._dss, self._signals, self._connections.ders)
+        return self._jacobian
 
     def _to_outer_solution(self, iterations: int) -> None:
         """A load that jumps at `vminpu` or `vmaxpu` leaves two solutions. This finds the one further out."""
@@ -151,18 +176,19 @@ class Simulator:
         if not (self._run(DssCommand("Solve", self._file)) and solution.Converged):
             volts[:] = inner
 
-    def _measure(self, signals: Any) -> Phasors:
+    def _measure(self, signals: Any, voltages: Any = _ALL, ends: Any = _ALL, acting: bool = True) -> Phasors:
         """From columns of signals."""
         devices = np.zeros((0, signals.shape[1]))
-        if self._active:
+        if self._active and acting:
             placed = zip(self._controls, self._positions.tolist(), strict=True)
             readings = [each.reading(signals, position) for each, position in placed]
             positions = np.outer(self._positions, np.ones(signals.shape[1]))
             hunting = np.full(signals.shape[1], float(self._hunting))
             devices = np.vstack([positions, *readings, self._protection.pickups(signals), hunting])
         return Phasors(
-            np.abs(signals[self._across[0]] - signals[self._across[1]]) / self._bases,
-            100 * signals[self._ends] / self._ratings,
+            np.abs(signals[self._across[0, voltages]] - signals[self._across[1, voltages]])
+            / self._bases[voltages],
+            100 * signals[self._ends[ends]] / self._ratings[ends],
             -sum(terminal.power(signals) for terminal in self._signals.sources) / 1e6,
             devices,
         )

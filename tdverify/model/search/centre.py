@@ -20,11 +20,11 @@ def safe_centre(
 
     `free` is the model without any limit on the network.
     """
-    if centre := _kept(gauge, idle):
+    if centre := gauge.keep(idle):
         return centre, True
     (best,), radius = gauge.measure(idle[None], real=True), 0.5
     for step in range(1, STEPS + 1):
-        if best.worst < (0 if step > _LEAST_STEPS else _ROOMY) and (centre := _kept(gauge, best.point)):
+        if best.worst < (0 if step > _LEAST_STEPS else _ROOMY) and (centre := gauge.keep(best.point)):
             return centre, True
         if (trial := _step(gauge, free, best, radius * reach, reach, random)) is None:
             radius *= 2
@@ -32,13 +32,8 @@ def safe_centre(
             best = found
         elif best.corner:
             radius /= 3
-    centre = _kept(gauge, best.point)
+    centre = gauge.keep(best.point)
     return centre or best, centre is not None
-
-
-def _kept(gauge: Gauge, point: Vector) -> Measure | None:
-    rests = gauge.settling.every_rest(gauge.named(point), nudge=not gauge.flow.is_slow)
-    return gauge.keep(point, rests) if rests and gauge.beyond(np.array(rests)).max(initial=-1) < 0 else None
 
 
 def _step(

@@ -41,7 +41,7 @@ def estimate_exchange(
     start, way = flow.solve(gauge.hour, gauge.named(centre.point)), far.point - centre.point
     values = (centre.corners[0].state if start is None else start)[places]
     if way[:count].sum() > 0.1 * np.abs(way[:count]).sum() > 0:
-        reached = np.mean([corner.state[places[0]] for corner in far.corners])
+        reached = np.mean([corner.state[places[0]] for corner in far.corners if not corner.errors])
         slopes[0, :count] += (reached - values[0] - slopes[0] @ way) / way[:count].sum()
     functions = Decimals.of(Tangent(values, slopes), centre.point, reach, _ROUNDING * max(reach.sum(), 0.01))
     return {tie: functions.exact(row, flow.inputs) for row, tie in enumerate(ties)}

@@ -1,6 +1,8 @@
 """Measuring dispatches against an hour's limits, and predicting where to measure next."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +10,11 @@ import numpy as np
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.geometry.integers import Indices
 from tdverify.grid.flow import LEAST_BREACH, PowerFlow
-from tdverify.grid.settling import Corner, Settling
+from tdverify.grid.settling import Corner, Settling, Values
 from tdverify.grid.slopes import Slopes
 from tdverify.grid.units import unit
 from tdverify.grid.variables import Kind
+from tdverify.grid.worst_errors import WorstErrors
 from tdverify.support.errors import UndecidedError
 
 # Rows stand this far inside their limits, for the breaches that no sample meets.
@@ -50,6 +53,7 @@ class Gauge:
     def __init__(self, flow: PowerFlow, hour: int, near: Vector, seed: int) -> None:
         self.flow, self.hour, self.bounds = flow, hour, flow.bounds(hour)
         self.settling = Settling(flow, hour, self.named(near), seed)
+        self._errors = WorstErrors(self.settling)
         self.units = np.array([unit(name) for name in flow.inputs])
         voltages = np.array([limit.kind is Kind.VOLTAGE for limit in flow.limits], dtype=bool)
         self._tolerance = LEAST_BREACH * flow.weights / 2
@@ -68,12 +72,19 @@ class Gauge:
         """By how much states pass each limit, in its own unit."""
         return np.asarray(self.flow.excess(states, self.bounds) * self.flow.weights - self._tolerance)
 
-    def keep(self, point: Vector, rests: list[Vector]) -> Measure:
-        """Narrow the cushions until this safe dispatch lies inside them all.
+    def keep(self, point: Vector) -> Measure | None:
+        """If this dispatch is safe, narrow the cushions until it lies inside them all.
 
         A limit that its corners pass, and its real states do not, is then judged by real states alone.
         """
-        real = self.beyond(np.array(rests)).max(axis=0)
+        settling, nudge = self.settling, not self.flow.is_slow
+        rests = self._over(point, lambda values: settling.at_rest(settling.every_rest(values, nudge=nudge)))
+        if (
+            not rests
+            or (real := self.beyond(np.array([each.state for each in rests])).max(axis=0)).max(initial=-1)
+            >= 0
+        ):
+            return None
         corners = self._resting_corners(point) if self.flow.controls else None
         passing = [
             each
@@ -84,34 +95,39 @@ class Gauge:
         ]
         if sum(map(self.settling.make_whole, passing)):
             corners = self._resting_corners(point)
-        bounding = self.beyond(np.array([*rests, *(each.state for each in corners or ())])).max(axis=0)
+        bounding = self.beyond(np.array([each.state for each in (*rests, *(corners or ()))])).max(axis=0)
         self._pinched = (bounding > -self.cushions) & (bounding > real)
         self.cushions = np.minimum(self.cushions, -np.where(self._pinched, real, bounding) / 2).clip(
             min=1e-12
         )
-        self._known = [self._measure(point, [*(corners or ()), *map(self._at_rest, rests)])]
+        self._known = [self._measure(point, [*(corners or ()), *rests])]
         return self._known[0]
 
     def measure(self, points: Vector, *, real: bool = False) -> list[Measure]:
         """At every corner of each dispatch, and if `real` where the solver's own controls rest."""
+        self.solved += len(points)
         if self.flow.screens and not self.flow.controls:
-            self.solved += len(points)
-            states = self.flow.screen(self.hour, list(map(self.named, points)))
-            pairs = zip(points, states, strict=True)
-            found = [self._measure(point, [] if s is None else [self._at_rest(s)]) for point, s in pairs]
+            solved = self._errors.over(list(map(self.named, points)), self._screened)
         else:
-            found = [self._at(point, None, real) for point in points]
+            solved = [self._over(point, partial(self._corners, real=real)) for point in points]
+        found = [self._measure(point, corners or []) for point, corners in zip(points, solved, strict=True)]
         self._known += [each for each in found[:8] if each.corners]
         return found
 
     def again(self, point: Vector, like: Corner | None) -> Measure:
         """As another dispatch's breach was measured."""
-        if like is None or not self.flow.controls:
+        if like is None or not like.side:
             return self.measure(point[None], real=True)[0]
-        return self._at(point, like, False) if like.side else self._at(point, None, True)
+        self.solved += 1
+        corners = self.settling.corners({**self.named(point), **like.errors}, like)
+        if corners == []:  # the controls cannot rest so here
+            return Measure(point, np.full(len(self.bounds), -np.inf), [], np.zeros(0, np.intp))
+        return self._measure(point, [each._replace(errors=like.errors) for each in corners or ()])
 
     def local(self, point: Vector, corner: Corner) -> Local:
-        slopes = self.flow.slopes(self.hour, self.settling.given(self.named(point), corner.positions))
+        slopes = self.flow.slopes(
+            self.hour, self.settling.given({**self.named(point), **corner.errors}, corner.positions)
+        )
         if slopes is None:
             raise UndecidedError(f"{self.flow.solver} converges at a dispatch, and then not beside it")
         moves = self.settling.following(corner, slopes.state.slopes[self.settling.readings])
@@ -151,24 +167,27 @@ class Gauge:
         own, theirs = points / self.units, np.array(others) / self.units
         return np.asarray(((theirs**2).sum(axis=1) - 2 * own @ theirs.T).argmin(axis=1))
 
-    def _at(self, point: Vector, like: Corner | None, real: bool) -> Measure:
-        self.solved += 1
-        corners = self.settling.corners(self.named(point), like)
-        if corners is None:
-            return self._measure(point, [])
-        if like and not corners:  # the controls cannot rest so here
-            return Measure(point, np.full(len(self.bounds), -np.inf), [], np.zeros(0, np.intp))
-        doubt = any((self.beyond(each.state) > -self.cushions)[self._pinched].any() for each in corners)
-        if (self.flow.controls and not like and (real or doubt or not corners)) or (
-            real and self.settling.guards
-        ):
-            rests = self._rests(self.named(point), corners, doubt)
-            if rests and np.array(rests)[:, self.settling.guards].max(initial=0) > 100:
-                corners = self.settling.corners(self.named(point)) or corners  # now with that start
-            corners = [] if rests is None else [*corners, *map(self._at_rest, rests)]
-        return self._measure(point, corners)
+    def _over(self, point: Vector, solve: Callable[[Values], list[Corner] | None]) -> list[Corner] | None:
+        return self._errors.over([self.named(point)], lambda some: list(map(solve, some)))[0]
 
-    def _rests(self, values: dict[str, float], corners: list[Corner], doubt: bool) -> list[Vector] | None:
+    def _screened(self, dispatches: Sequence[Values]) -> list[list[Corner] | None]:
+        states = self.flow.screen(self.hour, dispatches)
+        return [self.settling.at_rest(None if state is None else [state]) for state in states]
+
+    def _corners(self, values: Values, *, real: bool) -> list[Corner] | None:
+        settling = self.settling
+        if (corners := settling.corners(values)) is None:
+            return None
+        doubt = any((self.beyond(each.state) > -self.cushions)[self._pinched].any() for each in corners)
+        if not ((self.flow.controls and (real or doubt or not corners)) or (real and settling.guards)):
+            return corners
+        if (rests := settling.at_rest(self._rests(values, corners, doubt))) is None:
+            return None
+        if any(each.state[settling.guards].max(initial=0) > 100 for each in rests):
+            corners = settling.corners(values) or corners  # now with that start
+        return corners + rests
+
+    def _rests(self, values: Values, corners: list[Corner], doubt: bool) -> list[Vector] | None:
         """From more starts where they cost little, or where protection is near opening."""
         guarded = any(each.state[self.settling.guards].max(initial=0) > _NEAR_PICKUP for each in corners)
         if guarded or not self.flow.is_slow:
@@ -176,10 +195,7 @@ class Gauge:
         return self.settling.rests(values, 2 * STARTS if doubt else STARTS)
 
     def _resting_corners(self, point: Vector) -> list[Corner]:
-        return [each for each in self.settling.corners(self.named(point)) or () if not each.passing]
-
-    def _at_rest(self, state: Vector) -> Corner:
-        return Corner(0, state[self.settling.places], state)
+        return [each for each in self._over(point, self.settling.corners) or () if not each.passing]
 
     def _measure(self, point: Vector, corners: list[Corner]) -> Measure:
         if not corners:

@@ -17,7 +17,7 @@ from tdverify.grid.opendss.network import OpenDssNetwork
 from tdverify.grid.opendss.reader import soundness
 from tdverify.grid.opendss.reader.ders import DerPlacement
 from tdverify.grid.opendss.reader.selections import BusFinder, switch_lines, switching_edits
-from tdverify.grid.opendss.reader.units import hourly_edits, injection_of, named
+from tdverify.grid.opendss.reader.units import hourly_edits, injection_of, named, uncertain
 from tdverify.grid.opendss.script.paths import locate
 from tdverify.grid.opendss.script.reader import read_script
 from tdverify.grid.opendss.session import Session
@@ -99,7 +99,12 @@ class _StudyReader:
         feeder = Feeder(
             self.spec.name, buses, (), tuple(ders), (tie,), hours, self.spec.commitment, conductors=conductors
         )
-        connections = Connections(tuple(topology.voltages), conductors, *placing.connected(ders))
+        connections = Connections(
+            tuple(topology.voltages),
+            conductors,
+            *placing.connected(ders),
+            tuple(uncertain(live, self.spec.uncertainty)),
+        )
         changes = (hourly_edits(live, p.injections) if self.spec.profile else () for p in periods)
         edits = {
             p.number: self._statements([*self.edits, *each]) for p, each in zip(periods, changes, strict=True)

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from tdverify.grid.components import Uncertainty
 from tdverify.grid.inputs.profile import Injection
+from tdverify.grid.opendss.data import SOURCE, Uncertain
 from tdverify.grid.opendss.power_elements import ON_CURVE, PowerElement
 from tdverify.grid.opendss.script.tokens import Parameter
 from tdverify.grid.opendss.simulator import CONSTANT_POWER
@@ -53,7 +55,21 @@ def hourly_edits(units: Sequence[PowerElement], injections: Sequence[Injection])
             connection = " ".join(f"{k}={Parameter('', v).written}" for k, v in unit.connection.items())
             power = _power(injection, -1000 * injection.demand_sign)
             yield f"Disable {named(unit.name)}"
-            yield f"New Generator.tdverify_unit_{number} {connection} {power} {CONSTANT_POWER}"
+            yield f"New {_stand_in(number)} {connection} {power} {CONSTANT_POWER}"
+
+
+def uncertain(units: Sequence[PowerElement], bounds: Uncertainty | None) -> Iterator[Uncertain]:
+    """Each of the fixed units, and the source. Storage counts as generation."""
+    for number, unit in enumerate(units) if bounds else ():
+        is_load = unit.name.startswith("load.")
+        if bounds and (bound := bounds.load if is_load else bounds.generation):
+            draws = (unit.kw >= 0) == is_load
+            yield Uncertain(unit.name, float(bound), 1.0 if draws else -1.0, _stand_in(number))
+    yield from [Uncertain(SOURCE, float(bounds.voltage_pu), -1.0)] if bounds and bounds.voltage_pu else []
+
+
+def _stand_in(number: int) -> str:
+    return f"generator.tdverify_unit_{number}"
 
 
 def in_mw(kilowatts: Sequence[float]) -> list[Fraction]:

@@ -1,0 +1,100 @@
+"""The errors of the forecast that are worst for each limit: a corner of their box, by the slopes' signs."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from tdverify.geometry.integers import Floats as Vector
+from tdverify.grid.settling import Corner, Settling, Values
+
+_NEAR, _ALIKE = 0.1, 0.002  # with 0.01 p.u. or 20% of a rating as 1
+_MOST = (24, 300), (4, 24)  # corners of the box, and limits, at a dispatch: on a quick network and a slow one
+
+Solver = Callable[[Sequence[Values]], Sequence[list[Corner] | None]]  # None: no convergence
+
+
+class WorstErrors:
+    """A limit is tried at its own corner if it comes within `reach`, in the power flow's weights."""
+
+    def __init__(self, settling: Settling, reach: float = 0.0, *, thorough: bool = False) -> None:
+        self._most = _MOST[settling.flow.is_slow and not thorough]
+        self._settling, self._flow, self._reach = settling, settling.flow, reach + _NEAR
+        self._bounds, heavy = self._flow.bounds(settling.hour), np.array(self._flow.heavy)
+        self._boxes = {each.tobytes(): self._named(each) for each in (heavy, -heavy)}
+        self._general = [heavy, -heavy]
+        self._slopes: dict[
+            tuple[int, bool], Vector
+        ] = {}  # by limit, and whether a heavy load is worse for it
+
+    def over(self, dispatches: Sequence[Values], solve: Solver) -> list[list[Corner] | None]:
+        """For each dispatch, the states at the forecast, and then at each telling corner of the box."""
+        found = list(solve(dispatches))
+        if self._flow.errors:
+            general = [self._general if each else [] for each in found]
+            found = self._add(dispatches, found, general, solve)
+            own = [
+                self._own(values, each) if each else []
+                for values, each in zip(dispatches, found, strict=True)
+            ]
+            found = self._add(dispatches, found, own, solve)
+        return found
+
+    def _add(
+        self,
+        dispatches: Sequence[Values],
+        found: list[list[Corner] | None],
+        boxes: list[list[Vector]],
+        solve: Solver,
+    ) -> list[list[Corner] | None]:
+        tasks = [(index, self._errors(box)) for index, some in enumerate(boxes) for box in some]
+        solved = solve([{**dispatches[index], **errors} for index, errors in tasks]) if tasks else []
+        for (index, errors), more in zip(tasks, solved, strict=True):
+            known = found[index]
+            found[index] = (
+                None if more is None or known is None else known + [c._replace(errors=errors) for c in more]
+            )
+        return found
+
+    def _own(self, values: Values, corners: list[Corner]) -> list[Vector]:
+        """The near limits' own corners, but for those that another is as bad as."""
+        flow, (most, limits) = self._flow, self._most
+        excess = flow.excess(np.array([each.state for each in corners]), self._bounds).clip(min=-1e9)
+        heavy, light = (
+            excess[[each.errors is self._errors(box) for each in corners]].max(axis=0, initial=-1e9)
+            for box in self._general
+        )
+        furthest = excess.max(axis=0) + np.abs(heavy - light).clip(max=10)
+        near = np.argsort(-furthest)[: min(limits, np.count_nonzero(furthest > -self._reach))].tolist()
+        keys = [(limit, bool(heavy[limit] > light[limit])) for limit in near]
+        if fresh := [key for key in keys if key not in self._slopes]:
+            self._take_slopes(values, corners[excess[:, fresh[0][0]].argmax()], fresh)
+        boxes = list(self._general)
+        for key in (key for key in keys if key in self._slopes):
+            slopes = self._slopes[key]
+            short = np.abs(slopes).sum() - np.array(boxes) @ slopes
+            reached = excess[:, key[0]].max() + 1.5 * short[:2].min()
+            if short.min() > _ALIKE and reached > -self._reach and len(boxes) < most + 2:
+                boxes.append(np.where(slopes < 0, -1.0, 1.0))
+        return boxes[2:]
+
+    def _take_slopes(self, values: Values, corner: Corner, keys: list[tuple[int, bool]]) -> None:
+        """With each regulator that has taps left holding its reading."""
+        flow, settling, limits = self._flow, self._settling, [limit for limit, _ in keys]
+        places = np.array([*flow.limited[limits], *settling.readings], dtype=np.intp)
+        slopes = flow.error_slopes(settling.hour, settling.given(values, corner.positions), places)
+        if slopes is None:
+            return
+        own, readings = np.split(slopes, [len(limits)])
+        if flow.controls:
+            own += settling.by_position[places[: len(limits)]] @ settling.bands.holding(
+                corner.positions, readings
+            )
+        self._slopes |= zip(keys, own * (flow.signs / flow.weights)[limits, None], strict=True)
+
+    def _errors(self, box: Vector) -> Mapping[str, float]:
+        if (key := box.tobytes()) not in self._boxes:
+            self._boxes[key] = self._named(box)
+        return self._boxes[key]
+
+    def _named(self, box: Vector) -> Mapping[str, float]:
+        return dict(zip(self._flow.errors, box.tolist(), strict=True))
