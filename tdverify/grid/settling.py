@@ -19,7 +19,7 @@ import numpy as np
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.grid.bands import Bands
 from tdverify.grid.flow import PowerFlow
-from tdverify.grid.variables import Kind
+from tdverify.grid.variables import HUNTING, Kind
 from tdverify.support.errors import UndecidedError
 
 MOST_SETTINGS = 128  # of the capacitors, that are predicted
@@ -86,7 +86,7 @@ class Settling:
 
     def rests(self, values: Values, most: int) -> list[Vector] | None:
         """States in which the solver's own controls rest, from up to `most` starts near the corners."""
-        if (state := self._settle(values, self._rest)) is None or not self._names:
+        if (state := self._settle(values, self._rest, real=True)) is None or not self._names:
             return None if state is None else [state]
         self._rest, guesses = state[self.places], self._predicted(state, None)
         self._rested.add(self._rest[self.switched].tobytes())
@@ -166,8 +166,12 @@ class Settling:
             changes[:, column] = np.nan_to_num(moved - state) / step
         return changes
 
-    def _settle(self, values: Values, start: Vector | None) -> Vector | None:
-        return self._noted(self.flow.settle(self.hour, self.given(values, start)), start)
+    def _settle(self, values: Values, start: Vector | None, *, real: bool = False) -> Vector | None:
+        """Controls that hunt count only from a `real` start, in which they rested at another dispatch."""
+        state, hunting = self.flow.settle(self.hour, self.given(values, start)), self.flow.places.get(HUNTING)
+        return (
+            None if state is None or (hunting and state[hunting] and not real) else self._noted(state, start)
+        )
 
     def _near_rest(self, values: Values, start: Vector, known: list[Vector]) -> list[Vector]:
         if any(np.array_equal(start, each[self.places]) for each in known):

@@ -20,6 +20,7 @@ from tdverify.support.errors import UndecidedError
 # Rows stand this far inside their limits, for the breaches that no sample meets.
 CUSHION_PU, CUSHION_SHARE = 2e-4, 2.5e-3
 TOO_NEAR = 0.5  # of a cushion: a dispatch that uses more gets a cut. One that uses all is a breach
+_ROOM = 3.5  # cushions
 _NEAR_PICKUP = 80.0  # %
 STARTS = 2  # from which the solver's own controls run, at a dispatch
 
@@ -61,7 +62,7 @@ class Gauge:
         self.cushions *= 2 if len(flow.controls) > 1 else 1
         self._guarded = np.array([limit.kind is Kind.PICKUP for limit in flow.limits], dtype=bool)
         self.solved = 0
-        self._pinched = np.zeros(len(self.bounds), dtype=bool)
+        self._excused = np.zeros(len(self.bounds))
         self._known: list[Measure] = []
         self._locals: list[Local] = []
 
@@ -75,7 +76,8 @@ class Gauge:
     def keep(self, point: Vector) -> Measure | None:
         """If this dispatch is safe, narrow the cushions until it lies inside them all.
 
-        A limit that its corners pass, and its real states do not, is then judged by real states alone.
+        Corners lie beyond the real states. Where they leave a limit no room here, they are excused as much
+        as gives it some, and real states are sought wherever that counts.
         """
         settling, nudge = self.settling, not self.flow.is_slow
         rests = self._over(point, lambda values: settling.at_rest(settling.every_rest(values, nudge=nudge)))
@@ -96,10 +98,11 @@ class Gauge:
         if sum(map(self.settling.make_whole, passing)):
             corners = self._resting_corners(point)
         bounding = self.beyond(np.array([each.state for each in (*rests, *(corners or ()))])).max(axis=0)
-        self._pinched = (bounding > -self.cushions) & (bounding > real)
-        self.cushions = np.minimum(self.cushions, -np.where(self._pinched, real, bounding) / 2).clip(
-            min=1e-12
-        )
+        with np.errstate(invalid="ignore"):  # a limit may have no value
+            self._excused = np.nan_to_num(np.minimum(bounding + _ROOM * self.cushions, bounding - real)).clip(
+                min=0
+            )
+        self.cushions = np.minimum(self.cushions, (self._excused - bounding) / 2).clip(min=1e-12)
         self._known = [self._measure(point, [*(corners or ()), *rests])]
         return self._known[0]
 
@@ -178,7 +181,7 @@ class Gauge:
         settling = self.settling
         if (corners := settling.corners(values)) is None:
             return None
-        doubt = any((self.beyond(each.state) > -self.cushions)[self._pinched].any() for each in corners)
+        doubt = any((self.beyond(each.state) > -self.cushions)[self._excused > 0].any() for each in corners)
         if not ((self.flow.controls and (real or doubt or not corners)) or (real and settling.guards)):
             return corners
         if (rests := settling.at_rest(self._rests(values, corners, doubt))) is None:
@@ -202,7 +205,8 @@ class Gauge:
             return Measure(point, np.full(max(len(self.bounds), 1), np.inf), [], np.zeros(0, np.intp))
         excess = 1 + self.beyond(np.array([each.state for each in corners])) / self.cushions
         placed, passing = np.array([(bool(each.side), each.passing) for each in corners]).T[:, :, None]
-        excess[(placed & ~passing & self._pinched) | (passing & ~self._guarded)] = -np.inf
+        excess -= (placed & ~passing) * self._excused / self.cushions
+        excess[passing & ~self._guarded] = -np.inf
         # Protection that has opened has no slopes, so a corner that shows why stands for it.
         explained = self._guarded & (np.where(placed, excess, -np.inf).max(axis=0) > 1)
         excess[~placed & explained] = -np.inf
