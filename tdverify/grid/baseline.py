@@ -12,7 +12,8 @@ from tdverify.geometry.integers import Floats as Vector
 from tdverify.grid.breaches import Breach
 from tdverify.grid.components import Hour
 from tdverify.grid.flow import LEAST_BREACH, PowerFlow
-from tdverify.grid.limits import idle
+from tdverify.grid.limits import Limit, idle
+from tdverify.grid.phases import WINDING
 from tdverify.grid.settling import Settling
 from tdverify.grid.study import Allowance, Existing, Study
 from tdverify.grid.variables import Kind
@@ -90,9 +91,14 @@ def no_worse(study: Study, allowance: Allowance) -> Study:
     )
 
 
+def _place(limit: Limit) -> tuple[str, bool]:
+    """The windings of one phase count as one."""
+    return limit.element.partition(WINDING)[0], limit.upper
+
+
 def _notice(existing: list[Existing], allowance: Allowance) -> str:
-    broken = {each.limit.label for each in existing if each.broken}
-    near = {each.limit.label for each in existing} - broken
+    broken = {_place(each.limit) for each in existing if each.broken}
+    near = {_place(each.limit) for each in existing} - broken
     room = f"{float(allowance.pu):g} p.u., or {float(allowance.percent):g}% of a rating"
     if not existing:
         return Remark(f"With every DER idle, the feeder breaks no limit, nor comes within {room}, of one.")

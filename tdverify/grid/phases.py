@@ -6,6 +6,9 @@ NodePair: TypeAlias = tuple[str, str]
 """Two of OpenDSS's nodes, such as "83.1" and "83.0". Node 0 of every bus is the ground."""
 
 
+WINDING = ".winding"  # and its number, after the phase of a conductor that is one further winding
+
+
 class PhaseVoltage(NamedTuple):
     """A phase's voltage to neutral, or on a three-wire section to the next phase."""
 

@@ -56,7 +56,8 @@ def test_a_feeder_that_is_safe_as_it_stands_gets_no_row():
 
 def test_a_breach_that_only_the_confirmation_finds_is_cut_off_too(monkeypatch):
     monkeypatch.setattr(hour.HourSearch, "_measure", lambda *_: [])
-    monkeypatch.setattr(hour.HourSearch, "_widen", lambda _: None)
+    for step in ("_find_ends", "_widen"):
+        monkeypatch.setattr(hour.HourSearch, step, lambda _: None)
     safe = search(Study(one_line(load_mw="3")))
     assert (safe.result.status, limits_with_rows(safe)) == (Status.PASS, {("v_1", False), ("v_1", True)})
 

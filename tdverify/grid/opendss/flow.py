@@ -36,7 +36,7 @@ class OpenDssFlow(PowerFlow):
         devices = network.devices if active else Devices()
         self.controls = devices.controls
         self.inputs = tuple(kind.of(der.name) for kind in (Kind.DER_MW, Kind.DER_MVAR) for der in feeder.ders)
-        uncertain = network.connections.uncertain
+        uncertain = network.connections.uncertain if feeder.uncertainty else ()
         self.errors = tuple(Kind.ERROR.of(each.name) for each in uncertain)
         self.heavy = tuple(each.heavy for each in uncertain)
         self._positions = [Kind.POSITION.of(control.name) for control in self.controls]

@@ -11,7 +11,7 @@ from tdverify.grid.opendss.bases import find_bases, is_centre_tapped
 from tdverify.grid.opendss.data import Leg, StatedBases
 from tdverify.grid.opendss.inventory import Inventory, SeriesElement
 from tdverify.grid.opendss.power_elements import PowerElement
-from tdverify.grid.phases import Conductor, PhaseVoltage
+from tdverify.grid.phases import WINDING, Conductor, PhaseVoltage
 
 DEAD_VOLTS = 0.01
 NEUTRAL_PU = 0.5  # a node numbered above 3 that is below this is a neutral
@@ -74,8 +74,9 @@ class Topology:
         )
         return Layout(self._sources, tuple(links), {bus: places[bus] for bus in self.phases if bus in places})
 
-    def conductors(self, element: SeriesElement) -> Iterator[Conductor]:
-        """None if the element has no stated rating."""
+    def conductors(self, element: SeriesElement, *, by_winding: bool = False) -> Iterator[Conductor]:
+        """None if the element has no stated rating. `by_winding` parts windings whose loadings can differ."""
+        apart = by_winding and element.is_transformer and (element.phases > 1 or len(element.terminals) > 2)
         nodes = element.terminals[0].nodes[: element.phases]
         buses = element.buses
         for index, node in enumerate(nodes if element.terminals[0].rating_amps else ()):
@@ -83,7 +84,9 @@ class Topology:
             ends = [
                 (at * element.conductors + index, t.rating_amps) for at, t in enumerate(element.terminals)
             ]
-            yield Conductor(element.name, phase or str(index + 1), buses, tuple(ends))
+            for winding, own in enumerate([[end] for end in ends] if apart else [ends], start=1):
+                name = (phase or str(index + 1)) + f"{WINDING}{winding}" * (winding > 1)
+                yield Conductor(element.name, name, buses, tuple(own))
 
     def der_legs(self, bus: str, phases: str) -> tuple[Leg, ...]:
         """To neutral, or between the phases where there is none. Raises ValueError if that cannot be."""

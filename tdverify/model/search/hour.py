@@ -70,20 +70,35 @@ class HourSearch:
 
     def run(self, hints: Sequence[Vector] = ()) -> HourModel:
         """The viewed model with its rows, and the record of the search."""
-        self._centre, safe = safe_centre(self._gauge, self._free, self._idle, self._reach, self._random)
-        if not safe:
-            self._empty(self._centre)
+        if not self._open(hints):
             return self._finish()
-        self._exchange = estimate_exchange(self._gauge, self._ties, self._centre, self._centre, self._reach)
-        self._cutter = Cutter(self._gauge, self._centre, self._reach, self._shapes)
-        if hints:
-            self._cut_off(self._gauge.measure(np.array(hints)))
         self._widen()
         while probes := self._close_in():
             if (confirmed := self._confirm(probes)) is not None:
                 self.hints = [cut.breach for cut in self._cuts]
                 return self._finish(confirmed)
         return self._finish()
+
+    def ends_mw(self) -> tuple[float, float] | None:
+        """The most export and import under AC at the forecast, unconfirmed. None if nothing is safe."""
+        if not (self._open(()) and (probes := self._close_in(only_ends=True))):
+            return None
+        ties, ends = self._flow.columns(Kind.TIE_MW), self._measure(probes.dispatches(probes.ends()[:2]))
+        mw = [np.mean([c.state[ties].sum() for c in end.corners if not c.errors]) for end in ends]
+        return -float(min(mw)), float(max(mw))
+
+    def _open(self, hints: Sequence[Vector]) -> bool:
+        """Find a safe centre, and the rows at the region's ends. Returns whether there is any."""
+        self._centre, safe = safe_centre(self._gauge, self._free, self._idle, self._reach, self._random)
+        if not safe:
+            self._empty(self._centre)
+            return False
+        self._exchange = estimate_exchange(self._gauge, self._ties, self._centre, self._centre, self._reach)
+        self._cutter = Cutter(self._gauge, self._centre, self._reach, self._shapes)
+        if hints:
+            self._cut_off(self._gauge.measure(np.array(hints)))
+        self._find_ends()
+        return True
 
     def _model(self) -> HourModel:
         rows = SearchedRows(tuple(cut.limit for cut in self._cuts), self._exchange)
@@ -219,8 +234,8 @@ class HourSearch:
             self._cuts = [cut for cut in self._cuts if cut is not nearest]
         return moved
 
-    def _widen(self) -> None:
-        """Find the ends, and then all the rest. If AC then has much room at an end, try other rows."""
+    def _find_ends(self) -> None:
+        """A row that was taken for a breach far from the ends is dropped if it then holds one back."""
         for attempt in range(LOOSENINGS + 1):
             if not (probes := self._close_in(only_ends=True)):
                 return

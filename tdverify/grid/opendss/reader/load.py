@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
@@ -194,7 +195,9 @@ class _StudyReader:
                 if each.is_transformer == (table == "trafo")
             }
             names |= chosen(table, ends, f"rated {kind} between buses", "Current not monitored")
-        return buses, tuple(c for each in rated if each.name in names for c in topology.conductors(each))
+        # One winding that is overloaded already must not widen the limit of another.
+        conductors = partial(topology.conductors, by_winding=limits.allowance is not None)
+        return buses, tuple(c for each in rated if each.name in names for c in conductors(each))
 
     def _rated(self, series: list[SeriesElement]) -> list[SeriesElement]:
         """The elements whose current has a limit, `unrated_line_amps` included."""

@@ -1,0 +1,133 @@
+"""An OpenDSS feeder whose forecast may be off, judged by OpenDSS with the script's own loads edited."""
+
+from dataclasses import replace
+from itertools import product
+
+import dss
+import numpy as np
+import pytest
+
+import tdverify
+from benchmarks.set_points import points_of, set_points
+from tdverify.checks.ac.check import check_ac
+from tdverify.grid.flow import PowerFlow
+from tdverify.grid.limits import idle
+from tdverify.grid.load import load_study
+from tdverify.model.recovery.recoverer import Recoverer
+from tdverify.support.errors import InputError
+from tests.grid.opendss.maple import changed
+from tests.models import search
+from tests.paths import CASES
+
+TABLE = "[uncertainty]\nload_percent = 10\ngeneration_percent = 20\nvoltage_pu = 0.004\n"
+SCRIPT = """New Circuit.lane bus1=grid basekv=12.47 pu={pu}
+New Line.a bus1=grid bus2=far r1=0.3 x1=0.6 r0=0.7 x0=1.8 length=6 normamps=300
+New Load.a bus1=far.1 phases=1 kv=7.2 kw={0} pf=0.9
+New Load.b bus1=far.2 phases=1 kv=7.2 kw={1} pf=0.9
+New Load.c bus1=far.3 phases=1 kv=7.2 kw={2} pf=0.9
+New Generator.mill bus1=far.1 phases=1 kv=7.2 kw={3} pf=1
+Set VoltageBases=[12.47]
+CalcVoltageBases
+"""
+FORECAST, BOUNDS = np.array([500, 400, 450, 100]), np.array([0.1, 0.1, 0.1, 0.2])
+STUDY = """network = "Master.dss"
+ders = "ders.csv"
+view = "offer"
+[limits]
+v_min_pu = 0.95
+v_max_pu = 1.05
+[[boundary]]
+bus = "grid"
+p_max_mw = 30
+q_max_mvar = 30
+"""
+
+
+def lane(folder, table=TABLE, study=STUDY):
+    (folder / "Master.dss").write_text(SCRIPT.format(*FORECAST, pu=1.02))
+    (folder / "ders.csv").write_text("name,bus,p_min_mw,p_max_mw,q_min_mvar,q_max_mvar\nsun,far,-4,6,0,0\n")
+    (folder / "study.toml").write_text(study + table)
+    return folder
+
+
+def voltages_at_every_corner(mw):
+    engine, found = dss.DSS.NewContext(), []
+    for *signs, source in product((-1, 1), repeat=5):
+        engine.Text.Commands(
+            "Clear\n"
+            + SCRIPT.format(*FORECAST * (1 + BOUNDS * signs), pu=1.02 + 0.004 * source)
+            + f"New Generator.sun bus1=far kv=12.47 kw={1000 * mw} kvar=0\n"
+            + "Set Tolerance=1e-8 MaxIter=99\nSolve"
+        )
+        found += engine.ActiveCircuit.AllBusVmagPu.tolist()
+    return min(found), max(found)
+
+
+def test_the_table_implies_a_search_that_is_tight_at_the_worst_of_all_corners(tmp_path):
+    report = tdverify.certify(lane(tmp_path), tmp_path / "out", jobs=1)
+    assert report.verdict == "pass" and "searched, not proved" in report.checks["ac_safe"].summary
+    region = tdverify.read_region(tmp_path / "out" / "region.csv")[1]
+    most, least = (each["pg_sun"] for each in set_points(tmp_path, tmp_path / "out", points_of(region, 2)))
+    assert 1.0495 < voltages_at_every_corner(most)[1] < 1.05
+    assert 0.95 < voltages_at_every_corner(least)[0] < 0.9505
+    assert tdverify.check(tmp_path / "out", study=tmp_path / "study.toml").verdict == "pass"
+    lane(tmp_path, TABLE.replace("10", "15"))
+    assert tdverify.check(tmp_path / "out", study=tmp_path / "study.toml").verdict == "fail"
+
+
+def test_the_ac_check_fails_a_region_that_is_safe_only_at_the_forecast(tmp_path):
+    study = load_study(lane(tmp_path))
+    exact = search(replace(study, feeder=replace(study.feeder, uncertainty=None)))
+    result = check_ac(replace(exact.model, study=study), exact.region)
+    most = max(each["value"] for each in result.details["breaches"])
+    assert result.status == "fail"
+    dispatch = max(result.details["breaches"], key=lambda each: each["value"])["dispatch"]
+    mw = Recoverer(exact.model.hours[1]).recover(dispatch).values["pg_sun"]
+    assert most == pytest.approx(voltages_at_every_corner(mw)[1], abs=3e-5)
+
+
+def test_no_worse_takes_its_baseline_over_the_errors(tmp_path):
+    study = STUDY.replace("0.95", '0.995\nexisting = "no-worse"')
+    lowest = min(each.idle for each in load_study(lane(tmp_path, study=study)).existing)
+    assert lowest == pytest.approx(voltages_at_every_corner(0)[0], abs=3e-5)
+
+
+def test_the_slopes_by_the_errors_are_those_of_finite_differences(tmp_path):
+    folder = changed(tmp_path / "maple")
+    file = folder if folder.suffix else folder / "study.toml"
+    file.write_text(file.read_text() + TABLE)
+    study = load_study(file)
+    flow, values = study.plant(), idle(study.feeder, study.feeder.hours[0])
+    assert {"error_load.pump", "error_pvsystem.roof", "error_storage.shed", "error_source"} < set(flow.errors)
+    places = np.arange(len(flow.quantities))
+    expected = PowerFlow.error_slopes(flow, 1, values, places)
+    gaps = np.abs(flow.error_slopes(1, values, places) - expected).max(axis=1)
+    assert np.all(gaps < 5e-3 * np.abs(expected).max(axis=1) + 1e-5)
+
+
+def test_errors_that_leave_no_dispatch_name_the_limit(tmp_path):
+    report = tdverify.certify(lane(tmp_path, "[uncertainty]\nvoltage_pu = 0.04"), tmp_path / "out", jobs=1)
+    assert report.verdict == "fail" and "upper voltage limit" in report.findings[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("load_percent = -5", "uncertainty.load_percent: is how far the forecast may be off, from 0 to 90"),
+        ("generation_percent = 500", "from 0 to 100, not 500"),
+        ("voltage_pu = 5", "from 0 to 0.1, not 5"),
+        ("voltage_pu = nan", "uncertainty.voltage_pu"),
+        ('load_percent = "some"', "uncertainty.load_percent"),
+        ("loads = 5", "is not a known key"),
+    ],
+)
+def test_a_bad_bound_is_named(tmp_path, line, cause):
+    with pytest.raises(InputError, match=cause):
+        load_study(lane(tmp_path, f"[uncertainty]\n{line}"))
+
+
+def test_the_papers_model_refuses_the_table(tmp_path):
+    text = (CASES / "one-tie" / "study.toml").read_text().replace('ders = "ders.csv"', "")
+    (tmp_path / "study.toml").write_text(text + TABLE)
+    with pytest.raises(InputError, match=r'uncertainty: .* set model = "ac"'):
+        load_study(tmp_path)
