@@ -250,6 +250,9 @@ class HourSearch:
                 self._cuts = [cut for cut in self._cuts if not self._is_needless(cut, ends, 2)]
             else:
                 break
+
+    def _widen(self) -> None:
+        """Close in on the whole region. If AC then has much room at an end, try other rows."""
         best, widest = -np.inf, (self._cuts, self._cutter)
         for slides in range(SLIDES, -1, -1):
             if not (probes := self._close_in()):
