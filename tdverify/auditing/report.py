@@ -11,14 +11,15 @@ from tdverify.auditing.physics import Consequences
 from tdverify.auditing.result import AuditResult
 from tdverify.auditing.wording import Wording, plain_number, row_text
 from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.verdict.facts import Facts
 from tdverify.geometry import Point
 from tdverify.grid.units import mw_per_unit, row_scale
 from tdverify.grid.variables import Kind, of_kind
-from tdverify.model.projected import ProjectedModel
+from tdverify.model.projected import shown_hour
 from tdverify.proof.audit_checker import QUESTIONS, WITNESS_FILES
 from tdverify.report.content import Block, Bullets, Plot, Report, Section, Table, Text
 from tdverify.report.plots import plot_regions
-from tdverify.report.private_sections import clash_findings, voltage_section
+from tdverify.report.private_sections import voltage_section
 from tdverify.report.shadow import Axis
 
 _MOST_ROWS = 20
@@ -26,26 +27,29 @@ _ZOOM = 4  # times the fault
 
 
 def audit_report(
-    projected: ProjectedModel,
+    facts: Facts,
     audit: AuditResult,
+    stated: Mapping[str, Any],
     others: Mapping[str, CheckResult],
     hashes: Mapping[str, str],
+    seed: int | None,
 ) -> Report:
-    """`others` are the checks besides `safe` and `complete`."""
-    wording = Wording(projected, audit)
+    """`audit` and `stated` are as `stored` gives them. `others` are the checks but `safe` and `complete`."""
+    wording = Wording(facts, audit)
     checks = {**{question: wording.check(question) for question in QUESTIONS}, **others}
-    hours = [figures | _statuses(audit, figures["hour"]) for figures in projected.hours]
+    hours = [figures | _statuses(audit, figures["hour"]) for figures in facts.figures["hours"]]
     return Report(
         kind="audit",
-        title=f"{audit.name} against {projected.title}",
+        title=facts.title,
         verdict=audit.verdict(others),
         summary=wording.headline(checks),
         checks=checks,
         promises=tuple(wording.promises(checks)),
         notices=tuple(wording.notices()),
-        hashes={**projected.input_hashes, **hashes},
-        seed=projected.study.settings.seed if projected.study else None,
-        region={"kind": projected.kind, "variables": projected.variables, "hours": hours},
+        hashes=hashes,
+        seed=seed,
+        region={**facts.figures, "hours": hours},
+        facts={**facts.stored(), "audit": stated},
         sections=(
             *_unsafe_sections(wording),
             *_incomplete_section(wording),
@@ -53,7 +57,6 @@ def audit_report(
             _hours_section(wording),
             *voltage_section(checks),
         ),
-        findings=clash_findings(projected),
     )
 
 
@@ -77,7 +80,7 @@ def _hours_section(wording: Wording) -> Section:
     columns = ("Hour", "Claim's rows", "True rows", "Safe", "Distance out", "Complete", "Distance short")
     rows = [
         (hour, len(audit.claim[hour].rows), len(true.rows), *cells("safe", hour), *cells("complete", hour))
-        for hour, true in wording.projected.region.items()
+        for hour, true in wording.facts.region.items()
     ]
     guide = (
         f"{wording.measure} claim.csv is the claim as it was read. Given this folder, tdverify check "
@@ -143,13 +146,13 @@ def _point_table(fault: Fault) -> Table:
 
 def _overlay_section(wording: Wording) -> Iterator[Section]:
     """For a claim with no fault to show."""
-    projected = wording.projected
-    if projected.variables and not any(each.faults for each in wording.audit.judgements.values()):
-        hour = projected.shown_hour
-        ties = of_kind(projected.variables, Kind.TIE_MW)
-        outputs = of_kind(projected.variables, Kind.AGGREGATION_MW, Kind.DER_MW)
-        beside = of_kind(projected.variables, Kind.COST, Kind.TIE_MVAR)
-        x, y = [*outputs[:1], *ties[:1], *beside[:1], *ties[1:], *projected.variables * 2][:2]
+    facts = wording.facts
+    if facts.variables and not any(each.faults for each in wording.audit.judgements.values()):
+        hour = shown_hour(facts.region)
+        ties = of_kind(facts.variables, Kind.TIE_MW)
+        outputs = of_kind(facts.variables, Kind.AGGREGATION_MW, Kind.DER_MW)
+        beside = of_kind(facts.variables, Kind.COST, Kind.TIE_MVAR)
+        x, y = [*outputs[:1], *ties[:1], *beside[:1], *ties[1:], *facts.variables * 2][:2]
         caption = f"Hour {hour}: the values of two variables that each set allows."
         yield Section("The claim over the true region", [_plot(wording, hour, x, y, caption)])
 
@@ -173,7 +176,7 @@ def _fault_plots(wording: Wording, question: str, hour: int, fault: Fault) -> It
         yield _plot(wording, hour, x, y, "The same, close up.", fault.point, zoom)
     if not size or len(weights) < 3:
         return
-    label = "across the broken row" + (" (MW)" if wording.projected.study else "")
+    label = "across the broken row" + (" (MW)" if wording.facts.study else "")
     across = Axis(label, {name: value / size for name, value in fault.cut.coefficients.items()})
     caption = f"The same sets seen along the row that the witness breaks{', close up' if reach else ''}."
     yield _plot(
@@ -196,5 +199,5 @@ def _plot(
     witness: Point | None = None,
     zoom: tuple[float, float] | None = None,
 ) -> Plot:
-    sets = {"true region": wording.projected.region[hour], "claim": wording.audit.judgements[hour].widened}
+    sets = {"true region": wording.facts.region[hour], "claim": wording.audit.judgements[hour].widened}
     return plot_regions(sets, x, y, caption=caption, witness=witness, zoom=zoom)

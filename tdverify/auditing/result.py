@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from tdverify.auditing.claims.mapping import Convention
 from tdverify.auditing.judge import Fault, Judgement
 from tdverify.auditing.physics import Consequences
 from tdverify.checks.result import CheckResult, Status
@@ -18,14 +17,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class AuditResult:
-    name: str  # of the claim's file
     claim: Region
     notes: tuple[str, ...]
     judgements: Mapping[int, Judgement]
     findings: "Findings"  # what the checker confirmed of the judgements' evidence
     consequences: Mapping[int, Consequences] = field(default_factory=dict)  # of each unsafe hour's witness
     losses: Mapping[int, Mapping[str, Fraction]] = field(default_factory=dict)  # of each incomplete hour
-    hint: Convention | None = None
+    hint: tuple[str, ...] = ()  # a convention under which it would pass, as `hints.describe` words it
 
     def verdict(self, others: Mapping[str, CheckResult]) -> Status:
         """With the checks besides `safe` and `complete`."""

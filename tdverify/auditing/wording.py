@@ -7,18 +7,17 @@ from fractions import Fraction
 from math import inf
 from typing import Any
 
-from tdverify.auditing.hints import describe
 from tdverify.auditing.judge import Fault
 from tdverify.auditing.physics import cost_shortfall
 from tdverify.auditing.result import AuditResult
 from tdverify.checks.result import CheckResult, Status
 from tdverify.checks.verdict import under_ac
+from tdverify.checks.verdict.facts import Facts
 from tdverify.checks.verdict.promise import Basis, Promise
 from tdverify.checks.verdict.statement import unsafe_under_ac
 from tdverify.files.numbers import exact_text, from_float
 from tdverify.geometry import Point, Row
 from tdverify.grid.variables import COST, Kind, typed
-from tdverify.model.projected import ProjectedModel
 from tdverify.model.recovery.recoverer import TOLERANCE_MW
 from tdverify.proof.audit_checker import FAR, QUESTIONS, WITNESS_FILES
 from tdverify.support.wording import Remark, format_value, name_hours
@@ -65,15 +64,15 @@ def row_text(row: Row) -> str:
 class Wording:
     """A study has dispatches and MW; a bare polyhedron has points and no unit."""
 
-    def __init__(self, projected: ProjectedModel, audit: AuditResult) -> None:
-        self.projected, self.audit, self.findings = projected, audit, audit.findings
-        self.point = "dispatch" if projected.study else "point"
-        self.proved_under_ac = bool(projected.model and projected.model.certificates)
+    def __init__(self, facts: Facts, audit: AuditResult) -> None:
+        self.facts, self.audit, self.findings = facts, audit, audit.findings
+        self.point = "dispatch" if facts.study else "point"
+        self.proved_under_ac = bool(facts.study and facts.study.formulation == "ac")
 
     @property
     def measure(self) -> str:
         """What a distance is, with the units that the region's variables need."""
-        kinds = {typed(name).kind for name in self.projected.variables}
+        kinds = {typed(name).kind for name in self.facts.variables}
         counted = " and ".join(text for kind, text in _AS_ONE_MW.items() if kind in kinds)
         change = "A distance is the largest change of any one variable that leads from one set into the other"
         return f"{change}, with {counted} counted as 1 MW." if counted else f"{change}."
@@ -82,7 +81,7 @@ class Wording:
         """Four digits of a finite distance. A fault is rounded down, and a bound up."""
         short = Context(prec=4, rounding=rounding).divide(*distance.as_integer_ratio())
         number = f"{float(short):g}" if 1e-300 < short < 1e300 else f"{short:g}"
-        return number + (" MW" if self.projected.study else "")
+        return number + (" MW" if self.facts.study else "")
 
     def check(self, question: str) -> CheckResult:
         faults = self.audit.faults(question)
@@ -120,7 +119,7 @@ class Wording:
                 "means that the claim holds that part, not all that AC allows."
             )
         if audit.hint:
-            words, lines = describe(audit.hint)
+            words, lines = audit.hint
             keys = "; ".join(lines.splitlines())
             yield f"The claim would pass if it were read with {words}. In a mapping file: {keys}."
         if searched := self._passed_by_rows():
@@ -135,16 +134,16 @@ class Wording:
                 f"thin that a solver, which lets each row give a little, may find a {self.point} in it that "
                 f"is {self.size(most) if most < inf else 'any distance'} from the true region."
             )
-        if COST in self.projected.variables and any(each.faults for each in audit.judgements.values()):
+        if COST in self.facts.variables and any(each.faults for each in audit.judgements.values()):
             yield Remark(f"An offer is also unsafe where it asks less than the DERs cost. {self.measure}")
         excused = (each.distance for each in self.findings.outcomes["safe"].values() if each.holds)
-        if self.projected.study and min(tolerance, max(excused, default=0)) > _NOTABLE_MW:
+        if self.facts.study and min(tolerance, max(excused, default=0)) > _NOTABLE_MW:
             yield "The check ac leaves out what lies outside the true region but within the tolerance."
         yield from audit.notes
-        yield from self.projected.study.notices if self.projected.study else ()
-        if self.projected.empty_hours:
-            yield f"The true region is empty in {name_hours(self.projected.empty_hours)}: its limits clash."
-        if self.projected.study and (unsafe := audit.faults("safe")):
+        yield from self.facts.study.notices if self.facts.study else ()
+        if self.facts.empty_hours:
+            yield f"The true region is empty in {name_hours(self.facts.empty_hours)}: its limits clash."
+        if self.facts.study and (unsafe := audit.faults("safe")):
             yield Remark(f"To replay the fault: tdverify recover STUDY DIR/{WITNESS_FILES['unsafe_witness']}")
             if min(audit.distance("safe", hour) for hour in unsafe) <= 2 * TOLERANCE_MW:
                 yield Remark(f"That command works in floats, and accepts a fault under {TOLERANCE_MW:g} MW.")
@@ -177,7 +176,7 @@ class Wording:
                 yield Promise(Basis.SAMPLED, f"The claim passes the check named {name}, at the points tried.")
         if self.proved_under_ac:
             yield from self._promises_under_ac(checks)
-        elif self.projected.study:
+        elif self.facts.study:
             yield Promise(Basis.NOT_PROMISED, "Safety under AC: the true region is that of the linear model.")
 
     def _promises_under_ac(self, checks: Mapping[str, CheckResult]) -> Iterator[Promise]:
@@ -219,7 +218,7 @@ class Wording:
 
     def _failure(self, question: str, faults: Mapping[int, Fault]) -> str:
         hour, fault = next(iter(faults.items()))
-        when = f"In hour {hour}, " if len(self.projected.region) > 1 else ""
+        when = f"In hour {hour}, " if len(self.facts.region) > 1 else ""
         also = f" It fails in {name_hours(faults)}." if len(faults) > 1 else ""
         sentence = when + self._fault(question, hour, fault)
         return f"{sentence[0].upper()}{sentence[1:]}.{also}"
@@ -227,7 +226,7 @@ class Wording:
     def _fault(self, question: str, hour: int, fault: Fault) -> str:
         distance = self.audit.distance(question, hour)
         size = self.size(distance) if distance < inf else "ever farther"
-        outer = self.projected.region[hour] if question == "safe" else self.audit.claim[hour]
+        outer = self.facts.region[hour] if question == "safe" else self.audit.claim[hour]
         usd = None if fault.ray else cost_shortfall(outer, fault.point)
         feasible = "AC-proved" if self.proved_under_ac else "feasible"
         if question == "safe":

@@ -32,15 +32,10 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
         "arithmetic": "whole numbers, no solver",
         "compressed_proof_bytes": len(files["ac_proof"]),
     }
-    lacking = ""
     if without := [hour for hour, each in hours.items() if each.get("lacks_idle")]:
-        figures["hours_without_idle"] = len(without)
-        lacking = (
-            f" With every DER idle the feeder is safe in {name_hours(without)}, but too near a limit for a "
-            'proof, so the region lacks that point. An allowance under existing = "no-worse" gives it room.'
-        )
+        figures |= {"hours_without_idle": len(without), "idle_left_out_in": without}
     if unproved := {hour: each["unproved"] for hour, each in hours.items() if "unproved" in each}:
-        summary = f"No dispatch could be proved safe under AC in {name_hours(unproved)}.{lacking}"
+        summary = f"No dispatch could be proved safe under AC in {name_hours(unproved)}.{_lacking(figures)}"
         findings = tuple(f"hour {hour}: {cause}" for hour, cause in unproved.items())
         return CheckResult(Status.UNDECIDED, summary, figures, THRESHOLDS, findings)
     bands = [item for certificate in hours.values() for item in certificate["exchanges"].items()]
@@ -48,13 +43,27 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
         for side in ("below", "above"):
             widest = max(exact(band[side]) for state, band in bands if state.startswith(prefix))
             figures[f"exchange_{side}_estimate_{unit}"] = float(widest)
+    with_mvar = bool(re.search(rb"^keep .*\bqb_", files["model"], re.MULTILINE))
+    return CheckResult(Status.PASS, summary_of_a_pass(figures, with_mvar), figures, THRESHOLDS)
+
+
+def summary_of_a_pass(figures: Mapping[str, Any], with_mvar: bool) -> str:
     below, above = (figures[f"exchange_{side}_estimate_mw"] for side in ("below", "above"))
     summary = (
         "At every dispatch of the model, the AC equations have a solution within every voltage, current "
         f"and tie limit. A tie's exchange is at most {below:g} MW below the model's estimate, and at most "
         f"{above:g} MW above."
     )
-    if re.search(rb"^keep .*\bqb_", files["model"], re.MULTILINE):
+    if with_mvar:
         below, above = (figures[f"exchange_{side}_estimate_mvar"] for side in ("below", "above"))
         summary += f" Its Mvar is at most {below:g} below, and {above:g} above."
-    return CheckResult(Status.PASS, summary + lacking, figures, THRESHOLDS)
+    return summary + _lacking(figures)
+
+
+def _lacking(figures: Mapping[str, Any]) -> str:
+    if not (hours := figures.get("idle_left_out_in")):
+        return ""
+    return (
+        f" With every DER idle the feeder is safe in {name_hours(hours)}, but too near a limit for a "
+        'proof, so the region lacks that point. An allowance under existing = "no-worse" gives it room.'
+    )

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from tdverify.checks import summaries
 from tdverify.checks.result import CheckResult, Status
 from tdverify.model import Model
 from tdverify.model.linear import SearchRecord
 from tdverify.model.search.hour import MAX_ROUNDS
-from tdverify.support.wording import count, name_hours
+from tdverify.support.wording import name_hours
 
 _COSTS = ("export_lost_mw", "import_lost_mw", "range_lost_percent")  # each in its worst hour
 _THRESHOLDS = {"breaching_points": 0, "max_rounds": MAX_ROUNDS}
@@ -36,12 +37,8 @@ def check_ac_safe(model: Model) -> CheckResult:
     status, summary = Status.UNDECIDED, "The AC power flow gives no flow for a branch that has a limit."
     if not any(each.unmeasured for each in records.values()):
         figures["confirmed_points"] = sum(each.confirmed for each in records.values())
-        acting = ", wherever the controls came to rest" * model.study.active
-        status = Status.PASS
-        summary = (
-            f"No limit breaks under AC at {count(figures['confirmed_points'], 'fresh point')}{acting}. "
-            f"Rows stand for {count(figures['tightened_limits'], 'limit')}. This is searched, not proved."
-        )
+        figures |= {"controls_act": True} if model.study.active else {}
+        status, summary = Status.PASS, summaries.ac_safe(figures, _THRESHOLDS)
     return CheckResult(status, summary, figures, _THRESHOLDS, findings, {"margins": margins, "cost": costs})
 
 

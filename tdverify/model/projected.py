@@ -54,10 +54,7 @@ class ProjectedModel:
 
     @property
     def shown_hour(self) -> int:
-        """The hour with the most rows: the one that the network constrains in most ways."""
-        return max(
-            self.region, key=lambda hour: sum(bool(row.coefficients) for row in self.region[hour].rows)
-        )
+        return shown_hour(self.region)
 
     @cached_property
     def hours(self) -> list[dict[str, Any]]:
@@ -87,6 +84,11 @@ class ProjectedModel:
             kept = (high - low) / (full_high - full_low) if full_high > full_low else 1.0
             figures |= {"export_lost_mw": low - full_low, "range_kept_percent": 100 * kept}
         return figures
+
+
+def shown_hour(region: Mapping[int, Polyhedron]) -> int:
+    """The hour with the most rows: the one that the network constrains in most ways."""
+    return max(region, key=lambda hour: sum(bool(row.coefficients) for row in region[hour].rows))
 
 
 def total_exchange(region: Polyhedron) -> Point:

@@ -78,6 +78,8 @@ class Report:
     hashes: Mapping[str, str] = field(default_factory=dict)  # role -> SHA-256
     seed: int | None = None
     region: Mapping[str, Any] | None = None  # JSON only; `kind` is "exact" or "safe"
+    facts: Mapping[str, Any] | None = None  # JSON only; what `check` needs besides, to make the report again
+    versions: Mapping[str, str] | None = None  # of the software that made it, if not that installed
     sections: Sequence[Section] = ()  # page only
     findings: Sequence[str] = ()  # for the private first screen, and the terminal
     details: Mapping[str, Any] = field(default_factory=dict)  # private JSON only

@@ -49,10 +49,11 @@ def format_json(report: Report, *, private: bool, page: str | None = None) -> st
         "checks": {name: _check(check, private) for name, check in shown.checks.items()},
         "promises": [{"basis": promise.basis, "text": promise.text} for promise in shown.promises],
         **({} if shown.region is None else {"region": shown.region}),
+        **({} if shown.facts is None else {"facts": shown.facts}),
         "hashes": shown.hashes,
         **({} if page is None else {"page_sha256": hashlib.sha256(page.encode()).hexdigest()}),
         "seed": shown.seed,
-        "versions": versions(),
+        "versions": shown.versions or versions(),
         **({"findings": shown.findings, "details": shown.details} if private else {}),
     }
     return json.dumps(_plain(document), indent=1, allow_nan=False) + "\n"

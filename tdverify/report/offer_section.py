@@ -5,7 +5,6 @@ from fractions import Fraction
 from itertools import pairwise
 
 from tdverify.geometry import Polyhedron, Region
-from tdverify.geometry.lp.exact import Optimal, Program
 from tdverify.grid.variables import COST
 from tdverify.model.formats.offer import OfferStep, is_curve, offer_steps
 from tdverify.model.projected import total_exchange
@@ -51,12 +50,8 @@ def offer_blocks(region: Region, hour: int, unused: Range) -> list[Block]:
 def _total_steps(region: Polyhedron) -> list[OfferStep]:
     """The lower edge of the region's shadow on the total export and the cost."""
     export, cost = Axis("", dict.fromkeys(total_exchange(region), Fraction(-1))), Axis.of(COST)
-    program = Program(region)
-    ends = [program.maximize(export.times(side)) for side in (-1, 1)]
-    costs = [cost.at(end.point) for end in ends if isinstance(end, Optimal)]
-    corners = outline(
-        region, export, cost, (view_span([region], export, []), view_span([region], cost, costs))
-    )
+    view = view_span([region], export, []), view_span([region], cost, [], export)
+    corners = outline(region, export, cost, view)
     edges = sorted((start, end) for start, end in pairwise([*corners, *corners[:1]]) if start[0] < end[0])
     return [OfferStep(x, to_x, (to_y - y) / (to_x - x), y) for (x, y), (to_x, to_y) in edges]
 

@@ -20,7 +20,7 @@ def format_html(report: Report, *, private: bool, split: bool = True) -> str:
         report=report if private else report.public(),
         audience=("private" if private else "public") if split else "",
         bases=list(Basis),
-        versions=versions(),
+        versions=report.versions or versions(),
         format_version=FORMAT_VERSION,
     )
 

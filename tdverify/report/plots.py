@@ -31,7 +31,7 @@ def plot_regions(
     def span(axis: Axis, index: int) -> Span:
         if mark and zoom:
             return mark[index] - Fraction(zoom[index]), mark[index] + Fraction(zoom[index])
-        return view_span(regions.values(), axis, [mark[index]] if mark else [])
+        return view_span(regions.values(), axis, [mark[index]] if mark else [], (up, across)[index])
 
     view = span(across, 0), span(up, 1)
     try:

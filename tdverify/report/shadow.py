@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Self
 
 from tdverify.geometry import Point, Polyhedron, Row
-from tdverify.geometry.lp.exact import Infeasible, Optimal, Program
+from tdverify.geometry.lp.exact import Optimal, Program, Unbounded
 from tdverify.grid.variables import typed
 
 Corner = tuple[Fraction, Fraction]
@@ -14,6 +14,7 @@ Span = tuple[Fraction, Fraction]
 
 _RESOLUTION = Fraction(1, 2000)  # of the view: finer corners are not looked for
 _DIGITS = 10**12
+_TILT = Fraction(1, 2**50)  # leaves an aim one best corner, so that `check` draws the same on any machine
 
 
 @dataclass(frozen=True)
@@ -50,17 +51,23 @@ def shortened(polyhedron: Polyhedron) -> Polyhedron:
     return Polyhedron(polyhedron.variables, tuple(rows))
 
 
-def view_span(polyhedra: Iterable[Polyhedron], axis: Axis, marks: Sequence[Fraction]) -> Span:
-    """A range of `axis` that shows the `marks` and every polyhedron, with room on a side that is open."""
+def view_span(
+    polyhedra: Iterable[Polyhedron], axis: Axis, marks: Sequence[Fraction], other: Axis | None = None
+) -> Span:
+    """A range of `axis` that shows the `marks` and every polyhedron, with room on a side that is open.
+
+    Such a side is shown as far as the ends along the `other` axis lie.
+    """
     values, open_sides = list(marks), set()
     for polyhedron in polyhedra:
         program = Program(polyhedron)
         for side in (-1, 1):
-            result = program.maximize(axis.times(side))
-            if not isinstance(result, Infeasible):
-                values.append(axis.at(result.point))
-                if not isinstance(result, Optimal):
-                    open_sides.add(side)
+            results = [program.maximize(axis.times(side))]
+            if isinstance(results[0], Unbounded):
+                open_sides.add(side)
+                aims = [_along(other, Fraction(end), axis, -side * _TILT) for end in (-1, 1)] if other else []
+                results = [*map(program.maximize, aims)]
+            values += [axis.at(result.point) for result in results if isinstance(result, Optimal)]
     low, high = min(values, default=Fraction(0)), max(values, default=Fraction(0))
     width = high - low or max(abs(high), Fraction(1))
     below, above = (width if side in open_sides else width / 16 for side in (-1, 1))
@@ -77,10 +84,7 @@ def outline(polyhedron: Polyhedron, x: Axis, y: Axis, view: tuple[Span, Span]) -
     width, height = (high - low for low, high in view)
 
     def farthest(along_x: Fraction, along_y: Fraction) -> Corner | None:
-        objective = x.times(along_x)
-        for name, value in y.times(along_y).items():
-            objective[name] = objective.get(name, 0) + value
-        result = program.maximize(objective)
+        result = program.maximize(_along(x, along_x - _TILT * along_y, y, along_y + _TILT * along_x))
         return (x.at(result.point), y.at(result.point)) if isinstance(result, Optimal) else None
 
     def corners_between(start: Corner, end: Corner) -> list[Corner]:
@@ -99,6 +103,13 @@ def outline(polyhedron: Polyhedron, x: Axis, y: Axis, view: tuple[Span, Span]) -
     for start, end in zip(extremes, extremes[1:] + extremes[:1], strict=True):
         corners += [start, *corners_between(start, end)]
     return list(dict.fromkeys(corners))
+
+
+def _along(x: Axis, along_x: Fraction, y: Axis, along_y: Fraction) -> dict[str, Fraction]:
+    objective = x.times(along_x)
+    for name, value in y.times(along_y).items():
+        objective[name] = objective.get(name, 0) + value
+    return objective
 
 
 def _short(value: Fraction) -> Fraction:

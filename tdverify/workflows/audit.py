@@ -11,17 +11,20 @@ from pathlib import Path
 from tdverify.auditing.claims.claim import Claim, read_claim
 from tdverify.auditing.claims.raw import MAX_CLAIM_ROWS
 from tdverify.auditing.evidence import evidence_file
-from tdverify.auditing.hints import passing_convention
+from tdverify.auditing.hints import describe, passing_convention
 from tdverify.auditing.judge import judge
-from tdverify.auditing.physics import consequences, exchange_lost
+from tdverify.auditing.physics import consequences
 from tdverify.auditing.report import audit_report
 from tdverify.auditing.result import AuditResult
+from tdverify.auditing.stored import audit_facts, stored_audit
 from tdverify.auditing.wording import plain_number
 from tdverify.checks.ac.check import check_ac
 from tdverify.checks.guard import run_guarded
 from tdverify.checks.lift.check import check_lift
 from tdverify.checks.objective.check import check_objective
 from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.summaries import PROOF_IN_AN_AUDIT
+from tdverify.checks.verdict.facts import Facts
 from tdverify.files.atomic import write_atomically
 from tdverify.files.numbers import check_quantity, parse_number
 from tdverify.files.text import read_bytes
@@ -31,6 +34,7 @@ from tdverify.model.projected import ProjectedModel
 from tdverify.proof import audit_checker
 from tdverify.proof.checker import ProofError, require
 from tdverify.report.content import Report
+from tdverify.report.private_sections import clash_findings
 from tdverify.report.store import remove_files, write_report
 from tdverify.support.errors import InputError, Problem, UndecidedError
 from tdverify.support.parallel import run_each
@@ -73,13 +77,13 @@ def audit(
     remove_files(directory, AUDIT_PATHS.values())
 
     projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
-    audit, files = _judged(projected, read, Path(claim).name, tolerance, cautious, jobs, say)
+    audit, files = _judged(projected, read, tolerance, cautious, jobs, say)
     audit = _explained(projected, read, audit, say)
     files |= _witness_files(audit)
     checks = _other_checks(projected, audit, files, jobs, say)
     say("drawing the report")
     hashes |= {role: results.sha256(content) for role, content in files.items()}
-    report = audit_report(projected, audit, checks, hashes)
+    report = _report(projected, audit, Path(claim).name, files["evidence"], checks, hashes)
     for role, content in files.items():
         write_atomically(directory / ALL_PATHS[role], content)
     write_report(report, directory)
@@ -107,7 +111,6 @@ def _refuse_to_overwrite(inputs: Mapping[str, Path], directory: Path) -> None:
 def _judged(
     projected: ProjectedModel,
     read: Claim,
-    name: str,
     tolerance: Fraction,
     cautious: bool,
     jobs: int | None,
@@ -128,7 +131,7 @@ def _judged(
         require(not findings.widened_faults, "a witness is not from the claim as it was sent")
     except ProofError as error:
         raise UndecidedError(f"the checker rejects the audit's own evidence ({error})") from None
-    return AuditResult(name, claim, read.notes, judgements, findings), files
+    return AuditResult(claim, read.notes, judgements, findings), files
 
 
 def _explained(projected: ProjectedModel, read: Claim, audit: AuditResult, say: Progress) -> AuditResult:
@@ -137,16 +140,33 @@ def _explained(projected: ProjectedModel, read: Claim, audit: AuditResult, say: 
     if model is None or not (unsafe or incomplete):
         return audit
     say("explaining the faults")
-    losses = {
-        hour: exchange_lost(projected.region[hour], audit.judgements[hour].widened) for hour in incomplete
-    }
     points = {hour: fault.point for hour, fault in unsafe.items()}
-    audit = replace(audit, losses=losses, consequences=consequences(model, points) if points else {})
+    audit = replace(audit, consequences=consequences(model, points) if points else {})
     if findings.acceptable:
         return audit
     hour = next(iter(unsafe or incomplete))
     hint = passing_convention(projected.region, read, hour, findings.tolerance, cautious=findings.cautious)
-    return replace(audit, hint=hint)
+    return replace(audit, hint=describe(hint) if hint else ())
+
+
+def _report(
+    projected: ProjectedModel,
+    audit: AuditResult,
+    name: str,
+    evidence: bytes,
+    checks: Mapping[str, CheckResult],
+    hashes: Mapping[str, str],
+) -> Report:
+    """Worded from the stored evidence, as `check` words it."""
+    facts, stated = (
+        replace(Facts.of(projected), title=f"{name} against {projected.title}"),
+        audit_facts(audit),
+    )
+    stored = stored_audit(facts, audit.claim, evidence, audit.findings, stated)
+    stored = replace(stored, consequences=audit.consequences)
+    seed = projected.study.settings.seed if projected.study else None
+    report = audit_report(facts, stored, stated, checks, {**projected.input_hashes, **hashes}, seed)
+    return replace(report, findings=clash_findings(projected))
 
 
 def _witness_files(audit: AuditResult) -> dict[str, bytes]:
@@ -165,8 +185,7 @@ def _check_true_region(
     files: Mapping[str, bytes], projected: ProjectedModel, jobs: int | None
 ) -> CheckResult:
     result = results.check_proof_files(files, projected, jobs)
-    summary = "The true region, against which the claim is judged, is the model's exact projection."
-    return replace(result, summary=summary) if result.status is Status.PASS else result
+    return replace(result, summary=PROOF_IN_AN_AUDIT) if result.status is Status.PASS else result
 
 
 def _other_checks(

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 from tdverify.checks.oracle.process import head_start
-from tdverify.checks.verdict.statement import conclude
 from tdverify.files.text import read_bytes
 from tdverify.geometry.engine import Projection
 from tdverify.grid import Study
@@ -114,6 +113,5 @@ def conclude_on(
     )
     checks, (capacity, drawn, move) = run_checks(model, projected, files, options, say, beside)
     projected = replace(projected, capacity=capacity)
-    statement = conclude(projected, checks)
     say("drawing the report")
-    return render("certification", projected, files, checks, statement, drawn=drawn, lp_move=move)
+    return render("certification", projected, files, checks, drawn=drawn, lp_move=move)

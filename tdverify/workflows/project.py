@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from tdverify.checks.guard import run_guarded
-from tdverify.checks.verdict.statement import conclude
 from tdverify.files.text import ending, read_bytes
 from tdverify.geometry import Polyhedron
 from tdverify.geometry.engine import Budget, Projection, project_hours
@@ -72,8 +71,8 @@ def project(
     if exports and (taken := directory / ALL_PATHS["region_ine"]).exists():
         say(f"not writing {taken}: a file of that name is there, and tdverify did not write it")
         exports = []
-    statement, move = conclude(projected, checks), largest_move_mw(projected.region)
-    results = render("projection", projected, files, checks, statement, exports, lp_move=move)
+    move = largest_move_mw(projected.region)
+    results = render("projection", projected, files, checks, exports, lp_move=move)
     results.write(directory)
     return results.report
 

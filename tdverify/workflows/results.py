@@ -11,7 +11,6 @@ from typing import Literal
 from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.proof import check_proof
 from tdverify.checks.result import CheckResult
-from tdverify.checks.verdict.statement import Statement
 from tdverify.files.atomic import write_atomically
 from tdverify.model.ac.stored_circuit import stored_circuit
 from tdverify.model.formats.margins import format_margins
@@ -103,7 +102,6 @@ def render(
     projected: ProjectedModel,
     files: Mapping[str, bytes],
     checks: Mapping[str, CheckResult],
-    statement: Statement,
     exports: Sequence[str] = (),
     drawn: Drawn | None = None,
     *,
@@ -113,9 +111,7 @@ def render(
     roles = ["region_lp", *exports, *(["offer"] if is_curve(projected.variables) else [])]
     files = {**files, **{role: EXPORTS[role](projected.region).encode() for role in roles}}
     hashes = {role: sha256(content) for role, content in files.items()}
-    return Results(
-        files, region_report(kind, projected, checks, statement, hashes=hashes, lp_move=lp_move, drawn=drawn)
-    )
+    return Results(files, region_report(kind, projected, checks, hashes=hashes, lp_move=lp_move, drawn=drawn))
 
 
 def sha256(content: bytes) -> str:

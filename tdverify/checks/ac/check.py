@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tdverify.checks import summaries
 from tdverify.checks.ac import held, witness
 from tdverify.checks.ac.phases import by_phase
 from tdverify.checks.parts import CheckParts, by_hours
@@ -70,7 +71,7 @@ def _conclude(model: Model, parts: Sequence[AcStatistics | held.Trials]) -> Chec
     if "outside_band_points" in thresholds:
         figures["outside_band_points"] = stats.counts["outside_band"]
     if is_witness:
-        status, summary = witness.verdict(stats, figures, flow.solver)
+        status, summary = witness.verdict(stats, figures, thresholds)
     else:
         status, summary = _verdict(stats, figures, study.settings)
     result = CheckResult(status, summary, figures, thresholds, tuple(stats.findings()), _details(stats, flow))
@@ -143,18 +144,7 @@ def _verdict(stats: AcStatistics, figures: dict[str, Any], settings: CheckSettin
         return Status.FAIL, f"Of {points} under AC: {'; '.join(faults)}."
     if stats.unmeasured:
         return Status.UNDECIDED, "The AC power flow gives no flow for a branch that has a limit."
-    off = stats.voltage_percent
-    errors = f"At {points},"
-    if off.count:
-        errors += f" voltage is off by {off.mean:.2f}% on average and {off.worst:.2f}% at worst;"
-    if not stats.breaches:
-        return Status.PASS, f"{errors} none breaks a limit under AC."
-    voltage, flow = figures["worst_voltage_breach_pu"], figures["worst_flow_breach_percent"]
-    sizes = [f"{voltage:.2g} p.u. in voltage"] * (voltage > 0) + [f"{flow:.1f}% in flow or current"] * (
-        flow > 0
-    )
-    broken = f"{figures['breaching_points']:,} break a limit under AC"
-    return Status.PASS, f"{errors} {broken}, by up to {' and '.join(sizes)}."
+    return Status.PASS, summaries.ac(figures, _thresholds(settings))
 
 
 def _details(stats: AcStatistics, flow: PowerFlow) -> dict[str, Any]:

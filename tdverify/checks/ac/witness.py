@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from tdverify.checks import summaries
 from tdverify.checks.result import Status
 from tdverify.grid.flow import LEAST_BREACH
 from tdverify.model import HourModel, Model
@@ -25,7 +26,7 @@ def outside_band(samples: AcSamples, model: HourModel) -> int:
     return int((np.maximum(errors - above, -errors - below) > LEAST_BREACH).any(axis=1).sum())
 
 
-def verdict(stats: AcStatistics, figures: dict[str, Any], solver: str) -> tuple[Status, str]:
+def verdict(stats: AcStatistics, figures: dict[str, Any], limits: dict[str, float]) -> tuple[Status, str]:
     points = f"{figures['points']:,} sampled dispatches"
     counts = {
         "the power flow did not converge at {:,}": figures["unconverged_points"],
@@ -36,7 +37,4 @@ def verdict(stats: AcStatistics, figures: dict[str, Any], solver: str) -> tuple[
         return Status.FAIL, f"Of {points} under AC: {'; '.join(faults)}."
     if stats.unmeasured:
         return Status.UNDECIDED, "The AC power flow gives no flow for a branch that has a limit."
-    return Status.PASS, (
-        f"At {points}, {solver} finds no breach. A tie's exchange is off the model's by "
-        f"{stats.boundary_mw.mean:.2g} MW on average and {stats.boundary_mw.worst:.2g} MW at worst."
-    )
+    return Status.PASS, summaries.ac(figures, limits)

@@ -3,9 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from tdverify.checks import summaries
 from tdverify.checks.lift.points import STEP_MW, HourLift, LiftFault
 from tdverify.checks.parts import CheckParts, by_hours
 from tdverify.checks.result import CheckResult, Status
@@ -66,9 +68,9 @@ def _conclude(parts: Sequence[list[_Lifted]], *, cautious: bool, tolerance_mw: f
     shown = [each for hour in hours for each in hour.shown]
     worst = max(hour.worst_distance_mw for hour in hours)
     failed = Counter(kind for hour in hours for kind in hour.faults)
-    return CheckResult(
-        Status.FAIL if failed else Status.PASS,
-        _failure(counts, failed) if failed else _success(counts, cautious),
+    result = CheckResult(
+        Status.FAIL,
+        _failure(counts, failed),
         figures={
             "vertices": counts["vertex"],
             "facets": counts["facet"],
@@ -93,6 +95,9 @@ def _conclude(parts: Sequence[list[_Lifted]], *, cautious: bool, tolerance_mw: f
             ]
         },
     )
+    if failed:
+        return result
+    return replace(result, status=Status.PASS, summary=summaries.lift(result.figures, result.thresholds))
 
 
 def _worst(faults: Sequence[LiftFault]) -> list[LiftFault]:
@@ -113,20 +118,6 @@ def _describe(fault: LiftFault, lift: HourLift) -> str:
     size = f"{fault.distance_mw:.3g}" if fault.distance_mw > RESOLUTION else f"under {RESOLUTION:g}"
     breaches = lift.recoverer.recover(fault.dispatch).breaches[:FAULTS_SHOWN]
     return "; ".join([f"{place} is {size} MW from a feasible dispatch", *map(str, breaches)])
-
-
-def _success(counts: Counter[str], cautious: bool) -> str:
-    if not counts["interior"]:
-        return "The region is empty, " + (
-            "so it has nothing to recover." if cautious else "and so is the model."
-        )
-    inside = (
-        f"Recovery succeeds at {counts['vertex']:,} sampled vertices, on all {counts['facet']:,} facets "
-        f"and at {counts['interior']:,} interior points"
-    )
-    if cautious:
-        return f"{inside}. The region may be cautious, so no point outside it was tried."
-    return f"{inside}, and fails just outside every facet."
 
 
 def _failure(counts: Counter[str], failed: Counter[str]) -> str:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
+from tdverify.checks import summaries
 from tdverify.checks.objective.window import RELATIVE_TOLERANCE, WindowFindings, compare_in_window
 from tdverify.checks.result import CheckResult, Status, overall
 from tdverify.geometry import Region
@@ -85,19 +86,20 @@ def _check_in_market(
 
     comparison = compare_in_market(path, model, region)
     if comparison.disagrees(cautious=cautious):
-        status, outcome = Status.FAIL, "one model's solution does not hold in the other"
+        status, summary = Status.FAIL, "In the given market one model's solution does not hold in the other."
     elif not comparison.complete:
         endings = f"Full Model {comparison.full.ending}, Proposed Model {comparison.other.ending}"
-        status, outcome = Status.UNDECIDED, f"the costs could not be compared ({endings})"
-    elif cautious:
-        status, outcome = Status.PASS, "the region's solution holds in the Full Model, to the cent"
+        status, summary = (
+            Status.UNDECIDED,
+            f"In the given market the costs could not be compared ({endings}).",
+        )
     else:
-        status, outcome = Status.PASS, "each model's solution holds in the other, to the cent"
+        status, summary = Status.PASS, summaries.in_market(cautious=cautious)
     figures = {
         f"market_{key.replace('other', 'proposed')}": value for key, value in comparison.figures().items()
     }
     thresholds = {"market_cost_difference_usd": CENT, "market_violation_mw": VIOLATION_MW}
-    return CheckResult(status, f"In the given market {outcome}.", _known(figures), thresholds)
+    return CheckResult(status, summary, _known(figures), thresholds)
 
 
 def _conclude_on(windows: Sequence[WindowFindings]) -> CheckResult:
@@ -118,6 +120,7 @@ def _conclude_on(windows: Sequence[WindowFindings]) -> CheckResult:
         "simplified_model_difference_usd": finite(found.simplified_caught),
         "removed_row_caught": found.removed_row_caught is not None,
         "removed_row_difference_usd": finite(found.removed_row_caught),
+        "only_ties_priced": None if found.has_costs else True,
     }
     thresholds = {
         "cost_difference_usd": max((row["tolerance"] for row in found.rows), default=None),
@@ -125,7 +128,7 @@ def _conclude_on(windows: Sequence[WindowFindings]) -> CheckResult:
         "may_cost_more": found.cautious,
     }
     return CheckResult(
-        *_conclusion(found),
+        *(_shortcoming(found) or (Status.PASS, summaries.in_scenarios(figures, thresholds))),
         figures=_known(figures),
         thresholds=_known(thresholds),
         findings=tuple(found.faults + found.doubts)[:_MOST_FINDINGS],
@@ -146,24 +149,11 @@ def _mismatch(model: Model, region: Region) -> str:
     return f"The region has a variable, {min(strangers)}, that the market does not." if strangers else ""
 
 
-def _conclusion(found: WindowFindings) -> tuple[Status, str]:
+def _shortcoming(found: WindowFindings) -> tuple[Status, str] | None:
     if found.faults:
         return Status.FAIL, f"The Full and Proposed Models disagree. First in {found.faults[0]}."
     if found.doubts:
         return Status.UNDECIDED, f"The costs could not be compared in {found.doubts[0]}."
-    simplified, removed = found.simplified_caught is not None, found.removed_row_caught is not None
-    if not (simplified or removed):
+    if found.simplified_caught is None and found.removed_row_caught is None:
         return Status.UNDECIDED, "The costs agree, but so do those of both wrong regions tried as controls."
-    agreement = "never costs less than" if found.cautious else "clears to the same cost as"
-    if simplified and removed:
-        controls = "The Simplified Model and the region less a binding row both fail, as they should."
-    elif simplified:
-        controls = "The Simplified Model fails, as it should; removing one binding row went unnoticed."
-    else:
-        controls = "The region less a binding row fails, as it should; no network limit changed the cost."
-    if not found.has_costs:
-        controls += " The region carries no costs, so only its MW and Mvar at the ties were priced."
-    return (
-        Status.PASS,
-        f"The region {agreement} the Full Model in {len(found.rows)} scenarios. {controls}",
-    )
+    return None

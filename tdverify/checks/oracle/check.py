@@ -1,9 +1,11 @@
 """The `oracle` check: the region equals cddlib's exact projection of a model that was derived separately."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
+from tdverify.checks import summaries
 from tdverify.checks.oracle.comparison import NoAnswer, OracleComparison, OracleQuestion
 from tdverify.checks.oracle.inverters import circle_faults
 from tdverify.checks.oracle.process import MEMORY_BYTES, OracleAnswers, compare_hours
@@ -68,10 +70,7 @@ def check_oracle(
     elif len(compared) < len(questions) or not questions:
         status, summary = Status.UNDECIDED, f"The oracle stopped without an answer; {progress}."
     else:
-        status, summary = (
-            Status.PASS,
-            _agreement(cddlib, vertices, cautious=cautious, derived=derived or bool(in_floats)),
-        )
+        status, summary = Status.PASS, ""
     result = CheckResult(
         status,
         summary,
@@ -90,21 +89,15 @@ def check_oracle(
         findings=tuple(_describe(findings)),
         details={"witnesses": [witness for item in compared.items() for witness in _witnesses(*item)]},
     )
-    return in_floats(result, model) if in_floats else result
+    result = in_floats(result, model) if in_floats else result
+    if result.status is not Status.PASS:
+        return result
+    return replace(result, summary=summaries.oracle(result.figures, result.thresholds))
 
 
 def _own_rows(model: "Model", hour: int) -> tuple[Row, ...]:
     viewed = model.hours[hour]
     return (viewed.unviewed or viewed).polyhedron.rows
-
-
-def _agreement(cddlib: str, vertices: int, *, cautious: bool, derived: bool) -> str:
-    relation = "lies inside" if cautious else "equals"
-    summary = f"The region {relation} cddlib's exact projection in every hour, by {cddlib}."
-    if vertices:
-        rows = "" if cautious else ", and every row follows from it"
-        summary = f"All {vertices:,} vertices of the region lift exactly to the oracle's model{rows}."
-    return summary + ("" if derived else " The model's rows were taken as they are.")
 
 
 def _describe(findings: OracleAnswers) -> Iterator[str]:

@@ -11,6 +11,7 @@ from tdverify.checks.oracle.finite_differences import (
     largest_gap,
 )
 from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.summaries import FINITE_DIFFERENCES
 from tdverify.grid.opendss.flow import OpenDssFlow
 from tdverify.support.wording import name_hours
 
@@ -42,16 +43,14 @@ def with_finite_differences(result: CheckResult, model: "Model") -> CheckResult:
             "derivation_exchange_percent": 100 * TOLERANCE_SHARE,
         },
     )
-    source = "finite differences of OpenDSS's solutions"
     differing = [hour for hour, gap in gaps.items() if not gap.size <= 1]
     if not differing:
-        within = f"{TOLERANCE_PU:g} p.u. and {TOLERANCE_PERCENT:g}% of a rating"
-        return replace(result, summary=f"{result.summary} The model agrees with {source} to {within}.")
+        return result
     findings = (f"Hour {h}: {gaps[h].cause}, by {gaps[h].size:.3g} times the tolerance." for h in differing)
     return replace(
         result,
         status=Status.FAIL,
-        summary=f"The model differs from {source} in {name_hours(differing)}.",
+        summary=f"The model differs from {FINITE_DIFFERENCES} in {name_hours(differing)}.",
         figures={**result.figures, "timed_out": False},
         findings=(*findings, *result.findings),
     )

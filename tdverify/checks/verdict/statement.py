@@ -7,9 +7,9 @@ from typing import Any
 from tdverify.checks.result import Status
 from tdverify.checks.verdict import under_ac
 from tdverify.checks.verdict.decision import Checks, counted, decide, oracle_excused, passed
+from tdverify.checks.verdict.facts import Facts, StudyFacts
 from tdverify.checks.verdict.promise import Basis, Promise
-from tdverify.grid.variables import COST, Kind, of_kind
-from tdverify.model.projected import ProjectedModel
+from tdverify.grid import Formulation
 from tdverify.support.wording import Remark, name_hours, warnings_first
 
 _SAMPLED = {
@@ -36,21 +36,21 @@ class Statement:
     promises: tuple[Promise, ...]
 
 
-def conclude(projected: ProjectedModel, checks: Checks) -> Statement:
+def conclude(facts: Facts, checks: Checks) -> Statement:
     """The verdict that these checks give on the region, and its wording."""
-    verdict = decide(checks, empty=bool(projected.empty_hours))
-    caveats, promised = warnings_first(notices(projected, checks)), tuple(promises(projected, checks))
-    return Statement(verdict, headline(projected, checks), caveats, promised)
+    verdict = decide(checks, empty=bool(facts.empty_hours))
+    caveats, promised = warnings_first(notices(facts, checks)), tuple(promises(facts, checks))
+    return Statement(verdict, headline(facts, checks), caveats, promised)
 
 
-def headline(projected: ProjectedModel, checks: Checks) -> str:
-    if projected.empty_hours and decide(checks, empty=True) is Status.UNDECIDED:
+def headline(facts: Facts, checks: Checks) -> str:
+    if facts.empty_hours and decide(checks, empty=True) is Status.UNDECIDED:
         return f"{checks['ac_proof'].summary} That does not show that AC allows none."
-    if projected.empty_hours:
+    if facts.empty_hours:
         if "ac_safe" in checks:
-            return f"The region is empty in {name_hours(projected.empty_hours)}: no safe dispatch was found."
+            return f"The region is empty in {name_hours(facts.empty_hours)}: no safe dispatch was found."
         claim = "The region is empty" if passed(checks, "proof") else "The region came out empty, unproved,"
-        return f"{claim} in {name_hours(projected.empty_hours)}: the model's limits cannot all hold."
+        return f"{claim} in {name_hours(facts.empty_hours)}: the model's limits cannot all hold."
     words = {Status.FAIL: "Failed", Status.UNDECIDED: "Undecided", Status.SKIPPED: "Skipped"}
     faults = [
         f"{word}: {', '.join(named)}."
@@ -59,9 +59,7 @@ def headline(projected: ProjectedModel, checks: Checks) -> str:
     ]
     if faults:
         return " ".join(["This region is not certified.", *faults, *unsafe_under_ac(checks)])
-    proved = (
-        "The region is proved exact" if projected.kind == "exact" else "The region is proved safe, not exact"
-    )
+    proved = "The region is proved exact" if facts.kind == "exact" else "The region is proved safe, not exact"
     if "ac_safe" in checks:
         proved = "A search, which is no proof, finds no breach under AC"
     if "ac_proof" in checks:
@@ -87,16 +85,17 @@ def unsafe_under_ac(checks: Checks) -> list[str]:
     ]
 
 
-def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
+def notices(facts: Facts, checks: Checks) -> Iterator[str]:
     if oracle_excused(checks):
         early = checks["oracle"].figures.get("stopped_early")
         why = "it stopped on seeing that its time would not do" if early else "it ran out of time"
         yield f"The oracle did not finish: {why}. The verdict rests on the proof without it."
-    yield from projected.study.notices if projected.study else ()
-    yield from map(Remark, _view_notices(projected))
-    if projected.safe_hours:
+    if facts.study:
+        yield from facts.study.notices
+        yield from map(Remark, _view_notices(facts.study))
+    if facts.safe_hours:
         yield (
-            f"Safe region, not the exact one: the budget ran out in {name_hours(projected.safe_hours)}, so "
+            f"Safe region, not the exact one: the budget ran out in {name_hours(facts.safe_hours)}, so "
             f"feasible dispatches may be left out."
         )
     if passed(checks, "ac") and checks["ac"].figures.get("breaching_points"):
@@ -112,47 +111,47 @@ def notices(projected: ProjectedModel, checks: Checks) -> Iterator[str]:
             f"{checks['ac'].figures['acting_points']} dispatches tried break a limit. "
             'Set controls = "active" for a region that is safe wherever they settle.'
         )
-    yield from map(_kept, projected.capacity)
+    yield from map(_kept, facts.capacity)
 
 
-def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
+def promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
     """Only a check that passed promises anything."""
-    model = "the linear model" if projected.study else "the input"
+    model = "the linear model" if facts.study else "the input"
     model = "the AC-proved linear model" if "ac_proof" in checks else model
     model = "the searched linear model" if "ac_safe" in checks else model
-    point = "dispatch" if projected.study else "point"
+    point = "dispatch" if facts.study else "point"
     safe = f"Every {point} in the region meets every limit of {model}."
-    if _hides_ders(projected):
+    if _hides_ders(facts):
         safe = f"For every point of the region, some dispatch of the DERs meets every limit of {model}."
     complete = f"Every {point} that {model} allows is in the region."
     if "ac_proof" in checks:
         yield from under_ac.promises(checks)
     if not passed(checks, "proof"):
         yield Promise(Basis.NOT_PROMISED, "That the region is safe or complete: no proof was accepted.")
-    elif projected.kind == "exact":
+    elif facts.kind == "exact":
         yield from (Promise(Basis.PROVED, text) for text in (safe, complete))
     else:
         yield Promise(Basis.PROVED, safe)
         yield Promise(Basis.NOT_PROMISED, f"That every {point} that {model} allows is in the region.")
-    if passed(checks, "proof") and projected.kind == "exact" and projected.empty_hours:
-        yield Promise(Basis.PROVED, f"In {name_hours(projected.empty_hours)}, {model} allows no {point}.")
+    if passed(checks, "proof") and facts.kind == "exact" and facts.empty_hours:
+        yield Promise(Basis.PROVED, f"In {name_hours(facts.empty_hours)}, {model} allows no {point}.")
     if passed(checks, "oracle"):
         rounded = "derivation_gap_percent" in checks["oracle"].figures  # derived again, but only in floats
         derived = checks["oracle"].figures.get("model_derived_again", True) and not rounded
         who = "A second method" if "lifted_vertices" in checks["oracle"].figures else "cddlib"
         source = "a separate derivation of the model" if derived else "the model's own rows"
         yield Promise(Basis.PROVED, f"{who} agrees exactly, from {source}.")
-    if _hides_ders(projected):
+    if _hides_ders(facts):
         yield Promise(
             Basis.NOT_PROMISED, "That every split among the DERs is safe: use the one that recover gives."
         )
-    sampled = _SAMPLED | (_SAMPLED_IF_SAFE if projected.kind == "safe" else {})
+    sampled = _SAMPLED | (_SAMPLED_IF_SAFE if facts.kind == "safe" else {})
     sampled |= (
         _SAMPLED_IF_PROVED if "ac_proof" in checks else _SAMPLED_IF_SEARCHED if "ac_safe" in checks else {}
     )
     yield from (Promise(Basis.SAMPLED, text) for name, text in sampled.items() if passed(checks, name))
-    yield from _unproved_under_ac(projected, checks)
-    if projected.study:
+    yield from _unproved_under_ac(facts, checks)
+    if facts.study:
         yield Promise(
             Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages."
         )
@@ -160,13 +159,13 @@ def promises(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
         yield Promise(Basis.NOT_PROMISED, "That the input describes anything real.")
 
 
-def _unproved_under_ac(projected: ProjectedModel, checks: Checks) -> Iterator[Promise]:
-    if (study := projected.study) is None:
+def _unproved_under_ac(facts: Facts, checks: Checks) -> Iterator[Promise]:
+    if (study := facts.study) is None:
         return
     if "ac_proof" not in checks:
-        nature = "found by search" if "ac_safe" in checks else study.formulation.nature
+        nature = "found by search" if "ac_safe" in checks else Formulation[study.formulation.upper()].nature
         yield Promise(Basis.NOT_PROMISED, f"That every dispatch is safe under AC: the model is {nature}.")
-    if study.active:
+    if study.active_controls:
         text = "That the search met every state in which the controls can rest, or those they pass through."
         yield Promise(Basis.NOT_PROMISED, text)
 
@@ -177,23 +176,22 @@ def _kept(comparison: Mapping[str, Any]) -> str:
     return Remark(f"{where}, the region keeps {', '.join(shares)}.")
 
 
-def _view_notices(projected: ProjectedModel) -> Iterator[str]:
-    ders = projected.study.feeder.ders if projected.study else ()
-    if _hides_ders(projected):
+def _view_notices(study: StudyFacts) -> Iterator[str]:
+    if study.hides_ders:
         yield (
             "The region does not show each DER. It carries no commitment: every DER counts as on, with no "
             "start-up or no-load cost. Each hour stands alone: storage's energy is not carried across hours."
         )
-    elif any(der.storage for der in ders):
+    if study.shows_storage:
         yield "Each hour stands alone: the market must carry storage's energy across hours."
-    if ders and COST in projected.variables and not any(der.price_per_mwh for der in ders):
+    if study.free_offer:
         yield "No DER has a price, so every exchange is offered at no cost."
-    if any(der.share is not None for der in ders) and not of_kind(projected.variables, Kind.AGGREGATION_MW):
+    if study.loose_shares:
         yield 'The DERs do not keep to fixed shares here: those bind only with view = "aggregations".'
 
 
-def _hides_ders(projected: ProjectedModel) -> bool:
-    return bool(projected.model and next(iter(projected.model.hours.values())).merit_order)
+def _hides_ders(facts: Facts) -> bool:
+    return bool(facts.study and facts.study.hides_ders)
 
 
 def _undone_by_controls(checks: Checks) -> int:
