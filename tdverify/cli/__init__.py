@@ -19,7 +19,7 @@ COMMANDS = {
     "project": "compute a region and its proof, with no other checks",
     "certify": "compute a region, run every check and write the reports",
     "fleet": "certify many studies, with an index page",
-    "check": "re-check a stored proof and its report, with no solver",
+    "check": "re-check a stored proof, and make its report again",
     "sign": "check a folder against its study, and sign it for the ISO",
     "audit": "judge somebody else's region",
     "recover": "find voltages, flows and Mvar set points for a cleared dispatch",

@@ -116,12 +116,8 @@ def public_figures(projected: ProjectedModel, feeder: Feeder, ends: Sequence[End
     figures: dict[str, Any] = {"ends": list(by_hour.values())}
     if (number := projected.shown_hour) not in by_hour:
         return figures
-    own = der_ranges(feeder, next(hour for hour in feeder.hours if hour.number == number))
-    seen = {
-        name: own.get(name) or _summed([der for der in feeder.ders if der.aggregation == name.element], own)
-        for name in of_kind(projected.variables, Kind.AGGREGATION_MW, Kind.DER_MW)
-    }
-    least, most = (sum(span[k] for span in (seen or own).values()) for k in (0, 1))
+    hour = next(hour for hour in feeder.hours if hour.number == number)
+    seen, (least, most) = seen_ranges(projected.variables, feeder, hour)
     unused = dict.fromkeys(SIDES, 0.0)
     for end in (end for end in ends if end.hour == number and end.causes != (OWN_RANGES,)):
         unused[end.side] = abs(float((most if end.side == "export" else least) - sum(end.outputs.values())))
@@ -132,6 +128,17 @@ def public_figures(projected: ProjectedModel, feeder: Feeder, ends: Sequence[End
         "variables": {name: [float(low), float(high)] for name, (low, high) in seen.items()},
     }
     return figures
+
+
+def seen_ranges(variables: Sequence[str], feeder: Feeder, hour: Hour) -> tuple[dict[str, Span], Span]:
+    """The own range of each output among the `variables`, and that of the DERs' total."""
+    own = der_ranges(feeder, hour)
+    seen: dict[str, Span] = {
+        name: own.get(name) or _summed([der for der in feeder.ders if der.aggregation == name.element], own)
+        for name in of_kind(variables, Kind.AGGREGATION_MW, Kind.DER_MW)
+    }
+    least, most = (Fraction(sum(span[k] for span in (seen or own).values())) for k in (0, 1))
+    return seen, (least, most)
 
 
 def _summed(members: Sequence[Der], own: Mapping[str, Span]) -> Span:

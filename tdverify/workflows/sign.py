@@ -23,7 +23,7 @@ def sign(
 
     def add_signature(folder: Folder) -> list[str]:
         require(
-            folder.report["versions"]["tdverify"] == __version__,
+            folder.is_current,
             f"tdverify {__version__} cannot make another version's page again, and so does not sign it. "
             "Run the study again, or sign with the version that made the folder",
         )

@@ -77,8 +77,8 @@ def complaint(folder, **options):
         ("passing", "certification is PASS"),
         ("failing", "is FAIL (ac: fail)"),
         ("audit", "NOT safe, and it is complete"),
-        ("safe", "export_lost_mw"),
-        ("released", "gives no hash for it"),
+        ("safe", "proved safe, not exact"),
+        ("released", "CANNOT BE MADE AGAIN"),
     ],
 )
 def test_an_honest_folder_checks_with_and_without_its_private_part(folders, name, words, capsys):
@@ -101,8 +101,8 @@ def test_an_honest_folder_checks_with_and_without_its_private_part(folders, name
         ("passing", {"checks.lift.figures.unrecovered_inside_points": 1}, "passes `lift`"),
         ("passing", {"checks.oracle.status": "skipped"}, "not its checks' undecided"),
         ("passing", {"checks.ac.status": "green"}, "malformed"),
-        ("passing", {"summary": "All is well, and not safe under AC."}, "report.html lacks"),
-        ("passing", {"summary": "All is well.", "checks.ac.figures.breaching_points": 1}, "does not say"),
+        ("passing", {"summary": "All is well, and not safe under AC."}, "`summary` is"),
+        ("passing", {"summary": "All is well.", "checks.ac.figures.breaching_points": 1}, "1 of 40 sampled"),
         ("passing", {"region.hours.0.exchange_min_mw": -4.001}, "but region.csv gives -4.0"),
         ("passing", {"region.hours.0.exchange_max_mw": None}, "exchange_max_mw is None"),
         ("passing", {"region.hours.0.inequalities": 4}, "inequalities is 4"),
@@ -137,9 +137,9 @@ def test_a_swapped_page_is_rejected_even_with_its_hash_or_with_none(folders):
     page = (folders / "passing" / "report.html").read_bytes()
     (folders / "failing" / "report.html").write_bytes(page)
     assert "report.html is not the file" in complaint(folders / "failing", public=True)
-    for digest in (hashlib.sha256(page).hexdigest(), ...):
+    for digest, words in ((hashlib.sha256(page).hexdigest(), "not the page"), (..., "not the file")):
         edit(folders / "failing", {"page_sha256": digest})
-        assert "does not show its report's verdict" in complaint(folders / "failing", public=True)
+        assert words in complaint(folders / "failing", public=True)
     (folders / "released" / "report.html").write_bytes(page)
     assert "report.html lacks" in complaint(folders / "released")
     (folders / "passing" / "private" / "report.html").write_bytes(page)
@@ -149,8 +149,9 @@ def test_a_swapped_page_is_rejected_even_with_its_hash_or_with_none(folders):
 def test_the_two_reports_must_agree_and_give_no_key_twice(folders):
     file = folders / "failing" / "report.json"
     text = file.read_text()
-    file.write_text(text.replace('"seed": 0', '"seed": 1'))
-    assert "differ in `seed`" in complaint(folders / "failing")
+    private = folders / "failing" / "private" / "report.json"
+    private.write_text(private.read_text().replace('"seed": 0', '"seed": 1'))
+    assert "`seed` is 1, and report.json has 0" in complaint(folders / "failing")
     file.write_text(text.replace("{", '{"verdict": "pass",', 1))
     assert "a key twice" in complaint(folders / "failing")
 
@@ -169,7 +170,7 @@ def test_the_study_binds_the_thresholds_and_a_safe_region_s_loss(folders):
     study = shutil.copytree(CASES / "one-tie", folders / "study") / "study.toml"
     study.write_text(f"# another hash\n{study.read_text()}")
     other = tdverify.check(folders / "safe", study=study)
-    assert other.verdict == "pass" and "what else differs in your study" in other.findings[-1]
+    assert other.verdict == "pass" and "what else differs in your study" in " ".join(other.findings)
     edit(folders / "safe", {"region.hours.0.export_lost_mw": -1})
     assert "export_lost_mw is -1" in complaint(folders / "safe", study=study)
 

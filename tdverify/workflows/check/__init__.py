@@ -1,4 +1,4 @@
-"""`tdverify check`: recomputing what a results folder says, with no solver and none of the engine.
+"""`tdverify check`: recomputing what a results folder says, and making its report again.
 
 Each link of the chain is a function that takes the folder, yields what it confirmed or could not check,
 and raises ProofError for what is wrong.
@@ -15,11 +15,13 @@ from tdverify.workflows.check import (
     ac_proof,
     evidence,
     exports,
+    facts,
     figures,
     hashes,
     pages,
     projection,
     signature,
+    stated,
     verdict,
 )
 from tdverify.workflows.check import study as binding
@@ -33,16 +35,18 @@ LINKS: tuple[Link, ...] = (
     projection.confirm,
     evidence.confirm,
     exports.confirm,
-    figures.confirm,
     verdict.confirm,
-    pages.confirm,
+    facts.confirm,
+    figures.confirm,
     binding.confirm,
+    pages.confirm,
+    stated.confirm,
 )
 
 
 @dataclass(frozen=True)
 class Recheck:
-    """Whether the folder bears out its report, which may itself say "fail". Sampled checks are not rerun."""
+    """Whether the folder bears out its report, which may itself say "fail"."""
 
     verdict: Literal["pass", "fail"]
     findings: tuple[str, ...]
@@ -75,6 +79,6 @@ def follow(
         findings = [finding for link in links for finding in link(folder)]
     except ProofError as error:
         return Recheck("fail", (str(error),))
-    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         return Recheck("fail", (f"report.json or a file that it names is malformed ({repr(error)[:100]})",))
     return Recheck("pass", tuple(sorted(findings, key=lambda finding: finding.startswith(NOT_CHECKED))))

@@ -1,13 +1,12 @@
 """The AC certificate leads from the stored circuit to the stored model, and the report claims no more."""
 
-import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.result import Status
 from tdverify.proof.ac_checker import FILES, AcProofError, read_proof
-from tdverify.proof.checker import ProofError, require
+from tdverify.proof.checker import ProofError, read_json, require
 from tdverify.support.parallel import worker_count
 from tdverify.workflows.check.folder import Folder, unchecked
 
@@ -29,8 +28,10 @@ def confirm(folder: Folder) -> Iterator[str]:
         processes = min(worker_count(None), len(folder.region))
         found = check_ac_proof({role: folder.read(role) for role in FILES}, processes)
         require(found.status is not Status.FAIL, "".join(found.findings))
-        same = (stated["status"], stated["figures"]) == (found.status, found.figures)
+        same = all(stated[key] == getattr(found, key) for key in ("status", "figures", "thresholds"))
         require(same, "the report's `ac_proof` is not what the certificate shows")
+        folder.ac_summary = found.summary
+        folder.confirmed.add("checks.ac_proof")
         yield found.summary.replace("of the model,", "of the stored model, on the stored circuit,")
 
 
@@ -47,7 +48,7 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
 
     require("ac_proof" in folder.roles, f'{folder.source} has model = "ac", but the folder has no AC proof')
     stored, own = (
-        json.loads(folder.read("circuit")),
+        read_json(folder.read("circuit")),
         stored_circuit(study, (h.number for h in study.feeder.hours)),
     )
     wider = stored.get("widened", {})

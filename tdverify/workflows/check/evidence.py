@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tdverify.proof.audit_checker import check_report
+from tdverify.proof.audit_checker import QUESTIONS, check_report
 from tdverify.workflows.check.folder import Folder
 from tdverify.workflows.layout import AUDIT_PATHS
 
@@ -11,3 +11,4 @@ def confirm(folder: Folder) -> Iterator[str]:
     if folder.is_audit:
         roles = ["region", "claim", "evidence", *(role for role in folder.roles if role in AUDIT_PATHS)]
         yield check_report(folder.report, {role: folder.read(role) for role in roles})
+        folder.confirmed |= {f"checks.{name}" for name in QUESTIONS}

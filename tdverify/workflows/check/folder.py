@@ -3,14 +3,23 @@
 import csv
 import hashlib
 import io
+import re
+from collections.abc import Mapping
+from fractions import Fraction
 from functools import cached_property
+from itertools import starmap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.verdict.facts import Facts, StudyFacts
 from tdverify.files.text import ending
 from tdverify.geometry import Polyhedron, Row
+from tdverify.grid.variables import Kind, of_kind
+from tdverify.proof import checker
 from tdverify.proof.checker import FILES, ProofError, hour_number, number, read_json, require
 from tdverify.support.errors import InputError, Problem
+from tdverify.version import __version__
 from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS
 
 if TYPE_CHECKING:
@@ -40,6 +49,31 @@ def read_report(name: str, content: bytes) -> dict[str, Any]:
     return report
 
 
+def version_number(text: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall("[0-9]+", text)[:3]))
+
+
+def model_polyhedra(model: bytes) -> dict[int, Polyhedron]:
+    """Each hour's rows, in whole numbers with no common divisor."""
+    variables, _, hours = checker.read_model(model)
+    names = list(variables)
+
+    def named(row: Mapping[int, int], equality: bool) -> Row:
+        terms = {names[column]: Fraction(value) for column, value in row.items() if column != checker.RHS}
+        return Row(terms, "=" if equality else "<=", Fraction(row.get(checker.RHS, 0)))
+
+    return {hour: Polyhedron(tuple(names), tuple(starmap(named, rows))) for hour, rows in hours.items()}
+
+
+def _implied_study(report: Mapping[str, Any]) -> dict[str, Any] | None:
+    if "study" not in report["hashes"]:
+        return None
+    tangent = any(each["text"].endswith("about one solution.") for each in report["promises"])
+    totals = of_kind(report["region"]["variables"], Kind.AGGREGATION_MW, Kind.COST, Kind.TIE_MVAR)
+    formulation = "ac" if "ac_proof" in report["checks"] else "tangent" if tangent else "paper"
+    return {"formulation": formulation, "hides_ders": bool(totals)}
+
+
 class Folder:
     """`source` is the input given as `--study`. With `public`, nothing in private/ is read."""
 
@@ -53,6 +87,10 @@ class Folder:
         self.report_bytes = (path / "report.json").read_bytes()  # read once: these are the bytes to sign
         self.report = read_report("report.json", self.report_bytes)
         self.roles = [role for role in ALL_PATHS if role in self.report["hashes"]]
+        # What the links have found so far.
+        self.confirmed: set[str] = set()  # parts of report.json, such as "region.hours"
+        self.ac_summary = ""
+        self.study_facts: StudyFacts | None = None
         self._files: dict[str, bytes] = {}
 
     def may_read(self, name: str) -> bool:
@@ -78,20 +116,64 @@ class Folder:
         return any(role in AUDIT_PATHS for role in self.roles)
 
     @cached_property
+    def version(self) -> tuple[int, ...]:
+        """Of the tdverify that the report says made it."""
+        return version_number(self.report["versions"]["tdverify"])
+
+    @property
+    def is_current(self) -> bool:
+        return bool(self.report["versions"]["tdverify"] == __version__)
+
+    @property
+    def is_later(self) -> bool:
+        return self.version > version_number(__version__)
+
+    @cached_property
+    def checks(self) -> dict[str, CheckResult]:
+        """As the report states them."""
+        return {
+            name: CheckResult(
+                Status(check["status"]), check["summary"], check["figures"], check["thresholds"]
+            )
+            for name, check in self.report["checks"].items()
+        }
+
+    @cached_property
+    def facts(self) -> Facts:
+        """As the report states them. Before 0.3.0 it stated none, and they are read off the rest."""
+        report = self.report
+        require(
+            ("facts" in report) == (self.version >= (0, 3, 0)),
+            "the report is not of the version that it names",
+        )
+        stored = report["facts"]["study"] if "facts" in report else _implied_study(report)
+        study = None if stored is None else StudyFacts.read(stored)
+        return Facts(report["title"], self.region, report["region"], study)
+
+    @cached_property
+    def model(self) -> dict[int, Polyhedron]:
+        """private/model.txt as its checker reads it."""
+        return model_polyhedra(self.read("model"))
+
+    @cached_property
     def region(self) -> dict[int, Polyhedron]:
-        """region.csv, in the report's hours: an hour with no constraint has no line."""
+        return self.polyhedra("region")
+
+    def polyhedra(self, role: str) -> dict[int, Polyhedron]:
+        """region.csv or claim.csv, in the report's hours: an hour with no constraint has no line."""
+        name = ALL_PATHS[role]
         rows: dict[int, list[Row]] = {hour["hour"]: [] for hour in self.report["region"]["hours"]}
         require(rows, "the report has no hour")
         try:
-            header, *lines = csv.reader(io.StringIO(self.read("region").decode(), newline=""), strict=True)
+            header, *lines = csv.reader(io.StringIO(self.read(role).decode(), newline=""), strict=True)
             variables = tuple(header[1:-2])
-            require(header == ["hour", *variables, "sense", "rhs"], "region.csv has the wrong columns")
+            require(header == ["hour", *variables, "sense", "rhs"], f"{name} has the wrong columns")
             for hour, *cells, sense, rhs in lines:
-                require(hour_number(hour) in rows, f"region.csv has hour {hour}, and the report does not")
+                require(hour_number(hour) in rows, f"{name} has hour {hour}, and the report does not")
                 terms = {x: number(cell) for x, cell in zip(variables, cells, strict=True) if cell != "0"}
                 rows[int(hour)].append(Row(terms, sense, number(rhs)))  # type: ignore[arg-type]
         except (ValueError, csv.Error) as error:
-            raise ProofError(f"region.csv is malformed ({str(error)[:100]})") from None
+            raise ProofError(f"{name} is malformed ({str(error)[:100]})") from None
         return {hour: Polyhedron(variables, tuple(held)) for hour, held in rows.items()}
 
     @cached_property

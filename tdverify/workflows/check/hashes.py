@@ -12,6 +12,7 @@ def confirm(folder: Folder) -> Iterator[str]:
     for role, name in ALL_PATHS.items():
         if role in folder.roles and folder.may_read(name):
             folder.read(role)
+            folder.confirmed.add(f"hashes.{role}")
         elif folder.has(name):
             require(role not in owned, f"the report gives no hash for {name}")
             yield unchecked(f"{name}, which the report does not name")

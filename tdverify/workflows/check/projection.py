@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from tdverify.checks.proof import THRESHOLDS, proof_figures
+from tdverify.checks.result import Status
 from tdverify.proof.checker import check_files, read_model, require
 from tdverify.support.wording import name_hours
 from tdverify.workflows.check.folder import Folder, unchecked
@@ -29,6 +31,11 @@ def confirm(folder: Folder) -> Iterator[str]:
         for k in (k for k, each in enumerate(kinds) if proved == "safe" and each == "exact"):
             exact = check_files(model, proof, region, slice(k, k + 1)) == "exact"
             require(exact, f"the report calls hour {hours[k]} exact, but it is only proved safe")
+        check = folder.checks.get("proof")
+        if check and check.status is Status.PASS:
+            same = (check.figures, check.thresholds) == (proof_figures(len(proof)), THRESHOLDS)
+            require(same, "the report's figures of `proof` are not those of the proof")
+            folder.confirmed.add("checks.proof")
         yield _PROVED[proved]
     if empty := [hour for hour, region in folder.region.items() if region.is_plainly_empty]:
         yield f"The region is EMPTY in {name_hours(empty)}."

@@ -1,4 +1,4 @@
-"""A search's rows follow from no formula, so `--study` holds them to the study's own AC power flow."""
+"""A search's rows follow from no formula, nor do sampled breaches. `--study` runs the power flow again."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,7 +14,13 @@ if TYPE_CHECKING:
     from tdverify.grid import Study
     from tdverify.model import Model
 
-_SLACK_MW = 1e-3  # between two machines' errors in the exchange, beside a tenth of the error
+_SLACK = {  # between two machines' figures, beside a tenth of the figure
+    "worst_boundary_error_mw": 1e-3,
+    "worst_voltage_breach_pu": 1e-5,
+    "worst_flow_breach_percent": 1e-2,
+    "breaching_points": 0,
+    "acting_breaching_points": 0,
+}
 
 
 def stored_model(folder: Folder, study: "Study") -> "Model":
@@ -32,8 +38,12 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
 
 
 def run_again(folder: Folder, model: "Model") -> Iterator[str]:
-    """The `ac` check of a searched region that passed."""
-    if not model.rows or folder.is_audit or folder.report["verdict"] != Status.PASS:
+    """The `ac` check of a region that passed, wherever no proof stands in for it."""
+    stated = folder.checks.get("ac")
+    if folder.is_audit or folder.report["verdict"] != Status.PASS:
+        return
+    proof_will_do = model.certificates and not model.study.network.has_controls
+    if not model.rows and (proof_will_do or not (stated and folder.is_current)):  # samples differ by version
         return
     from tdverify.checks.ac.check import ac_parts
     from tdverify.workflows.certify_checks import run_parts
@@ -41,12 +51,11 @@ def run_again(folder: Folder, model: "Model") -> Iterator[str]:
     if (seed := folder.report.get("seed")) is not None:
         settings = replace(model.study.settings, seed=seed)
         model = replace(model, study=replace(model.study, settings=settings))
-    found, stated = run_parts(ac_parts(model, folder.region)), folder.report["checks"].get("ac")
+    found = run_parts(ac_parts(model, folder.region))
     faults = "; ".join([found.summary, *found.findings[:3]])
     require(found.status is Status.PASS, f"the region is not safe on {folder.source}. {faults}")
-    ours = found.figures["worst_boundary_error_mw"]
-    require(
-        not stated or ours <= 1.1 * stated["figures"]["worst_boundary_error_mw"] + _SLACK_MW,
-        f"on {folder.source} the exchange is off by {ours:.3g} MW, which is more than the report says",
-    )
-    yield f"On {folder.source}, no limit breaks under AC at {found.figures['points']:,} sampled dispatches."
+    for key, slack in _SLACK.items() if stated else ():
+        ours, theirs = (check.figures.get(key, 0) for check in (found, stated or found))
+        complaint = f"on {folder.source} the {key} of `ac` is {ours:.3g}, which is more than the report says"
+        require(ours <= 1.1 * theirs + slack, complaint)
+    yield f"On {folder.source}, `ac` was run again and is no worse than the report says. {found.summary}"

@@ -1,21 +1,17 @@
 """`--study`: the stored model and the thresholds are those of the given input."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
-from fractions import Fraction
-from itertools import starmap
 from typing import TYPE_CHECKING
 
 from tdverify.files.text import listing, read_bytes
 from tdverify.geometry import Polyhedron, Region, Row
 from tdverify.geometry.ine import read_ine
 from tdverify.grid import Formulation
-from tdverify.proof import checker
 from tdverify.proof.checker import require
-from tdverify.workflows.check import ac_proof, searched
-from tdverify.workflows.check.figures import require_figures
-from tdverify.workflows.check.folder import Folder, unchecked
+from tdverify.workflows.check import ac_proof, facts, searched
+from tdverify.workflows.check.folder import Folder, model_polyhedra, unchecked
 
 if TYPE_CHECKING:
     from tdverify.grid import Study
@@ -33,15 +29,23 @@ def confirm(folder: Folder) -> Iterator[str]:
     elif study:
         model, finding = bound_model(folder, study)
         yield finding
+        yield from facts.confirm_by_study(folder, model)
         yield from searched.run_again(folder, model)
-        _require_losses(folder)
+        rounded = study.formulation is Formulation.TANGENT and not model.rows
+        if folder.is_current and folder.report["kind"] == "certification" and not rounded:
+            from tdverify.workflows.check.ends import require_ends
+
+            require_ends(folder, model)
     else:
-        require(not {"ac_proof", "margins"} & {*folder.roles}, f"{folder.source} has no network")
+        require(folder.facts.study is None, f"the report is of a study, and {folder.source} is none")
         ine = read_ine(folder.source)
         require_rows(folder, {1: ine.polyhedron}, ine.keep)
         yield f"The stored model is that of {folder.source}."
+    if folder.is_current and not folder.is_audit:
+        _require_rounding(folder)
     ours = study.input_hashes if study else {"input": hashlib.sha256(read_bytes(folder.source)).hexdigest()}
     theirs = folder.report["hashes"]
+    folder.confirmed |= {f"hashes.{role}" for role in ours if ours[role] == theirs.get(role)}
     if other := [role for role in ours if ours[role] != theirs.get(role)]:
         yield unchecked(f"what else differs in your {listing(other)}: the report gives another hash")
 
@@ -103,17 +107,12 @@ BINDINGS: dict[Formulation, Callable[[Folder, "Study"], tuple["Model", str]]] = 
 }
 
 
-def stored_model(folder: Folder) -> dict[int, Polyhedron]:
-    """private/model.txt as its checker reads it."""
-    return _polyhedra(folder.read("model"))
-
-
 def require_rows(folder: Folder, polyhedra: Region, kept: Sequence[str]) -> None:
     """The stored model must keep these variables and have these rows, in any order and at any scale."""
     from tdverify.proof.store import model_file
 
     complaint = f"the stored model is not that of {folder.source}"
-    stored, expected = _stored_like(folder, polyhedra, kept), _polyhedra(model_file(polyhedra, kept))
+    stored, expected = _stored_like(folder, polyhedra, kept), model_polyhedra(model_file(polyhedra, kept))
     for hour in stored:
         differing = _halves(stored[hour]) ^ _halves(expected[hour])
         names = sorted({name for row in differing for name in row.coefficients})
@@ -121,7 +120,7 @@ def require_rows(folder: Folder, polyhedra: Region, kept: Sequence[str]) -> None
 
 
 def _stored_like(folder: Folder, polyhedra: Region, kept: Sequence[str]) -> dict[int, Polyhedron]:
-    complaint, stored = f"the stored model is not that of {folder.source}", stored_model(folder)
+    complaint, stored = f"the stored model is not that of {folder.source}", folder.model
     require(set(folder.report["region"]["variables"]) == set(kept), f"{complaint}: it keeps other variables")
     require(stored.keys() == polyhedra.keys(), f"{complaint}: it has other hours")
     return stored
@@ -130,18 +129,6 @@ def _stored_like(folder: Folder, polyhedra: Region, kept: Sequence[str]) -> dict
 def _halves(polyhedron: Polyhedron) -> set[Row]:
     rows = (half for row in polyhedron.rows for half in row.half_spaces())
     return {row for row in rows if row.coefficients or row.rhs < 0}
-
-
-def _polyhedra(model: bytes) -> dict[int, Polyhedron]:
-    """Each hour's rows, in whole numbers with no common divisor."""
-    variables, _, hours = checker.read_model(model)
-    names = list(variables)
-
-    def named(row: Mapping[int, int], equality: bool) -> Row:
-        terms = {names[column]: Fraction(value) for column, value in row.items() if column != checker.RHS}
-        return Row(terms, "=" if equality else "<=", Fraction(row.get(checker.RHS, 0)))
-
-    return {hour: Polyhedron(tuple(names), tuple(starmap(named, rows))) for hour, rows in hours.items()}
 
 
 def _thresholds(folder: Folder, study: "Study") -> Iterator[str]:
@@ -156,15 +143,9 @@ def _thresholds(folder: Folder, study: "Study") -> Iterator[str]:
         yield f"The thresholds of `ac` are those of {folder.source}."
 
 
-def _require_losses(folder: Folder) -> None:
-    """What a safe hour loses of the model's exchange range. The model is too large for `extent`."""
-    from tdverify.geometry.lp.exact import Program
-    from tdverify.model.projected import extent, total_exchange
+def _require_rounding(folder: Folder) -> None:
+    from tdverify.model.formats.lp_rounding import largest_move_mw
 
-    hours = [hour for hour in folder.report["region"]["hours"] if "export_lost_mw" in hour]
-    model = stored_model(folder) if hours else {}
-    for hour in hours:
-        least, most = extent(Program(model[hour["hour"]]), total_exchange(folder.region[hour["hour"]]))
-        low, high = hour["exchange_min_mw"], hour["exchange_max_mw"]
-        kept = (high - low) / (most - least) if most > least else 1.0
-        require_figures(hour, {"export_lost_mw": low - least, "range_kept_percent": 100 * kept}, "the model")
+    stated, move = folder.report["region"]["lp_largest_move_mw"], largest_move_mw(folder.region)
+    require(stated == move, f"the report's lp_largest_move_mw is {stated}, but region.csv gives {move}")
+    folder.confirmed.add("region.lp_largest_move_mw")
