@@ -58,4 +58,6 @@ def run_again(folder: Folder, model: "Model") -> Iterator[str]:
         ours, theirs = (check.figures.get(key, 0) for check in (found, stated or found))
         complaint = f"on {folder.source} the {key} of `ac` is {ours:.3g}, which is more than the report says"
         require(ours <= 1.1 * theirs + slack, complaint)
-    yield f"On {folder.source}, `ac` was run again and is no worse than the report says. {found.summary}"
+    broken, points = found.figures["breaching_points"], found.figures["points"]
+    outcome = f"a limit breaks under AC at {broken:,} of" if broken else "no limit breaks under AC at"
+    yield f"On {folder.source}, {outcome} {points:,} sampled dispatches: no worse than the report says."
