@@ -26,9 +26,22 @@ class Layout(NamedTuple):
     buses: list[int]
     ders: list[int]
     ties: list[int]
+    uncertain: list[int]  # the bus of each load and fixed generator that may be off
     branches: Sequence[tuple[str, int]]
     rated: Sequence[tuple[str, int]]  # the branch that carries each rating's current
     percent_per_pu: Vector  # of each rating, at that branch's from end and at its to end
+
+
+class Given(NamedTuple):
+    """What a power flow is solved for. Several stand as the rows of each array."""
+
+    ders: Phasors  # MW + j Mvar
+    ties: Phasors  # their voltages
+    errors: Vector  # of the uncertain loads and fixed generators
+
+    @staticmethod
+    def of(each: Iterable["Given"]) -> "Given":
+        return Given(*map(np.array, zip(*each, strict=True)))
 
 
 class Flows(NamedTuple):
@@ -63,22 +76,23 @@ class VoltageDependence:
 
 
 class Admittance:
-    def __init__(self, net: Any, case: Any, layout: Layout, written: Phasors) -> None:
-        """From `net` and its matrices, just solved with the DERs' sgens at `written`.
+    def __init__(self, net: Any, case: Any, layout: Layout, written: Given, swings: Phasors) -> None:
+        """From `net` and its matrices, just solved with the DERs' sgens and the errors at `written`.
 
+        `swings` are the forecast's in this hour.
         Raises RuntimeError if the matrix is singular.
         """
         from scipy.sparse import vstack
 
         self._bus_rows = bus_rows(net).copy()
-        self._buses, self._ders, self._ties = (self._bus_rows[each] for each in layout[:3])
+        self._buses, self._ders, self._ties, self._uncertain = (self._bus_rows[each] for each in layout[:4])
+        self._swings = swings
         self._inner = case["pq"]
         self._matrix = admittance = case["Ybus"].tocsr()
         self._factorise()
         self._size = admittance.shape[0]
-        self._demand = (
-            case["bus"][:, 2] + 1j * case["bus"][:, 3] + self._by_bus(written[None])[0]
-        )  # PD and QD
+        solved, drawn = Given.of([written]), case["bus"][:, 2] + 1j * case["bus"][:, 3]  # PD and QD
+        self._demand = drawn + self._supply(solved)[0] - self._further(solved)[0]
         self._dependence = VoltageDependence(case, self._inner)
         self._currents = vstack([case["Yf"], case["Yt"], admittance[self._ties]], format="csr")
         self._ends = case["branch"][:, :2].real.astype(int).T
@@ -122,10 +136,11 @@ class Admittance:
             return None
         return other
 
-    def voltages(self, ders: Phasors, ties: Phasors) -> Phasors:
-        """By row of pandapower's matrices, for each row of `ders` and `ties`; NaN if it does not settle."""
-        supply, demand = self._by_bus(ders)[:, self._inner], self._demand[self._inner]
-        inner = no_load = ties @ self._from_ties.T
+    def voltages(self, given: Given) -> Phasors:
+        """By row of pandapower's matrices, for each row of `given`; NaN if it does not settle."""
+        supply = self._supply(given)[:, self._inner]
+        demand = (self._demand + self._further(given))[:, self._inner]
+        inner = no_load = given.ties @ self._from_ties.T
         with np.errstate(all="ignore"):
             for _ in range(_MAX_ITERATIONS):
                 power = supply - self._dependence.scale(demand, inner)
@@ -133,19 +148,19 @@ class Admittance:
                 settled = np.abs(inner - previous).max(axis=1, initial=0) < _TOLERANCE_PU
                 if settled.all():
                     break
-        voltages = np.empty((len(ders), self._size), dtype=complex)
-        voltages[:, self._inner], voltages[:, self._ties] = inner, ties
+        voltages = np.empty((len(inner), self._size), dtype=complex)
+        voltages[:, self._inner], voltages[:, self._ties] = inner, given.ties
         voltages[~settled] = np.nan
         return voltages
 
-    def flows(self, voltages: Phasors, ders: Phasors) -> Flows:
+    def flows(self, voltages: Phasors, given: Given) -> Flows:
         """All that follows from each row of `voltages`."""
         count = self._ends.size
         currents = (self._currents @ voltages.T).T
-        ends = currents[:, :count].reshape(len(ders), 2, -1)
-        inflows, sizes = np.full((2, len(ders), 2, count // 2 + 1), np.nan)  # row -1: not in the matrices
+        ends = currents[:, :count].reshape(len(voltages), 2, -1)
+        inflows, sizes = np.full((2, len(voltages), 2, count // 2 + 1), np.nan)  # row -1: not in the matrices
         inflows[..., :-1], sizes[..., :-1] = (voltages[:, self._ends] * np.conj(ends)).real, np.abs(ends)
-        own = (self._by_bus(ders) - self._demand)[:, self._ties]
+        own = (self._supply(given) - self._demand - self._further(given))[:, self._ties]
         return Flows(
             voltages[:, self._buses],
             inflows[:, 0, self._branches],
@@ -171,7 +186,14 @@ class Admittance:
         self._factors = splu(inner[:, self._inner].tocsc())
         self._from_ties = self._factors.solve(-inner[:, self._ties].toarray())
 
-    def _by_bus(self, ders: Phasors) -> Phasors:
-        power = np.zeros((len(ders), self._size), dtype=complex)
-        np.add.at(power.T, self._ders, ders.T)
+    def _supply(self, given: Given) -> Phasors:
+        return self._by_bus(self._ders, given.ders)
+
+    def _further(self, given: Given) -> Phasors:
+        """The demand that the errors add."""
+        return self._by_bus(self._uncertain, given.errors * self._swings)
+
+    def _by_bus(self, rows: Any, powers: Phasors) -> Phasors:
+        power = np.zeros((len(powers), self._size), dtype=complex)
+        np.add.at(power.T, rows, powers.T)
         return power

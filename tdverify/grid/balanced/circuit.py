@@ -1,10 +1,13 @@
 """A balanced network as the AC equations see it. Everything is in p.u. on 1 MVA."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from tdverify.grid.components import ONE, ZERO, BusId
+
+Shares = tuple[Fraction, Fraction, Fraction]  # of constant power, current and impedance
+CONSTANT_POWER = ((ONE, ZERO, ZERO), (ONE, ZERO, ZERO))
 
 
 @dataclass(frozen=True)
@@ -47,3 +50,8 @@ class Circuit:
     demand: Mapping[
         int, Mapping[BusId, Demand]
     ]  # by hour and bus: loads, fixed generation and shunt elements
+    shares: Mapping[BusId, tuple[Shares, Shares]] = field(
+        default_factory=dict
+    )  # of a bus's fixed MW and Mvar
+    # From an hour to each uncertain element's bus, and the further demand there with an error of 1.
+    uncertain: Callable[[int], Mapping[str, tuple[BusId, Demand]]] | None = None

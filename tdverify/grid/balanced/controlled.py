@@ -10,7 +10,7 @@ import numpy as np
 
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Der, Feeder
-from tdverify.grid.balanced.admittance import Admittance, Flows, Phasors
+from tdverify.grid.balanced.admittance import Admittance, Flows, Given, Phasors
 from tdverify.grid.balanced.controllers import attach, most_steps, write_settings
 from tdverify.grid.balanced.flow import BalancedFlow
 from tdverify.grid.balanced.network import BalancedNetwork
@@ -68,7 +68,7 @@ class ControlledFlow(BalancedFlow):
 
     def settle(self, hour: int, values: Mapping[str, float]) -> Vector | None:
         flows = self._rest(hour, values)
-        ders, _ = self._injections(values)
+        ders = self._injections(values).ders
         return None if flows is None else self._state(flows, ders, values.get(self._ties[0], 0.0))
 
     def settings_at_rest(self, hour: int, values: Mapping[str, float]) -> Settings | None:
@@ -77,13 +77,13 @@ class ControlledFlow(BalancedFlow):
 
     def _rest(self, hour: int, values: Mapping[str, float]) -> Flows | None:
         self._place(values, whole=True)
-        ders, ties = self._injections(values)
+        given = self._injections(values)
         with quietly():
-            flows = self._run_controllers(hour, ders, ties)
+            flows = self._run_controllers(hour, given)
             taps = tuple(map(round, self._settings))
             if flows is not None and self._trusted and taps not in self._confirmed:
                 self._confirmed.add(taps)
-                own = self._by_pandapower(hour, ders, ties)
+                own = self._by_pandapower(hour, given)
                 if own is None or not own.agree(flows):
                     self._trusted = False
                     return self._rest(hour, values)
@@ -93,20 +93,20 @@ class ControlledFlow(BalancedFlow):
         )
         return flows
 
-    def _run_controllers(self, hour: int, ders: Phasors, ties: Phasors) -> Flows | None:
+    def _run_controllers(self, hour: int, given: Given) -> Flows | None:
         """pandapower's own controllers step, on this power flow's voltages. None if they never rest."""
         from pandapower import LoadflowNotConverged
         from pandapower.auxiliary import ControllerNotConverged
         from pandapower.control import run_control
 
         if not self._controllers:
-            return self._flows(hour, ders, ties)
+            return self._flows(hour, given)
         net, made, variables = self._bench
         solved: list[Flows] = []
 
         def run(*_: object, **__: object) -> None:
             self._settings = tuple(float(net[c.table].at[c.index, c.column]) for c in self._controllers)
-            if (flows := self._flows(hour, ders, ties)) is None:
+            if (flows := self._flows(hour, given)) is None:
                 raise LoadflowNotConverged
             for bus, place in self._sensed.items():
                 net.res_bus.at[bus, "vm_pu"] = abs(flows.voltages[place])
@@ -152,18 +152,18 @@ class ControlledFlow(BalancedFlow):
         ):
             self._magnitudes[tie] = band.low_pu + share * (band.high_pu - band.low_pu)
 
-    def _flows(self, hour: int, ders: Phasors, ties: Phasors) -> Flows | None:
-        if admittance := self._admittance(hour, ders, ties):
-            voltages = admittance.voltages(ders[None], ties[None])
+    def _flows(self, hour: int, given: Given) -> Flows | None:
+        if admittance := self._admittance(hour, given):
+            voltages = admittance.voltages(rows := Given.of([given]))
             if not np.isnan(voltages).any():
-                return Flows(*(rows[0] for rows in admittance.flows(voltages, ders[None])))
-        return self._by_pandapower(hour, ders, ties)
+                return Flows(*(each[0] for each in admittance.flows(voltages, rows)))
+        return self._by_pandapower(hour, given)
 
-    def _admittance(self, hour: int, ders: Phasors, ties: Phasors) -> Admittance | None:
+    def _admittance(self, hour: int, given: Given) -> Admittance | None:
         if not self._trusted:
             return None
         if (key := (hour, self._settings)) not in self._moved:
-            if (held := super()._admittance(hour, ders, ties)) is None:
+            if (held := super()._admittance(hour, given)) is None:
                 return None
             if len(self._moved) >= _MOST_KEPT:
                 self._moved.clear()
@@ -177,9 +177,9 @@ class ControlledFlow(BalancedFlow):
             self._moved[key] = held.moved(turns, shunts)
         return self._moved[key]
 
-    def _by_pandapower(self, hour: int, ders: Phasors, ties: Phasors) -> Flows | None:
+    def _by_pandapower(self, hour: int, given: Given) -> Flows | None:
         self._second.place(self._settings, self._magnitudes)
-        return self._second.solve(hour, ders, ties)
+        return self._second.solve(hour, given)
 
     @cached_property
     def _second(self) -> Newton:

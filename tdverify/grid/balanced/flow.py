@@ -8,10 +8,11 @@ import numpy as np
 
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Der, Feeder
-from tdverify.grid.balanced.admittance import Admittance, Flows, Phasors
+from tdverify.grid.balanced.admittance import Admittance, Flows, Given, Phasors
 from tdverify.grid.balanced.network import BalancedNetwork
 from tdverify.grid.balanced.newton import Newton
 from tdverify.grid.breaches import NETWORK_LIMITS
+from tdverify.grid.components import Uncertainty
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.limits import Limit, limits
 from tdverify.grid.slopes import Slopes, Tangent
@@ -45,6 +46,13 @@ class BalancedFlow(PowerFlow):
             *(name for names in zip(*self._ders, strict=True) for name in names),
             *self._ties * (len(self._ties) > 1),
         )
+        forecast, self._off_pu = (
+            self._newton.forecast,
+            float((feeder.uncertainty or Uncertainty()).voltage_pu),
+        )
+        self._uncertain = [Kind.ERROR.of(name) for name in forecast.names]
+        self._off = [Kind.ERROR.of(f"tie{tie.bus}") for tie in feeder.ties if self._off_pu]
+        self.errors, self.heavy = (*self._uncertain, *self._off), (*forecast.heavy, *[-1.0] * len(self._off))
         self.limits = self._own_limits()
         self.quantities = (
             *(kind.of(bus.number) for kind in (Kind.VOLTAGE, Kind.ANGLE) for bus in feeder.buses),
@@ -55,18 +63,18 @@ class BalancedFlow(PowerFlow):
         )
 
     def solve(self, hour: int, values: Mapping[str, float]) -> Vector | None:
-        ders, ties = self._injections(values)
+        given = self._injections(values)
         with quietly():
-            flows = self._flows(hour, ders, ties)
-        return None if flows is None else self._state(flows, ders, values.get(self._ties[0], 0.0))
+            flows = self._flows(hour, given)
+        return None if flows is None else self._state(flows, given.ders, values.get(self._ties[0], 0.0))
 
     def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
-        admittance = self._admittance(hour, *self._injections(dispatches[0])) if dispatches else None
+        admittance = self._admittance(hour, self._injections(dispatches[0])) if dispatches else None
         if admittance is None:
             return super().screen(hour, dispatches)
-        ders, ties = map(np.array, zip(*map(self._injections, dispatches), strict=True))
+        given = Given.of(map(self._injections, dispatches))
         references = np.array([[values.get(self._ties[0], 0.0)] for values in dispatches])
-        states = self._state(admittance.flows(admittance.voltages(ders, ties), ders), ders, references)
+        states = self._state(admittance.flows(admittance.voltages(given), given), given.ders, references)
         return [
             self.solve(hour, values) if np.isnan(state[0]) else state
             for values, state in zip(dispatches, states, strict=True)
@@ -85,10 +93,8 @@ class BalancedFlow(PowerFlow):
             return None
         states, loadings = np.array(solved), self.columns(Kind.LOADING)
         currents = states[:, loadings].astype(complex)
-        if admittance := self._admittance(hour, *self._injections(nudged[0])):
-            angles = admittance.current_angles(
-                admittance.voltages(*map(np.array, zip(*map(self._injections, nudged), strict=True)))
-            )
+        if admittance := self._admittance(hour, self._injections(nudged[0])):
+            angles = admittance.current_angles(admittance.voltages(Given.of(map(self._injections, nudged))))
             currents *= np.exp(1j * np.nan_to_num(angles))
 
         def tangent(rows: Any) -> Tangent:
@@ -97,14 +103,14 @@ class BalancedFlow(PowerFlow):
 
         return Slopes(point, tangent(states), tangent(currents), np.array(loadings, dtype=np.intp))
 
-    def _flows(self, hour: int, ders: Phasors, ties: Phasors) -> Flows | None:
-        return self._newton.solve(hour, ders, ties)
+    def _flows(self, hour: int, given: Given) -> Flows | None:
+        return self._newton.solve(hour, given)
 
-    def _admittance(self, hour: int, ders: Phasors, ties: Phasors) -> Admittance | None:
+    def _admittance(self, hour: int, given: Given) -> Admittance | None:
         """The hour's matrices, for which it is solved at this dispatch if need be."""
         if hour not in self._newton.admittances:
             with quietly():
-                self._newton.solve(hour, ders, ties)
+                self._newton.solve(hour, given)
         return self._newton.admittances.get(hour)
 
     def _own_limits(self) -> tuple[Limit, ...]:
@@ -123,11 +129,15 @@ class BalancedFlow(PowerFlow):
         held = (replace(each, switch=None) for each in own if each.variable in mvar)
         return (*(each for each in own if each.kind in NETWORK_LIMITS), *loadings, *held)
 
-    def _injections(self, values: Mapping[str, float]) -> tuple[Phasors, Phasors]:
-        """Each DER's MW + j Mvar, and each tie's voltage, with the first at angle 0."""
+    def _injections(self, values: Mapping[str, float]) -> Given:
+        """The first tie is at angle 0."""
         powers = np.array([complex(values[mw], values[mvar]) for mw, mvar in self._ders], dtype=complex)
         angles = np.array([values.get(angle, 0.0) for angle in self._ties])
-        return powers, self._magnitudes * np.exp(1j * (angles - angles[0]))
+        errors, off = (
+            np.array([values.get(name, 0.0) for name in each]) for each in (self._uncertain, self._off)
+        )
+        magnitudes = self._magnitudes + self._off_pu * off if self._off else self._magnitudes
+        return Given(powers, magnitudes * np.exp(1j * (angles - angles[0])), errors)
 
     def _state(self, flows: Flows, ders: Phasors, reference_rad: float | Vector) -> Vector:
         sent, returned = flows.sent_mw, flows.returned_mw

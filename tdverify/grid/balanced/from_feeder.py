@@ -27,6 +27,9 @@ class FeederNetwork(Network):
             return network_from(feeder).power_flow(feeder, holders)
 
     def circuit(self, feeder: Feeder) -> Circuit:
+        if feeder.uncertainty:  # each bus's net demand is one load
+            with quietly():
+                return network_from(replace(feeder, uncertainty=None)).circuit(feeder)
         branches = (
             PiBranch(
                 b.name,

@@ -1,8 +1,9 @@
 """A balanced network: the user's own, ready for pandapower, with its exact equations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from tdverify.grid.balanced.circuit import Circuit
@@ -60,7 +61,12 @@ class BalancedNetwork(Network):
         return (ControlledFlow if active and self.has_controls else BalancedFlow)(feeder, self, holders)
 
     def circuit(self, feeder: Feeder) -> Circuit:
-        return self.equations
+        from tdverify.grid.balanced.forecast import Forecast
+
+        if feeder.uncertainty is None:
+            return self.equations
+        uncertain = partial(Forecast(feeder, self).demand, shares=self.equations.shares)
+        return replace(self.equations, uncertain=uncertain)
 
     def layout(self, feeder: Feeder) -> Layout:
         geo = dict(self.net.bus.get("geo", {}))

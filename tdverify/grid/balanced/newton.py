@@ -11,8 +11,9 @@ import numpy as np
 
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Feeder
-from tdverify.grid.balanced.admittance import Admittance, Flows, Layout, Phasors, VoltageDependence
+from tdverify.grid.balanced.admittance import Admittance, Flows, Given, Layout, Phasors, VoltageDependence
 from tdverify.grid.balanced.controllers import write_settings
+from tdverify.grid.balanced.forecast import Forecast
 from tdverify.grid.balanced.internals import RECYCLE, bus_rows, solved_case, voltages_from
 from tdverify.grid.balanced.network import BalancedNetwork
 from tdverify.grid.balanced.start import LEAST_IMPEDANCE_PU, no_load_voltages
@@ -32,6 +33,7 @@ class Newton:
         import pandapower
 
         self._feeder, self._network = feeder, network
+        self.forecast = Forecast(feeder, network)
         self._net = net = copy.deepcopy(network.net)
         net.sn_mva = 1.0  # pandapower's tolerance is in p.u.
         self._layout = layout = self._lay_out()
@@ -54,9 +56,9 @@ class Newton:
         self._solved_hour: int | None = None  # the hour whose solution pandapower holds
         self.admittances: dict[int, Admittance | None] = {}
 
-    def solve(self, hour: int, ders: Phasors, ties: Phasors) -> Flows | None:
-        """At each DER's MW + j Mvar and each tie's voltage. None without convergence."""
-        return self._solve_quickly(hour, ders, ties) or self._solve(hour, ders, ties)
+    def solve(self, hour: int, given: Given) -> Flows | None:
+        """None without convergence."""
+        return self._solve_quickly(hour, given) or self._solve(hour, given)
 
     def place(self, settings: Sequence[float], ties_pu: Vector) -> None:
         """From now on, with each controller's tap or step at its setting, and the ties at these voltages."""
@@ -80,71 +82,81 @@ class Newton:
             [network.index(bus.number) for bus in feeder.buses],
             [network.index(der.bus) for der in feeder.ders],
             [network.index(tie.bus) for tie in feeder.ties],
+            self.forecast.buses,
             [network.branches.get(branch.name, ("", 0)) for branch in feeder.branches],
             [network.branches[rating.branch] for rating in network.ratings],
             np.reshape(percents, (-1, 2)).T,
         )
 
-    def _solve_quickly(self, hour: int, ders: Phasors, ties: Phasors) -> Flows | None:
+    def _solve_quickly(self, hour: int, given: Given) -> Flows | None:
         """pandapower starts from the screened voltages, and leaves them if they miss its equations."""
         admittance = self.admittances.get(hour) if hour == self._solved_hour else None
         if admittance is None:
             return None
-        start = admittance.voltages(ders[None], ties[None])
-        if np.isnan(start).any() or np.any(admittance.flows(start, ders[None]).loadings > self._near):
+        start = admittance.voltages(rows := Given.of([given]))
+        if np.isnan(start).any() or np.any(admittance.flows(start, rows).loadings > self._near):
             return None
-        written = self._unscaled(ders, start[0])
-        self._write(written, ties)
+        written = self._unscaled(given.ders, start[0])
+        self._write(hour, given._replace(ders=written))
         voltages = voltages_from(self._net, start[0])
-        if voltages is None or not _is_close(written, self._unscaled(ders, voltages)):
+        if voltages is None or not _is_close(written, self._unscaled(given.ders, voltages)):
             return None
-        return Flows(*(rows[0] for rows in admittance.flows(voltages[None], ders[None])))
+        return Flows(*(each[0] for each in admittance.flows(voltages[None], rows)))
 
-    def _solve(self, hour: int, ders: Phasors, ties: Phasors) -> Flows | None:
+    def _solve(self, hour: int, given: Given) -> Flows | None:
         """By pandapower alone, with its result tables."""
-        written = ders
+        written = ders = given.ders
         for _ in range(_OPTIONS["max_iteration"]):
-            if not self._converges(hour, written, ties):
+            if not self._converges(hour, given._replace(ders=written)):
                 return None
             case = solved_case(self._net)
             before, written = written, self._unscaled(ders, case["V"]) if case else ders
             if _is_close(before, written):
                 flows = self._results()
                 if hour not in self.admittances:
-                    self.admittances = {hour: self._screening(case, ders, before, flows) if case else None}
+                    self.admittances = {hour: self._screening(hour, given, before, flows)}
                 return flows if np.isfinite(flows.voltages).all() else None
         return None
 
-    def _screening(self, case: Any, ders: Phasors, written: Phasors, tables: Flows) -> Admittance | None:
+    def _screening(self, hour: int, given: Given, written: Phasors, tables: Flows) -> Admittance | None:
         """The solved case's equations, if they give what pandapower's tables do."""
+        if not (case := solved_case(self._net)):
+            return None
+        swings = self.forecast.swings(hour)
         try:
-            admittance = Admittance(self._net, case, self._layout, written)
+            admittance = Admittance(self._net, case, self._layout, given._replace(ders=written), swings)
         except RuntimeError:
             return None
-        return admittance if admittance.flows(case["V"][None], ders[None]).agree(tables) else None
+        return admittance if admittance.flows(case["V"][None], Given.of([given])).agree(tables) else None
 
     def _unscaled(self, ders: Phasors, voltages: Phasors) -> Phasors:
         """pandapower scales an sgen with its bus's voltage-dependent loads. These powers undo that."""
         rows = bus_rows(self._net)[self._layout.ders]
         return VoltageDependence(solved_case(self._net), rows).scale(ders, voltages[rows], -1)
 
-    def _converges(self, hour: int, ders: Phasors, ties: Phasors) -> bool:
+    def _converges(self, hour: int, given: Given) -> bool:
         import pandapower
 
         net, warm = self._net, hour == self._solved_hour
         if not warm:
             for (table, column), cells in self._network.hourly.get(hour, {}).items():
                 net[table].loc[self._network.net[table].index, column] = cells
-        self._write(ders, ties)
+        self._write(hour, given)
         self._solved_hour = None
-        for start in self._starts(ties, warm=warm):
+        for start in self._starts(given.ties, warm=warm):
             with suppress(pandapower.LoadflowNotConverged, ArithmeticError):
                 pandapower.runpp(net, **_OPTIONS, tolerance_mva=self._tolerance, **start)
                 self._solved_hour = hour
                 return True
         return False
 
-    def _write(self, ders: Phasors, ties: Phasors) -> None:
+    def _write(self, hour: int, given: Given) -> None:
+        ders, ties, errors = given
+        for table, column, cells in self.forecast.columns(hour, errors):
+            added = self._net[table][column].to_numpy(dtype=float)[len(cells) :]
+            self._net[table][column] = np.concatenate([cells, added])
+        if self._feeder.uncertainty:
+            _write_last(self._net.ext_grid, "vm_pu", np.abs(ties))
         _write_last(self._net.sgen, "p_mw", ders.real)
         _write_last(self._net.sgen, "q_mvar", ders.imag)
         _write_last(self._net.ext_grid, "va_degree", np.angle(ties, deg=True))

@@ -9,6 +9,7 @@ from tdverify.grid.balanced.holding import holders
 from tdverify.grid.inverters import mvar_at_any_mw, mvar_per_mw
 from tdverify.model.ac.widening import widened
 from tdverify.proof.ac_checker import CIRCUIT_FORMAT
+from tdverify.support.errors import UndecidedError
 
 
 def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
@@ -16,6 +17,8 @@ def stored_circuit(study: Study, hours: Iterable[int]) -> dict[str, Any]:
     feeder, circuit = study.feeder, study.network.circuit(study.feeder)
     if circuit is None:
         raise ValueError("the network has no exact equations to prove anything of")
+    if circuit.uncertain:
+        raise UndecidedError("the AC proof does not cover [uncertainty]")
     held, hours = holders(feeder), list(hours)
     wider = {str(h.number): found for h in feeder.hours if h.number in hours and (found := widened(study, h))}
     unlisted = {str(end.bus): [None, None] for each in circuit.branches for end in (each.start, each.end)}

@@ -5,17 +5,13 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from tdverify.grid import BusId, Feeder, Hour
-from tdverify.grid.balanced.circuit import Circuit, Demand, PiBranch, Terminal
+from tdverify.grid.balanced.circuit import CONSTANT_POWER, Circuit, Demand, PiBranch, Shares, Terminal
 from tdverify.grid.balanced.network import BalancedNetwork
 from tdverify.grid.balanced.reader.branches import PiModel, pi_model
 from tdverify.grid.balanced.reader.elements import ONE, ZERO, Element, Network
 from tdverify.grid.balanced.reader.injections import fixed_shunts
 from tdverify.grid.balanced.reader.topology import Extent, loop_closers, reach
 from tdverify.grid.rounding import precise
-
-Shares = tuple[Fraction, Fraction, Fraction]  # of constant power, current and impedance
-
-_CONSTANT = ((ONE, ZERO, ZERO), (ONE, ZERO, ZERO))
 
 
 def build_circuit(network: Network, extent: Extent, feeder: Feeder, ac: BalancedNetwork) -> Circuit:
@@ -38,7 +34,9 @@ def build_circuit(network: Network, extent: Extent, feeder: Feeder, ac: Balanced
         mw, mvar = shunts.get(network.bus_id(shunt.bus), (ZERO, ZERO))
         shunts[network.bus_id(shunt.bus)] = mw + shunt.mw, mvar - shunt.mvar
     shares = _voltage_dependence(network, list(fused.values()), [ac.index(tie.bus) for tie in feeder.ties])
-    return Circuit(tuple(branches), _HourlyDemand({h.number: h for h in feeder.hours}, shares, shunts))
+    return Circuit(
+        tuple(branches), _HourlyDemand({h.number: h for h in feeder.hours}, shares, shunts), shares
+    )
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class _HourlyDemand(Mapping[int, Mapping[BusId, Demand]]):
         for bus in dict.fromkeys((*hour.load_mw, *hour.load_mvar, *self.shunts)):
             loads = hour.load_mw.get(bus, ZERO), hour.load_mvar.get(bus, ZERO)
             parts = zip(
-                loads, self.shares.get(bus, _CONSTANT), self.shunts.get(bus, (ZERO, ZERO)), strict=True
+                loads, self.shares.get(bus, CONSTANT_POWER), self.shunts.get(bus, (ZERO, ZERO)), strict=True
             )
             demand[bus] = Demand(
                 *((load * p, load * i, load * z + shunt) for load, (p, i, z), shunt in parts)
