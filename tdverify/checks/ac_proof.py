@@ -1,5 +1,6 @@
 """The `ac_proof` check: the stored AC certificate, read back by the checker that an auditor would run."""
 
+import json
 import re
 from collections.abc import Mapping
 from functools import partial
@@ -49,10 +50,14 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
 
 def summary_of_a_pass(figures: Mapping[str, Any], with_mvar: bool) -> str:
     below, above = (figures[f"exchange_{side}_estimate_mw"] for side in ("below", "above"))
+    errors = ""
+    if uncertain := json.loads(files["circuit"]).get("uncertain"):
+        figures["errors_covered"] = max(sum(map(len, each.values())) for each in uncertain.values())
+        errors = " and with the forecast off in any way within its bounds,"
     summary = (
-        "At every dispatch of the model, the AC equations have a solution within every voltage, current "
-        f"and tie limit. A tie's exchange is at most {below:g} MW below the model's estimate, and at most "
-        f"{above:g} MW above."
+        f"At every dispatch of the model,{errors} the AC equations have a solution within every voltage, "
+        f"current and tie limit. A tie's exchange is at most {below:g} MW below the model's estimate, and at "
+        f"most {above:g} MW above."
     )
     if with_mvar:
         below, above = (figures[f"exchange_{side}_estimate_mvar"] for side in ("below", "above"))

@@ -9,6 +9,7 @@ from pathlib import Path
 from tdverify.files.text import read_bytes
 from tdverify.files.toml import read_toml
 from tdverify.grid import Formulation, Study
+from tdverify.grid.balanced.holding import held_buses
 from tdverify.grid.inputs.spec import read_spec
 from tdverify.grid.inverters import with_mvar_ranges
 from tdverify.grid.opendss.script.paths import is_script
@@ -26,14 +27,15 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     with quietly(), read_toml(file) as top:
         spec = read_spec(top)
         kind = kind_of(spec.network, file.parent)
-        if spec.uncertainty and kind == "balanced" and spec.model == "ac":
-            top.reject("uncertainty", "is not covered by the AC proof")
         if spec.uncertainty and kind == "balanced" and spec.model != "ac":
             top.reject(
                 "uncertainty",
                 'is more than the paper\'s model can carry; set model = "ac", whose proof covers it',
             )
         study: Study = import_module(f"tdverify.grid.{kind}.reader.load").read_network(spec, top)
+        if spec.uncertainty and study and spec.model == "ac" and (held := held_buses(study.feeder)):
+            cause = "has equal voltage limits, which no Mvar that is set before the error is known can keep"
+            top.reject("uncertainty", f"bus {held[0].number} {cause}; widen them, or leave the table out")
     files = {"study": file, "ders": spec.ders, "profile": spec.profile}
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
     study = replace(

@@ -3,8 +3,9 @@
     python ac_checker.py DIR
 
 The statement: at every point of the model, the network's AC equations have a solution within every limit,
-and each tie's exchange lies in a stated band around the model's. docs/proofs/ac-proof.md says why each step
-is valid. The certificate's floats are hints: any value is sound, and a poor one only fails to prove.
+and each tie's exchange lies in a stated band around the model's. That holds for every error of the forecast
+that the circuit allows. docs/proofs/ac-proof.md says why each step is valid. The certificate's floats are
+hints: any value is sound, and a poor one only fails to prove.
 """
 
 import gzip
@@ -28,7 +29,7 @@ FILES = {
 }
 CIRCUIT_FORMAT, PROOF_FORMAT = ["tdverify-circuit", 1], ["tdverify-ac-proof", 1]
 CIRCUIT_KEYS = {"format", "format_version", "buses", "ties", "ders", "branches", "demand"}
-FURTHER_KEYS = {1: set(), 2: {"widened"}}  # that a circuit may have, by its version
+FURTHER_KEYS = {1: set(), 2: {"widened", "uncertain"}}  # that a circuit may have, by its version
 LARGEST_FILE = 2_000_000_000
 BITS = 120
 UNIT = 1 << BITS  # a whole number n stands for n / UNIT
@@ -64,8 +65,8 @@ def add(*parts: tuple[Fraction | int, Mapping[str, Fraction] | str]) -> Linear:
     return {name: value for name, value in total.items() if value}
 
 
-# ---- The AC equations. v is a squared voltage. They are linear in the dispatch, the state and three
-# ---- kinds of remainder: l = (P^2 + Q^2) / v, e = atan(s / c) - s, and V = sqrt(v).
+# ---- The AC equations. v is a squared voltage. They are linear in the dispatch, the errors, the state
+# ---- and the remainders: l = (P^2 + Q^2) / v, e = atan(s / c) - s, V = sqrt(v), u = k V and w = k v.
 
 
 class Equations:
@@ -73,6 +74,8 @@ class Equations:
 
     def __init__(self, circuit: Mapping[str, Any], hour: int) -> None:
         self._widened: dict[str, str] = dict(circuit.get("widened", {}).get(str(hour), {}))
+        uncertain = circuit["uncertain"][str(hour)] if "uncertain" in circuit else {"demand": {}, "ties": {}}
+        self.errors: dict[str, tuple[Fraction, Fraction]] = {}  # each with its least and its most
         self.equations: list[Linear] = []
         self.limits: dict[str, Linear] = {}
         self.rules: list[Linear] = []  # zero at every point of the model
@@ -90,14 +93,21 @@ class Equations:
         self.references, self.meshed = references(ties, ends), meshed_buses(ties, ends)
         self.states += [f"angle {bus}" for bus in circuit["buses"] if bus in self.meshed]
         self._add_buses(circuit["buses"], circuit["demand"][str(hour)])
+        for name, (bus, *powers) in uncertain["demand"].items():
+            self._add_error(name, bus, *([exact(text) for text in power] for power in powers))
         for der in circuit["ders"]:
+            require("holds" not in der or "uncertain" not in circuit, "a DER's Mvar follows the errors")
             self._add_der(der)
+        require(
+            uncertain.keys() == {"demand", "ties"} and uncertain["ties"].keys() <= set(ties),
+            "an error is of nothing in the circuit",
+        )
         for tie in circuit["ties"]:
-            self._add_tie(tie)
+            self._add_tie(tie, exact(uncertain["ties"].get(tie["bus"], "0")))
         for branch in circuit["branches"]:
             self._add_branch(branch)
         self.equations += [add(*parts) for parts in (*self._mw.values(), *self._mvar.values())]
-        names = [*self.states, *self.dispatch, *self.remainders]
+        names = [*self.states, *self.dispatch, *self.remainders, *self.errors]
         require(len(set(names)) == len(names), "two elements have one name")
         require(not self._widened, "a limit is widened that the circuit lacks")
         self.arguments = dict(self.remainders)  # before any tilt
@@ -130,8 +140,25 @@ class Equations:
             names = ONE, self._magnitude(bus) if mw[1] or mvar[1] else ONE, f"v {bus}"
             self._leave(bus, 1, add(*zip(mw, names, strict=True)), add(*zip(mvar, names, strict=True)))
 
-    def _fix_voltage(self, bus: str, v_pu: str) -> None:
+    def _add_error(self, name: str, bus: str, mw: Sequence[Fraction], mvar: Sequence[Fraction]) -> None:
+        """A further demand, times an error from -1 to 1. A state k stands for it in any remainder."""
+        names = error, *products = f"error of {name}", f"u {name}", f"w {name}"
+        self.errors[error] = Fraction(-1), Fraction(1)
+        if used := [product for power, product in enumerate(products, 1) if mw[power] or mvar[power]]:
+            self.states.append(f"k {name}")
+            self.equations.append(add((1, f"k {name}"), (-1, error)))
+            self.remainders |= dict.fromkeys(used, (f"k {name}", f"v {bus}"))
+        self._leave(bus, 1, add(*zip(mw, names, strict=True)), add(*zip(mvar, names, strict=True)))
+
+    def _fix_voltage(self, bus: str, v_pu: str, off: Fraction | int = 0) -> None:
+        """To within `off`. That error is what the squared voltage gains."""
         square = exact(v_pu) ** 2
+        if off:
+            require(0 < off < exact(v_pu), f"the voltage of bus {bus} is off by a negative or absurd amount")
+            low, high = ((exact(v_pu) + sign * off) ** 2 - square for sign in (-1, 1))
+            self.errors[error := f"error at {bus}"] = low, high
+            self.equations.append(add((1, f"v {bus}"), (-square, ONE), (-1, error)))
+            return
         self.equations.append(add((1, f"v {bus}"), (-square, ONE)))
         for name in (f"lower v {bus}", f"upper v {bus}"):
             if (limit := self.limits.get(name)) and limit[f"v {bus}"] * square + limit.get(ONE, 0) <= 0:
@@ -157,11 +184,11 @@ class Equations:
             self.dispatch.append(mvar := f"qg_{der['name']}")
         self._leave(der["bus"], -1, add((1, mw)), add((1, mvar)))
 
-    def _add_tie(self, tie: Mapping[str, str]) -> None:
+    def _add_tie(self, tie: Mapping[str, str], off: Fraction) -> None:
         """Its voltage is fixed. Its angle counts from the first tie of its island."""
         bus = tie["bus"]
         self.states += [f"pb {bus}", f"qb {bus}"]
-        self._fix_voltage(bus, tie["v_pu"])
+        self._fix_voltage(bus, tie["v_pu"], off)
         own = [f"theta_{bus}"] if self.references[bus] != bus else []
         self.dispatch += own
         self.equations.append(add((1, f"angle {bus}"), *((-1, angle) for angle in own)))
@@ -307,7 +334,7 @@ def negated(form: Form) -> Form:
 
 
 def solve(system: Equations, order: Sequence[Sequence[int]]) -> dict[str, Form]:
-    """Each state in terms of the dispatch and the remainders, by Gaussian elimination in the given order."""
+    """Each state in terms of the dispatch, errors and remainders, by Gaussian elimination in this order."""
     rows, states = dict(enumerate(map(rounded, system.equations))), set(system.states)
     users = defaultdict(set)
     for number, row in rows.items():
@@ -379,10 +406,24 @@ def reach_of_magnitude(weight: int, slopes: Sequence[int], box: Sequence[Interva
     return max(tops)
 
 
+def reach_of_current_error(weight: int, slopes: Sequence[int], box: Sequence[Interval]) -> int:
+    """u is linear in k, so its greatest excess is at an end of that. There it is a multiple of V."""
+    (a, b), (ks, vs) = slopes, box
+    return max(reach_of_magnitude((weight * k >> BITS) + 1, [b], [vs]) - a * k for k in ks)
+
+
+def reach_of_impedance_error(weight: int, slopes: Sequence[int], box: Sequence[Interval]) -> int:
+    """w is linear in each argument, so its greatest excess is at a corner."""
+    (a, b), (ks, vs) = slopes, box
+    return max((weight * k * v >> BITS) + 1 - a * k - b * v for k in ks for v in vs)
+
+
 REACHES: dict[str, Callable[[int, Sequence[int], Sequence[Interval]], int]] = {
     "l": reach_of_current,
     "e": reach_of_angle,
     "V": reach_of_magnitude,
+    "u": reach_of_current_error,
+    "w": reach_of_impedance_error,
 }
 
 
@@ -395,7 +436,7 @@ def reach(remainder: str, weight: int, slopes: Sequence[int], box: Sequence[Inte
 
 
 class Region:
-    """What is known of one AC solution at each point of the model: its `box`, and `facts` that are <= 0."""
+    """What is known of one AC solution at each point and errors: its `box`, and `facts` that are <= 0."""
 
     def __init__(self, system: Equations, rows: Sequence[Linear], proof: Mapping[str, Any]) -> None:
         system.tilt(proof["tilts"])
@@ -425,7 +466,10 @@ class Region:
         ranges = zip(self.system.remainders, given["remainders"], strict=True)
         start: Box = {name: (hint(low), hint(high)) for name, (low, high) in ranges}
         require(all(low <= high for low, high in start.values()), "the box of the remainders is empty")
-        box = dispatch | start
+        errors = self.system.errors.items()
+        box = (
+            dispatch | start | {name: (low * UNIT // 1, -(-high * UNIT // 1)) for name, (low, high) in errors}
+        )
         box |= self.states_within(box, facts, {state: ({}, {}) for state in self.solved} | given["states"])
         sizes = (abs(end) for ends in box.values() for end in ends)
         require(max(sizes) <= LARGEST * UNIT, "a variable is too large")
@@ -434,8 +478,9 @@ class Region:
         return box
 
     def _split(self, form: Form) -> tuple[Form, Form, Form]:
-        """Its part in the dispatch, and its part in the remainders with either sign."""
-        inner = Form({name: c for name, c in form.terms.items() if name in self.system.remainders})
+        """Its part in the dispatch, and its part in the remainders and errors with either sign."""
+        remainders, errors = self.system.remainders, self.system.errors
+        inner = Form({name: c for name, c in form.terms.items() if name in remainders or name in errors})
         return (
             Form({n: c for n, c in form.terms.items() if n not in inner.terms}, form.error),
             inner,
@@ -646,6 +691,7 @@ def require_same_subject(
     """The three files must be about the same hours, DERs and ties, or the statement says nothing."""
     require(proofs.keys() == circuit["demand"].keys() == set(hours), "the hours are not the model's")
     require(circuit.get("widened", {}).keys() <= set(hours), "a limit is widened in no hour of the model")
+    require(circuit.get("uncertain", proofs).keys() == set(hours), "the errors' hours are not the model's")
     exchanges = {f"{power} {tie['bus']}" for tie in circuit["ties"] for power in ("pb", "qb")}
     own = {*(name.replace(" ", "_", 1) for name in exchanges), *(f"pg_{d['name']}" for d in circuit["ders"])}
     names = model.split(b"\n", 2)[1].decode().partition(" #")[0].split()

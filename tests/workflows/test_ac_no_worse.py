@@ -64,7 +64,7 @@ def test_the_region_is_compared_with_ac_under_the_same_limits(day):
     [
         (lambda c: c.update(format_version=1), "unknown format of circuit"),
         (lambda c: c.update(format_version=3), "unknown format of circuit"),
-        (lambda c: c.update(uncertain={}), "unknown format of circuit"),
+        (lambda c: c.update(other={}), "unknown format of circuit"),
         (lambda c: c.update(widened={"1": c["widened"]["2"]}), "hour 2"),
         (lambda c: c["widened"]["2"].pop("lower v 4"), "lower v 4"),
         (lambda c: c["widened"]["2"].pop("current end trafo0"), "end trafo0"),

@@ -7,15 +7,19 @@ from tdverify.grid.inverters import mvar_at_any_mw
 from tdverify.proof.ac_checker import neighbours
 
 
+def held_buses(feeder: Feeder) -> list[Bus]:
+    ties = {tie.bus for tie in feeder.ties}
+    return [b for b in feeder.buses if b.v_min_pu and b.v_min_pu == b.v_max_pu and b.number not in ties]
+
+
 def holders(feeder: Feeder) -> dict[Der, Bus]:
     """For each such bus, the DER with a range of Mvar that is fewest branches away, with no tie between.
 
     Empty if one has none, since there is then no proof anyway.
     """
     ties = {str(tie.bus) for tie in feeder.ties}
-    held = [bus for bus in feeder.buses if bus.v_min_pu and bus.v_min_pu == bus.v_max_pu]
     found: dict[Der, Bus] = {}
-    for bus in (bus for bus in held if str(bus.number) not in ties):
+    for bus in held_buses(feeder):
         away = _distances(feeder, str(bus.number), ties)
         able = (d for d in feeder.ders if _can_hold(d, feeder) and str(d.bus) in away and d not in found)
         if der := min(able, key=lambda d: (away[str(d.bus)], d.q_min_mvar - d.q_max_mvar), default=None):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -43,6 +43,14 @@ class Conditions:
     def tangent(self, system: FloatEquations, index: int, solution: Floats, tolerance: float) -> Floats:
         """The row of one of them."""
         return np.asarray((self.matrix[[index]] @ system.tangent(solution[: system.states], tolerance))[0])
+
+    def with_room(self, system: FloatEquations, state: Floats) -> "Conditions":
+        """Each is raised by the most that the errors add to it near this state, to first order."""
+        if not system.exact.errors:
+            return self
+        room = system.errors.highest(self.matrix @ system.by_errors(state))
+        places = np.arange(len(room)), np.full(len(room), system.column[ONE])
+        return replace(self, matrix=self.matrix + sparse.csr_array((room, places), self.matrix.shape))
 
     def chosen(self, indices: np.ndarray) -> "Conditions":
         names = [self.names[index] for index in indices]

@@ -34,7 +34,7 @@ def clash_step(names: Sequence[str], multipliers: Floats) -> Step:
 
 
 class StateBounds:
-    """The least and the most of some states' parts in the dispatch, under some rows, with the multipliers."""
+    """The least and the most of some states' parts in the dispatch and errors, with the rows' multipliers."""
 
     def __init__(
         self,
@@ -46,9 +46,11 @@ class StateBounds:
         pivots: int = BOUND_PIVOTS,
     ) -> None:
         self.states, forms = states, system.forms[states]
-        outer, self._inner = forms[:, np.r_[: system.width, -1]], forms[:, system.width : -1]
+        outer, self._inner = forms[:, np.r_[: system.width, -1]], forms[:, system.inner]
         found = maximise(np.vstack([-outer, outer]), rows, dispatch, digits=4, pivots=pivots)
-        self._box = Box(-found.bounds[: len(outer)], found.bounds[len(outer) :])
+        errors = forms[:, system.uncertain]
+        below, above = np.split(found.bounds + system.errors.highest(np.vstack([-errors, errors])), 2)
+        self._box = Box(-below, above)
         sides: list[list[dict[str, float]]] = [[{}, {}] for _ in states]
         programs, used = np.nonzero(found.multipliers)
         for program, row, value in zip(
@@ -82,7 +84,7 @@ class Enclosure:
 
     @cached_property
     def columns(self) -> Box:
-        sides = zip(self.states, self.dispatch, self.remainders, strict=True)
+        sides = zip(self.states, self.dispatch, self.remainders, self.system.errors, strict=True)
         return Box(*(np.concatenate([*parts, [1.0]]) for parts in sides))
 
     def tightened(self, bounds: StateBounds) -> "Enclosure":
@@ -99,7 +101,7 @@ class Enclosure:
 
         A remainder that can change the form by next to nothing, against `size`, needs no plane.
         """
-        system, remainders, inner = self.system, self.system.remainders, slice(self.system.width, -1)
+        system, remainders, inner = self.system, self.system.remainders, self.system.inner
         near = anchor.clip(*self.states) if inside else anchor
         (up, above), (down, below) = (remainders.planes(sign, near, self.states) for sign in (1, -1))
         widths, pushed = self.remainders.widths, np.zeros(len(form))
@@ -114,6 +116,7 @@ class Enclosure:
             )
         total, reaches = form + pushed, np.abs(weights) * np.where(weights > 0, above, below)
         constant = total[-1] + reaches.sum() + self.remainders.highest(total[inner] - weights)
+        constant += system.errors.highest(total[system.uncertain])
         planes, whole = {}, slopes + remainders.tilts
         for index in np.flatnonzero(weights).tolist():
             name = remainders.names[index]

@@ -1,7 +1,7 @@
 """One hour's AC equations in floats: solving them, and linearising them.
 
-Columns run over the state, the dispatch, the remainders and the constant 1, in that order. A *form* has all
-but the state, and a *row* only the dispatch and the constant.
+Columns run over the state, the dispatch, the remainders, the forecast's errors and the constant 1, in that
+order. A *form* has all but the state, and a *row* only the dispatch and the constant.
 
 This is the one solver of the equations that the proof is about; `state` and `capacity.optimal_flow` call it.
 It is apart from the power flow in `grid`, so that the `ac` check judges the proof by another solver.
@@ -18,7 +18,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from tdverify.geometry.integers import Floats
-from tdverify.geometry.lp.box import significant
+from tdverify.geometry.lp.box import Box, significant
 from tdverify.grid.variables import Kind, typed
 from tdverify.model.ac.remainders import Remainders
 from tdverify.proof.ac_checker import ONE, Equations, Linear
@@ -47,10 +47,14 @@ class FloatEquations:
 
     def __init__(self, exact: Equations) -> None:
         self.exact = exact
-        self.names = [*exact.states, *exact.dispatch, *exact.remainders, ONE]
+        self.names = [*exact.states, *exact.dispatch, *exact.remainders, *exact.errors, ONE]
         self.column = {name: index for index, name in enumerate(self.names)}
         self.states, self.width = len(exact.states), len(exact.dispatch)
         self.dispatch = slice(self.states, self.states + self.width)  # its columns
+        # Where the remainders and the errors stand in a form.
+        self.inner = slice(self.width, self.width + len(exact.remainders))
+        self.uncertain = slice(self.inner.stop, -1)
+        self.errors = Box(*np.array(list(exact.errors.values()), dtype=float).reshape(-1, 2).T)
         self.remainders = Remainders(exact, self.column)
         self._equations = self.matrix(exact.equations)
         self._given = -self._equations[:, self.states :]
@@ -107,7 +111,7 @@ class FloatEquations:
 
         Below 1, some box around the point maps into itself; the nearer to 1, the fewer dispatches share it.
         """
-        slopes, inner = np.abs(self.remainders.at(states.T)[1]), np.abs(self.forms[:, self.width : -1])
+        slopes, inner = np.abs(self.remainders.at(states.T)[1]), np.abs(self.forms[:, self.inner])
         widths = np.ones(slopes.shape[1:])
         for _ in range(GAIN_ITERATIONS):
             widths /= widths.sum(axis=0).clip(min=1e-300)
@@ -117,30 +121,33 @@ class FloatEquations:
     def stress(self, voltage: int) -> Floats:
         """By remainder: how much it moves this state, if it is a squared current."""
         currents = [name[0] == "l" for name in self.remainders.names]
-        return np.where(currents, np.abs(self.forms[voltage, self.width : -1]), 0.0)
+        return np.where(currents, np.abs(self.forms[voltage, self.inner]), 0.0)
 
     def named(self, row: Floats) -> dict[str, float]:
         pairs = zip([*self.exact.dispatch, ONE], row.tolist(), strict=True)
         return {name: value for name, value in pairs if value}
 
     def as_forms(self, rows: Floats) -> Floats:
-        return np.insert(rows, [self.width] * len(self.remainders.names), 0, axis=-1)
+        return np.insert(
+            rows, [self.width] * (len(self.remainders.names) + len(self.exact.errors)), 0, axis=-1
+        )
 
     def forms_of(self, functions: Any) -> Floats:
         return np.asarray(functions[:, : self.states] @ self.forms + functions[:, self.states :].toarray())
 
     def solve(
-        self, dispatches: Floats, tolerance: float, near: Floats | None = None
+        self, dispatches: Floats, tolerance: float, near: Floats | None = None, errors: Floats | None = None
     ) -> tuple[Floats, np.ndarray]:
         """Every column's value as [point, column], and where the fixed-point iteration settled.
 
-        It starts from the solution `near`, or else flat.
+        It starts from the solution `near`, or else flat. `errors` has a row for each point, or all are 0.
         """
         given = np.ones((len(self.names) - self.states, len(dispatches)))
         given[: self.width] = dispatches.T
+        given[self.uncertain] = 0 if errors is None else errors.T
         state = np.repeat((self.flat if near is None else near)[: self.states, None], len(dispatches), axis=1)
         for _ in range(MOST_ITERATIONS):
-            given[self.width : -1] = self.remainders.at(state)[0].clip(-1e9, 1e9)
+            given[self.inner] = self.remainders.at(state)[0].clip(-1e9, 1e9)
             previous, state = state, self._factors.solve(self._given @ given)
             moves = (np.abs(state - previous) / (1 + np.abs(state))).max(axis=0)
             if not ((moves > tolerance) & (np.abs(state).max(axis=0) < 1e6)).any():
@@ -150,20 +157,32 @@ class FloatEquations:
 
     def tangent(self, state: Floats, tolerance: float = 1e-4) -> Floats:
         """A row for every column: its first-order expansion about the remainders' arguments in `state`."""
-        values, slopes = self.remainders.at(state)
-        arguments = self.remainders.arguments
-        offsets = values - (slopes * state[arguments]).sum(axis=0)
         given = np.zeros((len(self.names) - self.states, self.width + 1))
         given[: self.width, :-1], given[-1, -1] = np.eye(self.width), 1
         rows = np.zeros((self.states, self.width + 1))
-        rows[:, -1], dense = state, len(given) < DENSE_COLUMNS
+        rows[:, -1] = state
+        found = self._expanded(state, rows, given, tolerance)
+        return self.tangent(self.flat) if found is None else found
+
+    def by_errors(self, state: Floats) -> Floats:
+        """Every column's slopes by the errors, about this state."""
+        given = np.zeros((len(self.names) - self.states, len(self.exact.errors)))
+        given[self.uncertain] = np.eye(given.shape[1])
+        found = self._expanded(state, self.forms[:, self.uncertain], given, 1e-2)
+        return self.by_errors(self.flat) if found is None else found
+
+    def _expanded(self, state: Floats, rows: Floats, given: Floats, tolerance: float) -> Floats | None:
+        """The states' `rows` above `given`, with its remainders filled in. None if too near to collapse."""
+        values, slopes = self.remainders.at(state)
+        arguments, dense = self.remainders.arguments, len(given) < DENSE_COLUMNS
+        offsets = (values - (slopes * state[arguments]).sum(axis=0)) * given[-1, -1]
         for _ in range(TANGENT_ITERATIONS):
-            given[self.width : -1] = np.einsum("ar,arc->rc", slopes, rows[arguments])
-            given[self.width : -1, -1] += offsets
+            given[self.inner] = np.einsum("ar,arc->rc", slopes, rows[arguments])
+            given[self.inner, -1] += offsets
             previous, rows = rows, self.forms @ given if dense else self._factors.solve(self._given @ given)
             if (np.abs(rows - previous).max(axis=0) <= tolerance * np.abs(rows).max(axis=0) + 1e-12).all():
                 break
         else:
-            if state is not self.flat:  # too near to collapse for the iteration
-                return self.tangent(self.flat)
+            if state is not self.flat:
+                return None
         return np.vstack([rows, given])

@@ -7,6 +7,7 @@ import numpy as np
 
 from tdverify.geometry.integers import Floats
 from tdverify.model.ac.equations import FloatEquations
+from tdverify.model.ac.worst_errors import worst_values
 
 SAFE = 1e-9  # per unit: by so much a limit may be passed, which is the power flow's own error
 
@@ -14,7 +15,7 @@ SAFE = 1e-9  # per unit: by so much a limit may be passed, which is the power fl
 @dataclass(frozen=True)
 class Idle:
     dispatch: Floats
-    powers: Floats  # by rated terminal: MW + j Mvar, as a share of its rating
+    powers: Floats  # by rated terminal: MW + j Mvar, as a share of its rating, at its worst errors
 
     def value(self, row: Floats) -> float:
         return float(row[:-1] @ self.dispatch + row[-1])
@@ -25,9 +26,11 @@ class Idle:
 
 
 def safe_idle(system: FloatEquations, values: Mapping[str, float]) -> Idle | None:
-    """None if it breaks a limit. The ties are at one angle."""
+    """None if it breaks a limit, at that limit's worst errors. The ties are at one angle."""
     dispatch = np.array([values.get(name, 0.0) for name in system.exact.dispatch])
     (solution,), (settled,) = system.solve(dispatch[None], 1e-11)
-    mw, mvar, most = (system.terminals @ solution).reshape(-1, 3).T
-    excess = np.r_[system.matrix(system.exact.limits.values()) @ solution, np.hypot(mw, mvar) - most]
-    return Idle(dispatch, (mw + 1j * mvar) / most) if settled and (excess <= SAFE).all() else None
+    if not settled:
+        return None
+    linear, (mw, mvar, most) = worst_values(system, system.matrix(system.exact.limits.values()), solution)
+    excess = np.r_[linear, np.hypot(mw, mvar) - most]
+    return Idle(dispatch, (mw + 1j * mvar) / most) if (excess <= SAFE).all() else None

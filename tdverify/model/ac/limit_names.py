@@ -34,7 +34,8 @@ def clash(names: Iterable[str], circuit: Circuit, labels: Labels) -> str:
             lacking = "no DER's Mvar can hold it" if one.kind is Kind.VOLTAGE else "a proof needs room"
             return f"{one.element} has equal lower and upper limits, and {lacking}"
     listed = "; ".join(dict.fromkeys(each.label for each in limits))
-    return f"no dispatch was found that surely keeps all of: {listed}"
+    errors = "with the forecast off by as much as [uncertainty] allows, " * ("uncertain" in circuit)
+    return f"{errors}no dispatch was found that surely keeps all of: {listed}"
 
 
 def _physical(name: str, circuit: Circuit, labels: Labels) -> Limit:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tdverify.geometry.integers import Floats
 from tdverify.geometry.lp.box import Box, maximise
-from tdverify.model.ac.anchors import Anchors, directions_of, find_anchors
+from tdverify.model.ac.anchors import Anchors, directions_of, find_anchors, solve_near
 from tdverify.model.ac.conditions import (
     Conditions,
     around_idle,
@@ -26,6 +26,7 @@ from tdverify.model.ac.mvar_groups import choose_groups
 from tdverify.model.ac.rows import MARGIN, NoProofError, Ranges, Rows, Sides, worst_apart
 from tdverify.model.ac.sharpening import Corners, Sharpener
 from tdverify.model.ac.sparing import LEAST_ROOM, Effort, SparingSharpener
+from tdverify.model.ac.worst_errors import worst_for
 
 FACT_PIVOTS = 6
 SHARPENINGS = 3  # of a limit that binds at a corner; the others get one
@@ -52,7 +53,7 @@ def prove(
 def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, Any]:
     with_one = Box(*(np.append(side, 1) for side in rows.box))
     polygons = rough_polygons(system, terminal_ranges(system, system.tangent(system.flat), with_one))
-    rough = conditions(system, around_idle(system, polygons, rows.idle))
+    rough = conditions(system, around_idle(system, polygons, rows.idle)).with_room(system, system.flat)
     first = find_anchors(system, rough, rows, 3)
     choose_domain(rows, rough, first)
     start, existence = show_existence(system, rows, rough, first)
@@ -62,7 +63,9 @@ def _certificate(system: FloatEquations, rows: Rows, pools: Pools) -> dict[str, 
     polygons = fine_polygons(system, terminal_ranges(system, None, prover.enclosure.columns))
     polygons = around_idle(system, polygons, rows.idle)
     limits = prover.doubtful(conditions(system, polygons))
-    prover.prove_all(limits, find_anchors(system, limits, rows, 2, first.corners))
+    centre = first.corners.mean(axis=0)
+    roomy = limits.with_room(system, solve_near(system, centre[None], rows.box.middle)[0, : system.states])
+    prover.prove_all(limits, find_anchors(system, roomy, rows, 2, first.corners))
     exchanges, steps = prove_exchanges(prover.enclosure, rows, pools)
 
     free = np.flatnonzero(system.is_mvar * rows.own.widths)
@@ -130,11 +133,13 @@ class _LimitProver:
 
     def _prove(self, limits: Conditions, index: int, anchor: Floats, sharpenings: int) -> None:
         name, form = limits.names[index], self._system.forms_of(limits.matrix[[index]])[0]
-        size, (state, rest) = limits.sizes[index], np.split(self._idle, [self._system.states])
+        idle = self._rows.idle
+        at_idle = worst_for(self._system, form, self._idle, 1e-11) if idle else self._idle
+        size, (state, rest) = limits.sizes[index], np.split(at_idle, [self._system.states])
         given = self._rows, self._corners, name, form, limits.units[index], size, sharpenings
         sharpener = (
             SparingSharpener(*given, idle, state, self._effort)
-            if (idle := self._rows.idle) and form @ rest < -LEAST_ROOM * size
+            if idle and form @ rest < -LEAST_ROOM * size
             else Sharpener(*given)
         )
         self.steps.append((name, sharpener.refute(self.enclosure, anchor, {})))

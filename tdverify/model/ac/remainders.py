@@ -1,6 +1,7 @@
-"""The three remainders of the AC equations in floats: values, tangents, and planes that bound them on a box.
+"""The remainders of the AC equations in floats: values, tangents, and planes that bound them on a box.
 
-Each has three arguments here, the last of them positive: l(P, Q, v), e(s, s, c) and V(v, v, v).
+Each has three arguments here, the last of them positive: l(P, Q, v), e(s, s, c), V(v, v, v), and the
+errors of voltage-dependent demand, u(k, k, v) and w(k, k, v).
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -28,6 +29,14 @@ def _angle(s: Floats, _: Floats, c: Floats) -> tuple[Floats, ...]:
 
 def _magnitude(_: Floats, __: Floats, v: Floats) -> tuple[Floats, ...]:
     return np.sqrt(v), 0 * v, 0 * v, 0.5 / np.sqrt(v)
+
+
+def _current_error(k: Floats, _: Floats, v: Floats) -> tuple[Floats, ...]:
+    return k * np.sqrt(v), np.sqrt(v), 0 * v, 0.5 * k / np.sqrt(v)
+
+
+def _impedance_error(k: Floats, _: Floats, v: Floats) -> tuple[Floats, ...]:
+    return k * v, v, 0 * v, k
 
 
 # Each gives the most of sign * (remainder - slopes . arguments) on the box, as the checker bounds it.
@@ -67,6 +76,22 @@ def _reach_of_magnitude(sign: int, slopes: Floats, ends: Floats) -> Floats:
     return np.asarray(np.max([sign * (np.sqrt(v) - slopes[2] * v) for v in (*ends[2], peak)], axis=0))
 
 
+def _reach_of_current_error(sign: int, slopes: Floats, ends: Floats) -> Floats:
+    (a, _, b), (ks, _, vs) = slopes, ends
+    peaks = ((0.25 * k * k / (b * b).clip(min=1e-300)).clip(*vs) for k in ks)
+    tops = [
+        sign * (k * np.sqrt(v) - a * k - b * v)
+        for k, peak in zip(ks, peaks, strict=True)
+        for v in (*vs, peak)
+    ]
+    return np.asarray(np.max(tops, axis=0))
+
+
+def _reach_of_impedance_error(sign: int, slopes: Floats, ends: Floats) -> Floats:
+    (a, _, b), (ks, _, vs) = slopes, ends
+    return np.asarray(np.max([sign * (k * v - a * k - b * v) for k in ks for v in vs], axis=0))
+
+
 # Each gives the slopes of planes that may be the closest on that side at `point`: [candidate][argument].
 
 
@@ -93,6 +118,16 @@ def _planes_of_magnitude(sign: int, point: Floats, ends: Floats) -> list[Sequenc
     return [_magnitude(*point)[1:] if sign > 0 else (zero, zero, 1 / np.sqrt(ends[2]).sum(axis=0))]
 
 
+def _planes_of_current_error(sign: int, point: Floats, ends: Floats) -> list[Sequence[Floats]]:
+    """Each is near at one end of the error, and leans so as to clear the other."""
+    pairs = zip((-sign, sign), ends[0], ends[2][::-sign], strict=True)
+    return [(np.sqrt(v), 0 * v, k * _planes_of_magnitude(side, point, ends)[0][2]) for side, k, v in pairs]
+
+
+def _planes_of_impedance_error(sign: int, point: Floats, ends: Floats) -> list[Sequence[Floats]]:
+    return [(v, 0 * v, k) for k, v in zip(ends[0], ends[2][::-sign], strict=True)]
+
+
 class _Kind(NamedTuple):
     value: Callable[[Floats, Floats, Floats], tuple[Floats, ...]]
     reach: Callable[[int, Floats, Floats], Floats]
@@ -104,6 +139,8 @@ KINDS = {
     "l": _Kind(_current, _reach_of_current, _planes_of_current, [0, 1, 2]),
     "e": _Kind(_angle, _reach_of_angle, _planes_of_angle, [0, 2]),
     "V": _Kind(_magnitude, _reach_of_magnitude, _planes_of_magnitude, [2]),
+    "u": _Kind(_current_error, _reach_of_current_error, _planes_of_current_error, [0, 2]),
+    "w": _Kind(_impedance_error, _reach_of_impedance_error, _planes_of_impedance_error, [0, 2]),
 }
 
 

@@ -10,6 +10,7 @@ from tdverify.model.ac.anchors import solve_near
 from tdverify.model.ac.enclosure import Bound, Enclosure, StateBounds, Step, clash_step, short
 from tdverify.model.ac.rounding import rounded_inward
 from tdverify.model.ac.rows import MARGIN, Rows
+from tdverify.model.ac.worst_errors import worst_for
 
 SPLITS, SHARPENINGS_IN_A_CASE = 6, 2
 CLOSE_ENOUGH = 3e-4  # of a limit's size: a row this close at its anchor is not sharpened
@@ -58,8 +59,8 @@ class Sharpener:
 
     def refute(self, enclosure: Enclosure, dispatch: Floats, cases: Mapping[str, Floats]) -> list[Step]:
         """The steps to a contradiction, with a new row if the others give none. `cases` are further rows."""
-        system, rows, steps, gap = enclosure.system, self.rows, list[Step](), np.inf
-        anchor = solve_near(system, dispatch[None], rows.box.middle)[0, : system.states]
+        rows, steps, gap = self.rows, list[Step](), np.inf
+        anchor = self._state(enclosure, dispatch, rows.box.middle)
         for sharpenings_left in reversed(range(1 + (SHARPENINGS_IN_A_CASE if cases else self.sharpenings))):
             bound = enclosure.under_planes(self.form, anchor, self.size)
             found = rows.maximise(bound.row[None], *cases.values())
@@ -77,6 +78,13 @@ class Sharpener:
             enclosure = enclosure.tightened(bounds)
             steps += [("planes", bound.planes), ("bounds", bounds.multipliers)]
         return [*steps, *self._conclude(enclosure, bound, anchor, dispatch, cases)]
+
+    def _state(self, enclosure: Enclosure, dispatch: Floats, centre: Floats) -> Floats:
+        """Near this dispatch, at the errors that are worst for the limit."""
+        system = enclosure.system
+        return worst_for(system, self.form, solve_near(system, dispatch[None], centre)[0], 1e-6)[
+            : system.states
+        ]
 
     def bounds(self, enclosure: Enclosure, bound: Bound, cases: Mapping[str, Floats]) -> StateBounds:
         """On the arguments of the remainders that make the gap."""
@@ -107,8 +115,7 @@ class Sharpener:
                 cut = self._halving(enclosure, bound, dispatch, cases)
                 return [("planes", bound.planes), self.split(enclosure, bound, cut, dispatch, cases)]
         if losses.sum() > WORTH_MOVING:
-            system = enclosure.system
-            hurt = solve_near(system, self.corners.points[[losses.argmax()]], dispatch)[0, : system.states]
+            hurt = self._state(enclosure, self.corners.points[losses.argmax()], dispatch)
             moved = [
                 enclosure.under_planes(self.form, anchor + share * (hurt - anchor), self.size)
                 for share in (0.4, 0.8)

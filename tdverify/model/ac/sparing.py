@@ -29,7 +29,7 @@ class SparingSharpener(Sharpener):
     """Raises NoProofError if the cases around the idle dispatch become too many."""
 
     idle: Idle
-    state: Floats  # the idle one
+    state: Floats  # the idle one, at the errors that are worst for the limit
     effort: Effort
 
     def settle(

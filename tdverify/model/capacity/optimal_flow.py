@@ -1,6 +1,7 @@
 """AC optimal power flow on a study's circuit, by SciPy's SLSQP. Its optima are local, and no proof.
 
-It solves no power flow of its own: `FloatEquations` gives it each state and its slopes.
+It solves no power flow of its own: `FloatEquations` gives it each state and its slopes. Where the forecast
+may be off, each limit keeps a margin for its own worst errors, which is taken again until it settles.
 """
 
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from tdverify.model.ac.conditions import conditions
 from tdverify.model.ac.equations import FloatEquations
 from tdverify.model.ac.formulation import der_ranges
 from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.ac.worst_errors import worst_values
 from tdverify.model.capacity.measure import Values
 from tdverify.proof.ac_checker import Equations
 
@@ -57,7 +59,7 @@ class OptimalFlow:
         point = self._point(values)
         solution = self._solve(point)
         beyond = self._own @ point - self._own_bounds
-        kept = max(self._excess(solution).max(initial=0), beyond.max(initial=0)) <= FEASIBLE
+        kept = max(self._worst(solution).max(initial=0), beyond.max(initial=0)) <= FEASIBLE
         return self._values(point, solution) if kept else None
 
     def maximise(self, weights: Values, starts: Sequence[Values]) -> Values | None:
@@ -70,18 +72,26 @@ class OptimalFlow:
         objective = np.zeros(len(system.names))
         for name, weight in weights.items():
             objective[system.column[name if name in system.column else name.replace("_", " ", 1)]] = weight
-        watched = self._excess(self._solve(point)) > -NEAR
-        for _ in range(5):
-            moved, settled = self._minimise(-objective, point, np.flatnonzero(watched))
-            excess = self._excess(solution := self._solve(moved))
+        excess, found = self._worst(solution := self._solve(point)), None
+        watched, margins = excess > -NEAR, excess - self._excess(solution)
+        for _ in range(10 if system.exact.errors else 5):
+            moved, settled = self._minimise(-objective, point, np.flatnonzero(watched), margins[watched])
+            plain = self._excess(solution := self._solve(moved))
+            excess, expected = self._worst(solution), plain + margins
             if excess.max(initial=0) <= FEASIBLE:
-                self.unsettled += not settled
-                return self._values(moved, solution)
+                found = self._values(moved, solution)
+                if (expected - excess)[expected > -FEASIBLE].max(initial=0) <= 10 * FEASIBLE:
+                    self.unsettled += not settled
+                    return found
+            if expected.max(initial=0) <= FEASIBLE:  # only the margins were off
+                point, margins = moved, excess - plain
             watched |= excess > -NEAR
         self.unsettled += 1
-        return None
+        return found
 
-    def _minimise(self, objective: Floats, start: Floats, watched: np.ndarray) -> tuple[Floats, bool]:
+    def _minimise(
+        self, objective: Floats, start: Floats, watched: np.ndarray, margins: Floats
+    ) -> tuple[Floats, bool]:
         system, free, scales = self._system, self._free, self._scales[self._free]
         held: dict[str, Any] = {"steps": None, "solution": None}
 
@@ -109,7 +119,9 @@ class OptimalFlow:
         limits = {
             "type": "ineq",
             "fun": lambda steps: (
-                -np.r_[self._excess(solution(steps))[watched], own @ point(steps) - self._own_bounds]
+                -np.r_[
+                    self._excess(solution(steps))[watched] + margins, own @ point(steps) - self._own_bounds
+                ]
             ),
             "jac": lambda steps: (
                 -np.r_[self._gradients(solution(steps), slopes(steps))[watched], own[:, free] * scales]
@@ -153,6 +165,11 @@ class OptimalFlow:
     def _excess(self, solution: Floats) -> Floats:
         mw, mvar, most = (self._system.terminals @ solution).reshape(-1, 3).T
         return np.hstack([self._linear.matrix @ solution / self._linear.sizes, np.hypot(mw, mvar) / most - 1])
+
+    def _worst(self, solution: Floats) -> Floats:
+        """As `_excess`, with each limit at its own worst errors."""
+        linear, (mw, mvar, most) = worst_values(self._system, self._linear.matrix, solution)
+        return np.hstack([linear / self._linear.sizes, np.hypot(mw, mvar) / most - 1])
 
     def _gradients(self, solution: Floats, slopes: Floats) -> Floats:
         mw, mvar, most = (self._system.terminals @ solution).reshape(-1, 3).T

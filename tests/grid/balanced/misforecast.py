@@ -17,10 +17,10 @@ def table(load=5, generation=10, voltage=0.005):
 class Misforecast:
     """`swings` has, by the name of each error, the cells that it moves and how far."""
 
-    def __init__(self, file, der_buses, load=5, generation=10, voltage=0.005):
+    def __init__(self, file, der_buses, load=5, generation=10, voltage=0.005, *, apart=False):
         with quietly():
             self.net = net = pp.from_json(str(file))
-        self.swings = {}
+        self.swings, self._tolerance, net.sn_mva = {}, 2e-8 if apart else 1e-10, 1.0
         for name in ("load", "motor", "sgen", "storage", "ward"):
             columns = POWERS.get(name, ["p_mw", "q_mvar"])
             for index in net[name].index[net[name].in_service]:
@@ -36,10 +36,19 @@ class Misforecast:
                 [grid.vm_pu],
                 np.array([voltage]),
             )
-        self._ders = {name: pp.create_sgen(net, bus, 0.0) for name, bus in der_buses.items()}
+        self._ders = {
+            name: pp.create_sgen(net, self._apart(bus) if apart else bus, 0.0)
+            for name, bus in der_buses.items()
+        }
+
+    def _apart(self, bus):
+        """A bus all but at this one. pandapower scales a DER with any voltage-dependent load at its own."""
+        own = pp.create_bus(self.net, self.net.bus.vn_kv[bus])
+        pp.create_impedance(self.net, bus, own, 0.0, 1e-6, 1.0)
+        return own
 
     def solve(self, values):
-        """The network with its results. No DER may share a bus with a voltage-dependent load."""
+        """The network with its results."""
         net = self.net
         for error, (name, index, columns, usual, swing) in self.swings.items():
             for column, cell in zip(columns, usual + values.get(error, 0.0) * swing, strict=True):
@@ -55,7 +64,7 @@ class Misforecast:
                 calculate_voltage_angles=True,
                 init="dc",
                 max_iteration=50,
-                tolerance_mva=1e-10,
+                tolerance_mva=self._tolerance,
             )
         return net
 

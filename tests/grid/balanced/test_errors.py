@@ -24,7 +24,7 @@ def assert_agrees(flow, state, net):
 
 
 def test_every_kind_of_element_is_off_on_its_own(tmp_path, monkeypatch):
-    flow = uncertain(add_every_kind(small_net()), tmp_path).power_flow()
+    flow = uncertain(add_every_kind(small_net()), tmp_path).plant()
     judge = Misforecast(tmp_path / "net.json", {"pv": 3})
     assert set(flow.errors) == set(judge.swings)
     drawn = np.random.default_rng(0).uniform(-1, 1, (3, len(flow.errors)))
@@ -41,7 +41,7 @@ def test_every_kind_of_element_is_off_on_its_own(tmp_path, monkeypatch):
 
 
 def test_near_a_rating_pandapower_s_own_tables_have_the_errors_too(tmp_path):
-    flow = uncertain(add_every_kind(small_net()), tmp_path).power_flow()
+    flow = uncertain(add_every_kind(small_net()), tmp_path).plant()
     judge = Misforecast(tmp_path / "net.json", {"pv": 3})
     for sign in (1, -1, 0):
         values = {"pg_pv": 7.0, "qg_pv": 0.0, **dict.fromkeys(flow.errors, sign)}
@@ -50,7 +50,7 @@ def test_near_a_rating_pandapower_s_own_tables_have_the_errors_too(tmp_path):
 
 def test_an_error_is_a_share_of_its_own_hour(tmp_path):
     study = uncertain(small_net(), tmp_path, table(50, 0, 0), profile="hour,load_scale\n1,20\n2,30\n")
-    flow = study.power_flow()
+    flow = study.plant()
     more = flow.solve(1, {**DISPATCH, "error_load0": 1, "error_load1": 1})
     assert flow.errors == ("error_load0", "error_load1")
     assert more == pytest.approx(flow.solve(2, DISPATCH), abs=1e-7)
