@@ -33,6 +33,8 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
         "arithmetic": "whole numbers, no solver",
         "compressed_proof_bytes": len(files["ac_proof"]),
     }
+    if "uncertain" in json.loads(files["circuit"]):
+        figures["covers_forecast_errors"] = True
     if without := [hour for hour, each in hours.items() if each.get("lacks_idle")]:
         figures |= {"hours_without_idle": len(without), "idle_left_out_in": without}
     if unproved := {hour: each["unproved"] for hour, each in hours.items() if "unproved" in each}:
@@ -50,10 +52,11 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
 
 def summary_of_a_pass(figures: Mapping[str, Any], with_mvar: bool) -> str:
     below, above = (figures[f"exchange_{side}_estimate_mw"] for side in ("below", "above"))
-    errors = ""
-    if uncertain := json.loads(files["circuit"]).get("uncertain"):
-        figures["errors_covered"] = max(sum(map(len, each.values())) for each in uncertain.values())
-        errors = " and with the forecast off in any way within its bounds,"
+    errors = (
+        " and with the forecast off in any way within its bounds,"
+        if figures.get("covers_forecast_errors")
+        else ""
+    )
     summary = (
         f"At every dispatch of the model,{errors} the AC equations have a solution within every voltage, "
         f"current and tie limit. A tie's exchange is at most {below:g} MW below the model's estimate, and at "

@@ -10,6 +10,7 @@ import pytest
 
 import tdverify
 from tdverify.grid.components import Uncertainty
+from tdverify.grid.inputs.spec import read_spec
 from tdverify.grid.load import load_study
 from tdverify.model.ac.equations import FloatEquations
 from tdverify.model.ac.stored_circuit import stored_circuit
@@ -135,14 +136,16 @@ def test_the_checker_s_bound_on_an_error_s_remainder_is_its_greatest_value(kind,
 def test_a_study_goes_through_certify_and_check(tmp_path, keys):
     write(tmp_path, keys=keys)
     report = tdverify.certify(tmp_path, tmp_path / "out", jobs=1)
-    assert report.verdict == "pass" and report.checks["ac_proof"].figures["errors_covered"] == 9
+    assert report.verdict == "pass" and "forecast off in any way" in report.checks["ac_proof"].summary
     assert tdverify.check(tmp_path / "out", study=tmp_path / "study.toml").verdict == "pass"
 
 
 @pytest.mark.parametrize("narrower", [Uncertainty(F(1, 20), F(1, 10), F(1, 250)), MODEST, None])
 def test_a_sound_proof_of_a_narrower_box_is_not_the_study_s(proved, tmp_path, monkeypatch, narrower):
     study = proved[0] / "study.toml"
-    monkeypatch.setattr("tdverify.grid.inputs.spec._uncertainty", lambda _: narrower)
+    monkeypatch.setattr(
+        "tdverify.grid.load.read_spec", lambda top: replace(read_spec(top), uncertainty=narrower)
+    )
     tdverify.project(study, tmp_path, jobs=1)
     monkeypatch.undo()
     assert tdverify.check(tmp_path).verdict == "pass"
