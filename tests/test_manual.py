@@ -69,7 +69,7 @@ def test_the_guides_lead_from_a_study_to_set_points(tmp_path, monkeypatch, capsy
     blocks = re.findall(r"^```\w+\n(.*?)^```", (DOCS / "how-to/own-feeder.md").read_text(), re.M | re.S)
     for name, text in zip(("study.toml", "ders.csv", "profile.csv"), blocks, strict=True):
         Path(name).write_text(text)
-    assert follow("how-to/submit.md", monkeypatch, capsys) == {"certify", "check"}
+    assert follow("how-to/submit.md", monkeypatch, capsys) == {"certify", "sign", "check"}
     assert follow("how-to/recover.md", monkeypatch, capsys) == {"recover"}
 
 

@@ -91,6 +91,7 @@ class Folder:
         self.confirmed: set[str] = set()  # parts of report.json, such as "region.hours"
         self.ac_summary = ""
         self.study_facts: StudyFacts | None = None
+        self.study_checks: dict[str, CheckResult] = {}  # these two stand in for another version's own
         self._files: dict[str, bytes] = {}
 
     def may_read(self, name: str) -> bool:

@@ -59,7 +59,7 @@ def require_page(name: str, page: str, report: Mapping[str, Any]) -> None:
 def true_words(folder: Folder, made: Report) -> Iterator[str]:
     """What to read in place of the page."""
     version = folder.report["versions"]["tdverify"]
-    yield f"The page is of tdverify {version}, and CANNOT BE MADE AGAIN. Rely on these lines, not on it:"
+    yield f"The page is of tdverify {version}, and CANNOT BE MADE AGAIN. Read these lines in its place:"
     yield f"  {made.verdict.upper()}: {made.summary}"
     yield from (f"  Notice: {notice}" for notice in made.notices)
     yield from (f"  {promise.basis.capitalize()}: {promise.text}" for promise in made.promises)

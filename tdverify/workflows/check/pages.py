@@ -24,7 +24,7 @@ _PRIVATE_SECTION = re.compile(
 
 def confirm(folder: Folder) -> Iterator[str]:
     made, page = (
-        remake(folder, folder.facts, drawn=folder.is_current),
+        remake(folder, folder.facts, folder.checks, drawn=folder.is_current),
         _page(folder, "report.html", folder.report),
     )
     if folder.is_current:
@@ -38,7 +38,8 @@ def confirm(folder: Folder) -> Iterator[str]:
         if page is not None:
             other_version.require_page("report.html", page, folder.report)
         if folder.study_facts:
-            made = remake(folder, replace(folder.facts, study=folder.study_facts), drawn=False)
+            facts = replace(folder.facts, study=folder.study_facts)
+            made = remake(folder, facts, folder.checks | folder.study_checks, drawn=False)
         yield from other_version.true_words(folder, made)
     if folder.has("private/report.json"):
         yield from _private(folder, made)

@@ -15,10 +15,10 @@ from tdverify.report.public import public_report
 from tdverify.workflows.check.folder import Folder
 
 
-def remake(folder: Folder, facts: Facts, *, drawn: bool) -> Report:
+def remake(folder: Folder, facts: Facts, stated: Mapping[str, CheckResult], *, drawn: bool) -> Report:
     """The public report. Only a certification that is `drawn`, and an audit, need linear programs."""
     report = folder.report
-    checks = {name: _worded(folder, name, check) for name, check in folder.checks.items()}
+    checks = {name: _worded(folder, name, check) for name, check in stated.items()}
     if folder.is_audit:
         made = _audit(folder, facts, checks)
     else:

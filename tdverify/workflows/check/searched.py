@@ -42,8 +42,7 @@ def run_again(folder: Folder, model: "Model") -> Iterator[str]:
     stated = folder.checks.get("ac")
     if folder.is_audit or folder.report["verdict"] != Status.PASS:
         return
-    proof_will_do = model.certificates and not model.study.network.has_controls
-    if not model.rows and (proof_will_do or not (stated and folder.is_current)):  # samples differ by version
+    if not model.rows and (not stated or (model.certificates and not model.study.network.has_controls)):
         return
     from tdverify.checks.ac.check import ac_parts
     from tdverify.workflows.certify_checks import run_parts
@@ -52,6 +51,10 @@ def run_again(folder: Folder, model: "Model") -> Iterator[str]:
         settings = replace(model.study.settings, seed=seed)
         model = replace(model, study=replace(model.study, settings=settings))
     found = run_parts(ac_parts(model, folder.region))
+    if not (model.rows or folder.is_current):  # another version drew other samples, so it may be honest
+        folder.study_checks["ac"] = found
+        yield f"`ac` was run again on {folder.source}, and the lines below give that result."
+        return
     faults = "; ".join([found.summary, *found.findings[:3]])
     require(found.status is Status.PASS, f"the region is not safe on {folder.source}. {faults}")
     for key, slack in _SLACK.items() if stated else ():
