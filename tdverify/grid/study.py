@@ -1,6 +1,6 @@
 """A study: a feeder, the network it was read from, and how to model and check it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum
 from fractions import Fraction
@@ -86,6 +86,7 @@ class Study:
 
     searched: bool = False  # a search under AC gives the rows that stand for the network's limits
     rows: Mapping[int, SearchedRows] | None = None  # by hour, those of an earlier search
+    hints: Mapping[int, Sequence[Sequence[float]]] = field(default_factory=dict)  # dispatches to try first
     existing: tuple[Existing, ...] = ()  # the limits that were widened, or that emptied the region; private
 
     def power_flow(self) -> "PowerFlow":

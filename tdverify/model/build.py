@@ -1,10 +1,9 @@
 """From a study to the model that is projected: formulated, viewed, and searched under AC if it asks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from tdverify.geometry.integers import Floats as Vector
 from tdverify.grid import Formulation, Hour, Study, View
 from tdverify.grid.limits import SearchedRows, idle
 from tdverify.grid.variables import Kind, of_kind
@@ -63,14 +62,27 @@ def with_stored_rows(base: Model, rows: Mapping[int, SearchedRows]) -> Model:
     )
 
 
+def with_hints(model: Model, missed: Iterable[tuple[int, Mapping[str, float]]]) -> Study:
+    """The study whose search tries these points of its region first, and the breaches that it had found."""
+    from tdverify.model.recovery.recoverer import Recoverer
+
+    inputs = model.study.plant().inputs
+    hints = {number: list(hour.search.breaches) for number, hour in model.hours.items() if hour.search}
+    for number, point in missed:
+        values = Recoverer(model.hours[number]).recover(point).values
+        hints[number].append(tuple(values.get(name, 0.0) for name in inputs))
+    return replace(model.study, hints={number: list(dict.fromkeys(each)) for number, each in hints.items()})
+
+
 def _search(base: Model, hours: Sequence[Hour]) -> dict[int, HourModel]:
     from tdverify.model.search.hour import HourSearch
 
     study, found = base.study, {}
-    flow, hints = study.plant(), list[Vector]()
+    flow, hints = study.plant(), tuple[Sequence[float], ...]()
     for hour in hours:
         search = HourSearch(study, flow, hour, base.hours[hour.number], partial(view_hour, study))
-        found[hour.number], hints = search.run(hints), search.hints
+        found[hour.number] = model = search.run(hints)
+        hints = model.search.breaches if model.search else ()
     return found
 
 

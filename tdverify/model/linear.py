@@ -22,6 +22,7 @@ class SearchRecord:
     faults: tuple[str, ...] = ()  # private: they name limits
     unmeasured: bool = False  # a limit has no AC value
     margins: tuple[float, ...] = ()  # how far inside its limit each cut was set
+    breaches: tuple[tuple[float, ...], ...] = ()  # the dispatch that each cut answers
     # By ties, the most export and import: of the model before the search, and after it.
     ranges: Sequence[Mapping[str, tuple[float, float]]] = ()
 

@@ -13,6 +13,7 @@ from tdverify.geometry.engine import Projection
 from tdverify.grid import Study
 from tdverify.grid.load import load_study
 from tdverify.model import Model
+from tdverify.model.build import with_hints
 from tdverify.model.capacity.comparison import compare
 from tdverify.model.formats.lp_rounding import largest_move_mw
 from tdverify.model.projected import ProjectedModel
@@ -24,6 +25,8 @@ from tdverify.workflows.certify_checks import oracle_stays_here, run_checks
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.project import model_in_budget, project_models, with_cause_of_emptiness
 from tdverify.workflows.results import Results, clear_folder, open_folder, proof_files, render, sha256
+
+MOST_SEARCHES = 3
 
 
 def certify(
@@ -92,9 +95,20 @@ def _market_hash(options: Options) -> dict[str, str]:
 
 
 def assess(study: Study, options: Options, say: Progress = silent) -> Results:
-    """Formulate, view and project a study, then `conclude_on` it. Writes nothing."""
-    model = model_in_budget(study, options, say)
-    return conclude_on(model, project_models(model.polyhedra, model.kept, options, say), options, say)
+    """Formulate, view and project a study, then `conclude_on` it. Writes nothing.
+
+    If `ac` finds a breach that a search missed, the search starts again from it.
+    """
+    for left in reversed(range(MOST_SEARCHES)):
+        model = model_in_budget(study, options, say)
+        results = conclude_on(model, project_models(model.polyhedra, model.kept, options, say), options, say)
+        checks = results.report.checks
+        missed = checks["ac"].details.get("breaches") if "ac_safe" in checks and "ac" in checks else None
+        if not (left and missed and checks["ac_safe"].status == "pass"):
+            break
+        say("searching again, from the breaches that ac found")
+        study = with_hints(model, [(each["hour"], each["dispatch"]) for each in missed])
+    return results
 
 
 def conclude_on(

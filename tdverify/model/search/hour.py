@@ -65,17 +65,15 @@ class HourSearch:
         self._exchange: dict[Variable, Affine] = {}
         self._measured: dict[bytes, Measure] = {}
         self._last: list[Measure] = []
-        self._rounds = 0
-        self.hints: list[Vector] = []  # the breaches that were cut, for the next hour
+        self._rounds, self._hints = 0, study.hints.get(hour.number, ())
 
-    def run(self, hints: Sequence[Vector] = ()) -> HourModel:
-        """The viewed model with its rows, and the record of the search."""
-        if not self._open(hints):
+    def run(self, hints: Sequence[Sequence[float]] = ()) -> HourModel:
+        """The viewed model with its rows, and the search's record. `hints` are dispatches to try first."""
+        if not self._open(self._hints or hints, real=bool(self._hints)):
             return self._finish()
         self._widen()
         while probes := self._close_in():
             if (confirmed := self._confirm(probes)) is not None:
-                self.hints = [cut.breach for cut in self._cuts]
                 return self._finish(confirmed)
         return self._finish()
 
@@ -87,7 +85,7 @@ class HourSearch:
         mw = [np.mean([c.state[ties].sum() for c in end.corners if not c.errors]) for end in ends]
         return -float(min(mw)), float(max(mw))
 
-    def _open(self, hints: Sequence[Vector]) -> bool:
+    def _open(self, hints: Sequence[Sequence[float]], *, real: bool = False) -> bool:
         """Find a safe centre, and the rows at the region's ends. Returns whether there is any."""
         self._centre, safe = safe_centre(self._gauge, self._free, self._idle, self._reach, self._random)
         if not safe:
@@ -96,7 +94,7 @@ class HourSearch:
         self._exchange = estimate_exchange(self._gauge, self._ties, self._centre, self._centre, self._reach)
         self._cutter = Cutter(self._gauge, self._centre, self._reach, self._shapes)
         if hints:
-            self._cut_off(self._gauge.measure(np.array(hints)))
+            self._cut_off(self._gauge.measure(np.array(hints), real=real))
         self._find_ends()
         return True
 
@@ -121,6 +119,7 @@ class HourSearch:
             tuple(dict.fromkeys(faults)),
             bool(unknown),
             tuple(map(self._margin, self._cuts)),
+            tuple(tuple(cut.breach.tolist()) for cut in self._cuts if confirmed),
             (exchange_ranges(self._view(unsearched)), exchange_ranges(model)),
         )
         return replace(model, search=record)
