@@ -97,7 +97,7 @@ def ac_safe(figures: Numbers, thresholds: Numbers) -> str:
     acting = ", wherever the controls came to rest" if figures.get("controls_act") else ""
     return (
         f"No limit breaks under AC at {count(figures['confirmed_points'], 'fresh point')}{acting}. "
-        f"Rows stand for {count(figures['tightened_limits'], 'limit')}. This is searched, not proved."
+        f"{count(figures['tightened_limits'], 'limit')} needed a row. This is searched, not proved."
     )
 
 

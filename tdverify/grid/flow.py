@@ -1,5 +1,6 @@
 """What every power flow offers, and all that the checks and the search know of one."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -88,6 +89,11 @@ class PowerFlow:
     def is_slow(self) -> bool:
         """A dispatch takes hundredths of a second, so fewer are sampled and more are aimed."""
         return len(self.quantities) > _MANY and not (self.screens and not self.controls)
+
+    @property
+    def thinning(self) -> int:
+        """By this a slow network's samples in each hour are divided: its hours show much the same."""
+        return min(math.isqrt(len(self.feeder.hours)), 3) if self.is_slow else 1
 
     def columns(self, *kinds: Kind) -> list[int]:
         """Where the quantities of these kinds stand."""

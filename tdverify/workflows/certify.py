@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tdverify.checks.oracle.process import head_start
 from tdverify.files.text import read_bytes
@@ -124,8 +125,19 @@ def conclude_on(
         partial(compare, projected, with_ac=True),
         partial(drawn_sections, projected),
         partial(largest_move_mw, projected.region),
+        partial(_error_cost, projected),
     )
-    checks, (capacity, drawn, move) = run_checks(model, projected, files, options, say, beside)
+    checks, (capacity, drawn, move, cost) = run_checks(model, projected, files, options, say, beside)
     projected = replace(projected, capacity=capacity)
+    drawn = replace(drawn, figures={**drawn.figures, **cost})
     say("drawing the report")
     return render("certification", projected, files, checks, drawn=drawn, lp_move=move)
+
+
+def _error_cost(projected: ProjectedModel) -> dict[str, Any]:
+    if not (study := projected.study) or not study.feeder.uncertainty or projected.empty_hours:
+        return {}
+    from tdverify.model.search.error_cost import error_cost
+
+    cost = error_cost(study, next(hour for hour in study.feeder.hours if hour.number == projected.shown_hour))
+    return {"error_cost": cost} if cost else {}

@@ -66,11 +66,21 @@ def voltages_at_every_corner(mw):
 def test_the_table_implies_a_search_that_is_tight_at_the_worst_of_all_corners(tmp_path):
     report = tdverify.certify(lane(tmp_path), tmp_path / "out", jobs=1)
     assert report.verdict == "pass" and "searched, not proved" in report.checks["ac_safe"].summary
+    cost = report.region["error_cost"]
+    assert f"about {cost['export_lost_mw']:.3g} MW of export" in " ".join(report.notices)
     region = tdverify.read_region(tmp_path / "out" / "region.csv")[1]
-    most, least = (each["pg_sun"] for each in set_points(tmp_path, tmp_path / "out", points_of(region, 2)))
+    ends = set_points(tmp_path, tmp_path / "out", points_of(region, 2))
+    most, least = (each["pg_sun"] for each in ends)
     assert 1.0495 < voltages_at_every_corner(most)[1] < 1.05
     assert 0.95 < voltages_at_every_corner(least)[0] < 0.9505
     assert tdverify.check(tmp_path / "out", study=tmp_path / "study.toml").verdict == "pass"
+    exact = tdverify.certify(lane(tmp_path, ""), tmp_path / "exact", jobs=1, ac_safe=True)
+    assert any("forecast is taken as exact" in notice for notice in exact.notices)
+    region = tdverify.read_region(tmp_path / "exact" / "region.csv")[1]
+    ends = [*set_points(tmp_path, tmp_path / "exact", points_of(region, 2)), *ends]
+    flow = load_study(tmp_path).plant()
+    wide, narrow = np.reshape([flow.run(1, each).values["pb_grid"] for each in ends], (2, 2))
+    assert (cost["export_lost_mw"], cost["import_lost_mw"]) == pytest.approx(abs(wide - narrow), abs=0.02)
     lane(tmp_path, TABLE.replace("10", "15"))
     assert tdverify.check(tmp_path / "out", study=tmp_path / "study.toml").verdict == "fail"
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
 from tdverify.geometry import Region
+from tdverify.grid.components import Uncertainty
 from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.support.wording import Remark
 
@@ -24,6 +25,11 @@ class StudyFacts:
     shows_storage: bool = False
     free_offer: bool = False  # it has a cost, and no DER has a price
     loose_shares: bool = False  # DERs have fixed shares that this view does not hold them to
+    held_controls: bool = False  # it has some, and they do not act
+    exact_forecast: bool = False  # the study gives no bounds for its errors
+    load_error_percent: float = 0.0
+    generation_error_percent: float = 0.0
+    voltage_error_pu: float = 0.0
     warnings: tuple[str, ...] = ()  # the study's own notices
     remarks: tuple[str, ...] = ()
 
@@ -32,6 +38,7 @@ class StudyFacts:
         """`certify` stores these, and `check --study` finds them again."""
         study, ders = model.study, model.feeder.ders
         hides = bool(next(iter(model.hours.values())).merit_order)
+        errors = model.feeder.uncertainty or Uncertainty()
         shares = any(der.share is not None for der in ders)
         return cls(
             formulation=study.formulation.name.lower(),
@@ -41,6 +48,11 @@ class StudyFacts:
             shows_storage=not hides and any(der.storage for der in ders),
             free_offer=bool(ders) and COST in model.kept and not any(der.price_per_mwh for der in ders),
             loose_shares=shares and not of_kind(model.kept, Kind.AGGREGATION_MW),
+            held_controls=study.network.has_controls and not study.active,
+            exact_forecast=model.feeder.uncertainty is None,
+            load_error_percent=float(100 * errors.load),
+            generation_error_percent=float(100 * errors.generation),
+            voltage_error_pu=float(errors.voltage_pu),
             warnings=tuple(notice for notice in study.notices if not isinstance(notice, Remark)),
             remarks=tuple(str(notice) for notice in study.notices if isinstance(notice, Remark)),
         )
@@ -55,6 +67,10 @@ class StudyFacts:
         if odd := [key for key, default in known.items() if type(given[key]) is not type(default)]:
             raise TypeError(f"facts.study.{odd[0]}")
         return cls(**{key: given[key] for key in known})
+
+    @property
+    def has_errors(self) -> bool:
+        return any((self.load_error_percent, self.generation_error_percent, self.voltage_error_pu))
 
     @property
     def notices(self) -> tuple[str, ...]:

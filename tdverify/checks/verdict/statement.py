@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tdverify.checks.result import Status
-from tdverify.checks.verdict import under_ac
+from tdverify.checks.verdict import forecast, under_ac
 from tdverify.checks.verdict.decision import Checks, counted, decide, oracle_excused, passed
 from tdverify.checks.verdict.facts import Facts, StudyFacts
 from tdverify.checks.verdict.promise import Basis, Promise
@@ -93,6 +93,9 @@ def notices(facts: Facts, checks: Checks) -> Iterator[str]:
     if facts.study:
         yield from facts.study.notices
         yield from map(Remark, _view_notices(facts.study))
+    yield from forecast.notices(facts, checks)
+    if "ac_proof" in checks and (hours := checks["ac_proof"].figures.get("idle_left_out_in")):
+        yield f"The idle feeder is safe, but too near a limit to be proved so in {name_hours(hours)}."
     if facts.safe_hours:
         yield (
             f"Safe region, not the exact one: the budget ran out in {name_hours(facts.safe_hours)}, so "
@@ -165,6 +168,8 @@ def _unproved_under_ac(facts: Facts, checks: Checks) -> Iterator[Promise]:
     if "ac_proof" not in checks:
         nature = "found by search" if "ac_safe" in checks else Formulation[study.formulation.upper()].nature
         yield Promise(Basis.NOT_PROMISED, f"That every dispatch is safe under AC: the model is {nature}.")
+    if study.held_controls:
+        yield Promise(Basis.NOT_PROMISED, "That a dispatch stays safe once the feeder's controls answer it.")
     if study.active_controls:
         text = "That the search met every state in which the controls can rest, or those they pass through."
         yield Promise(Basis.NOT_PROMISED, text)

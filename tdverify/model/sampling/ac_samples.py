@@ -56,14 +56,15 @@ class AcSamples:
 
     def cover(self) -> None:
         """Visit interior points, each voltage's and flow's extremes, every facet, and random vertices."""
-        sampler = self.sampler
-        count = INTERIOR_POINTS // (3 if self.flow.is_slow else 1)
+        sampler, fewer = self.sampler, (3 if self.flow.is_slow else 1) * self.flow.thinning
+        count = INTERIOR_POINTS // fewer
         inside = np.array([sampler.centre, *(sampler.interior() for _ in range(count - 1))])
         self.visit(inside)
         self.visit_vertices(np.array(pushing_directions(self._recoverer.model, sampler.variables)))
         beyond = [sampler.crossing(row).beyond for row in range(len(sampler.normals))]
-        self.visit(sampler.pull_in(np.reshape(beyond, sampler.normals.shape)), sampler.normals)
-        self.visit_vertices(sampler.random_directions(RANDOM_VERTICES // (3 if self.flow.is_slow else 1)))
+        facets = sampler.pull_in(np.reshape(beyond, sampler.normals.shape))
+        self.visit(facets[:: self.flow.thinning], sampler.normals[:: self.flow.thinning])
+        self.visit_vertices(sampler.random_directions(RANDOM_VERTICES // fewer))
 
     def visit(self, points: Vector, directions: Vector | None = None) -> None:
         """Solve dispatches, each found by going in its direction."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
+from typing import cast
 
 import numpy as np
 
@@ -30,7 +31,7 @@ _ROOMY, _GAIN = 12.0, 0.003  # cushions of room that are worth a slide, and the 
 _MEASURED = 5  # dispatches in a round, where each costs a solution of its own
 _WITHIN_REACH = -15.0  # cushions: a dispatch that is predicted further inside every limit is not measured
 _CONFIRMING = 1000  # dispatches; fewer on a path, on a large network, and under acting controls
-_CONFIRMING_PATH = 64
+_CONFIRMING_PATH, _LEAST_CONFIRMING = 64, 10
 _CONFIRMED_QUANTITIES = 1_500_000
 _MOVED_BY = 4.0  # cushions, doubled for each row that a limit has: a smaller error moves a row in
 
@@ -71,10 +72,11 @@ class HourSearch:
         """The viewed model with its rows, and the search's record. `hints` are dispatches to try first."""
         if not self._open(self._hints or hints, real=bool(self._hints)):
             return self._finish()
-        self._widen()
-        while probes := self._close_in():
+        probes = self._widen() or self._close_in()
+        while probes:
             if (confirmed := self._confirm(probes)) is not None:
                 return self._finish(confirmed)
+            probes = self._close_in()
         return self._finish()
 
     def ends_mw(self) -> tuple[float, float] | None:
@@ -250,9 +252,9 @@ class HourSearch:
             else:
                 break
 
-    def _widen(self) -> None:
+    def _widen(self) -> Probes | None:
         """Close in on the whole region. If AC then has much room at an end, try other rows."""
-        best, widest = -np.inf, (self._cuts, self._cutter)
+        best, widest = -np.inf, (self._cuts, self._cutter, cast("Probes | None", None))
         for slides in range(SLIDES, -1, -1):
             if not (probes := self._close_in()):
                 break
@@ -260,10 +262,11 @@ class HourSearch:
             span = float(np.ptp([each.point[: self._count].sum() for each in ends]))
             if span < best * (1 + _GAIN):
                 break
-            best, widest = span, (list(self._cuts), self._cutter)
+            best, widest = span, (list(self._cuts), self._cutter, probes)
             if not (slides and self._slide(ends)):
                 break
-        self._cuts, self._cutter = widest
+        self._cuts, self._cutter, probes = widest
+        return probes
 
     def _is_needless(self, cut: Cut, ends: Sequence[Measure], room: float) -> bool:
         """Whether it is a tangent that holds an end where AC has so many cushions of room."""
@@ -300,7 +303,9 @@ class HourSearch:
         count = _CONFIRMING
         if flow.controls or not flow.screens:
             count = min(count, _CONFIRMED_QUANTITIES // len(flow.quantities)) // (8 if flow.controls else 1)
-        count = max(min(count, _CONFIRMING_PATH if probes.is_path else count), 12)
+        count = max(
+            min(count, _CONFIRMING_PATH if probes.is_path else count) // flow.thinning, _LEAST_CONFIRMING
+        )
         if flow.screens and not flow.controls:
             points, batch = self._spread(probes, count), _CONFIRMING
         else:  # half are the worst that the slopes expect, and half are taken as they come

@@ -28,6 +28,12 @@ def confirm(folder: Folder) -> Iterable[str]:
     View(study.view)
     proved = Formulation[study.formulation.upper()].proved
     require(proved == ("ac_proof" in folder.checks), "the report's formulation does not fit its checks")
+    covered = proved and folder.checks["ac_proof"].figures.get("covers_forecast_errors", False)
+    if proved and folder.checks["ac_proof"].status != "fail":
+        require(covered == study.has_errors, "the report is wrong on whether its proof covers errors")
+    require(
+        proved or "ac_safe" in folder.checks or not study.has_errors, "nothing covers the report's errors"
+    )
     if not folder.public:
         names = folder.read("model").split(b"\n", 2)[1].decode().split()
         hidden = {*of_kind(names, Kind.DER_MW)} - {*folder.facts.variables}

@@ -16,7 +16,7 @@ from tdverify.workflows.check.folder import Folder, unchecked
 FURTHER = {
     "audit": set(),
     "projection": {"lp_largest_move_mw", "capacity"},
-    "certification": {"lp_largest_move_mw", "capacity", "ends", "own_ranges"},
+    "certification": {"lp_largest_move_mw", "capacity", "ends", "own_ranges", "error_cost"},
 }
 _LOSSES = ("export_lost_mw", "range_kept_percent")
 _REFERENCES = ("AC optimal power flow", "the exact region", "the model without margins")
