@@ -148,8 +148,16 @@ def test_an_edit_is_rejected_or_named_or_changes_nothing_that_is_said(made, kind
             assert path.count(".") == 1 and path.split(".")[1] not in now[path.split(".")[0]]
         elif path:
             assert now == before
-        elif name == "region.csv":  # a number spelled otherwise
-            assert tdverify.read_region(folder / name) == tdverify.read_region(made / kind / name)
+        elif name in ("region.csv", "witness-unsafe.csv"):  # a number that gained a leading zero
+            assert (
+                len(
+                    {
+                        re.sub(r"(?<![\w.])0+(?=\d)", "", (each / name).read_text())
+                        for each in (folder, made / kind)
+                    }
+                )
+                == 1
+            )
         else:  # other evidence, as good as the first, or a private detail
             assert name.startswith("private/") or name in ("evidence.json.gz", "claim.csv")
             assert name != "private/circuit.json"

@@ -203,7 +203,7 @@ def test_a_folder_opens_in_a_later_version_that_words_it_otherwise(made, monkeyp
 def test_an_ac_proof_is_no_proof_for_a_study_without_one(copy, tmp_path):
     study = shutil.copytree(STUDIES["old"].parent, tmp_path / "study") / "offer.toml"
     study.write_text(study.read_text().replace('model = "ac"', ""))
-    assert 'does not have model = "ac"' in complaint(copy("old"), study=study)
+    assert 'lacks model = "ac"' in complaint(copy("old"), study=study)
 
 
 @pytest.mark.parametrize(

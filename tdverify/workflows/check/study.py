@@ -54,7 +54,7 @@ def bound_model(folder: Folder, study: "Study") -> tuple["Model", str]:
     """The study's model that the folder stores, and what was confirmed of it. Raises ProofError."""
     require(
         study.formulation.proved or "ac_proof" not in folder.roles,
-        f'the folder has an AC proof, but {folder.source} does not have model = "ac"',
+        f'the stored model has an AC proof, so is not that of {folder.source}, which lacks model = "ac"',
     )
     require(not study.searched or study.rows is not None, f"{folder.source} needs a search, and had none")
     if study.rows is not None:
