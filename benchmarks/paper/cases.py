@@ -12,8 +12,10 @@ import numpy as np
 from tdverify.geometry import Region
 from tdverify.grid import Study
 from tdverify.grid.balanced.formats.sources import load_pandapower
+from tdverify.grid.balanced.reader.elements import Network
 from tdverify.market.dc_flow import DcFlow
-from tdverify.market.formats.networks import TransmissionNetwork, generators, read_network
+from tdverify.market.formats.networks import TransmissionNetwork, read_network
+from tdverify.market.formats.units import dispatched
 from tdverify.market.system import Attachment, CommitmentRules, Grid, Market, Unit, bids_of
 from tdverify.model.build import build_model
 
@@ -46,9 +48,9 @@ def draw_system(case: str, load_scales: dict[int, float], sites: int) -> System:
     net = load_pandapower(source, Path())
     network = read_network(net, source)
     units = tuple(
-        _draw_unit(f"{table}{index}", network.grid_bus[int(row.bus)], row.min_p_mw, row.max_p_mw, draws)
-        for table, index, row in generators(net)
-        if row.max_p_mw > 0
+        _draw_unit(e.label, network.grid_bus[e.buses[0]], e.values["min_p_mw"], e.values["max_p_mw"], draws)
+        for e in dispatched(Network(net, source))
+        if e.values["max_p_mw"] > 0
     )
     demand = {hour: network.demand_mw(scale) for hour, scale in load_scales.items()}
     angles = _usual_angles(network, units)

@@ -73,6 +73,9 @@ class Der:
     power_factor: Fraction | None = None  # its Mvar then follows its MW, with the other sign if negative
     spelling: str = ""  # its name as the user wrote it, where that cannot be part of a variable's
     replaces: str = ""  # the network's own unit that it was made from, as the DER table would name it
+    curve: tuple[tuple[Fraction, Fraction, Fraction], ...] = ()  # its capability: each a MW + b Mvar <= c
+    # The MW from which each higher price holds. `price_per_mwh` holds below the first, and 0 MW cost nothing.
+    steps: tuple[tuple[Fraction, Fraction], ...] = ()
 
     @property
     def label(self) -> str:

@@ -1,4 +1,4 @@
-"""What an inverter allows of a DER's MW and Mvar: its circle of MVA, and its power factor."""
+"""What an inverter allows of a DER's MW and Mvar: its circle of MVA, its curve and its power factor."""
 
 import math
 from collections.abc import Iterator
@@ -52,6 +52,10 @@ def ranges(der: Der, hour: Hour | None = None) -> Ranges:
     """The DER's own ranges, less what its inverter rules out. One is reversed if nothing is left."""
     p_min, p_max = der.p_min_mw, hour.p_max_mw(der) if hour else der.p_max_mw
     q_min, q_max, mva = der.q_min_mvar, der.q_max_mvar, der.s_max_mva
+    if der.curve:
+        p_min, p_max, q_min, q_max = _within_curve(der, Ranges(p_min, p_max, q_min, q_max))
+        if p_min > p_max:
+            return Ranges(p_min, p_max, q_min, q_max)
     if der.power_factor is not None:
         if mva is not None:
             most = mva * abs(der.power_factor)
@@ -69,11 +73,18 @@ def ranges(der: Der, hour: Hour | None = None) -> Ranges:
 
 
 def mvar_at_any_mw(der: Der, feeder: Feeder) -> tuple[Fraction, Fraction]:
-    """The range of Mvar that the circle leaves the DER, whatever its MW in any hour."""
+    """The range of Mvar that the circle and the curve leave the DER, whatever its MW in any hour."""
+    spans = [mvar_at(der, end) for hour in feeder.hours for end in ranges(der, hour)[:2]]
+    return max(least for least, _ in spans), min(most for _, most in spans)
+
+
+def mvar_at(der: Der, mw: Fraction) -> tuple[Fraction, Fraction]:
+    """The range of Mvar that the circle and the curve leave the DER at these MW."""
+    least = max([der.q_min_mvar, *((c - a * mw) / b for a, b, c in der.curve if b < 0)])
+    most = min([der.q_max_mvar, *((c - a * mw) / b for a, b, c in der.curve if b > 0)])
     if der.s_max_mva is None:
-        return der.q_min_mvar, der.q_max_mvar
-    mw = max(abs(end) for hour in feeder.hours for end in ranges(der, hour)[:2])
-    return -_capped(-der.q_min_mvar, mw, der.s_max_mva), _capped(der.q_max_mvar, mw, der.s_max_mva)
+        return least, most
+    return -_capped(-least, mw, der.s_max_mva), _capped(most, mw, der.s_max_mva)
 
 
 def with_mvar_ranges(feeder: Feeder) -> Feeder:
@@ -124,6 +135,27 @@ def sides(der: Der, hour: Hour | None, degrees: float) -> Iterator[tuple[Fractio
 
 def nearest_zero(low: Fraction, high: Fraction) -> Fraction:
     return min(max(low, ZERO), high)
+
+
+def _within_curve(der: Der, box: Ranges) -> Ranges:
+    """The least box around the part of this one that the curve allows. Its MW are reversed if none is."""
+    if box.p_min_mw > box.p_max_mw or box.q_min_mvar > box.q_max_mvar:
+        return box
+    corners = [(box[p], box[q]) for p, q in ((0, 2), (1, 2), (1, 3), (0, 3))]
+    for a, b, c in der.curve:
+        kept = []
+        for (p0, q0), (p1, q1) in pairwise([*corners, *corners[:1]]):
+            here, there = a * p0 + b * q0 - c, a * p1 + b * q1 - c
+            if here <= 0:
+                kept.append((p0, q0))
+            if here * there < 0:
+                share = here / (here - there)
+                kept.append((p0 + share * (p1 - p0), q0 + share * (q1 - q0)))
+        corners = kept
+    if not corners:
+        return box._replace(p_max_mw=box.p_min_mw - 1)
+    mw, mvar = zip(*corners, strict=True)
+    return Ranges(min(mw), max(mw), min(mvar), max(mvar))
 
 
 def _arc(mw: Fraction, mvar: Fraction, mva: Fraction, degrees: float) -> list[tuple[Fraction, Fraction]]:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from tdverify.geometry import Row
 from tdverify.grid.components import Feeder, Hour
-from tdverify.grid.inverters import mvar_per_mw, nearest_zero, ranges, side_degrees, sides
+from tdverify.grid.inverters import mvar_at, mvar_per_mw, nearest_zero, ranges, side_degrees, sides
 from tdverify.grid.variables import Kind, Variable
 
 
@@ -92,6 +92,7 @@ def idle(feeder: Feeder, hour: Hour) -> dict[str, float]:
     for der in () if feeder.commitment else feeder.ders:
         box = ranges(der, hour)
         mw, mvar = nearest_zero(box.p_min_mw, box.p_max_mw), nearest_zero(box.q_min_mvar, box.q_max_mvar)
+        mvar = nearest_zero(*mvar_at(der, mw)) if der.curve else mvar
         values[Kind.DER_MW.of(der.name)] = float(mw)
         values[Kind.DER_MVAR.of(der.name)] = float(
             mvar if der.power_factor is None else mw * mvar_per_mw(der.power_factor)
@@ -139,7 +140,7 @@ def tie_limits(feeder: Feeder) -> Iterator[Limit]:
 
 
 def der_limits(feeder: Feeder, hour: Hour) -> Iterator[Limit]:
-    """(24)-(25), or (31)-(32) with commitment, and the sides of each inverter's circle.
+    """(24)-(25), or (31)-(32) with commitment, and the sides of each inverter's circle and curve.
 
     Each MW and each Mvar has one bound on either side, as tight as its inverter makes it. Only the sides
     have an `estimate`. A power factor is an equality, which `inverter_rules` gives.
@@ -154,6 +155,9 @@ def der_limits(feeder: Feeder, hour: Hour) -> Iterator[Limit]:
         for a, b in sides(der, hour, degrees):
             side = Affine({mw: a, mvar: b}, Fraction(0))
             yield Limit(element, Kind.DER_MVA.of(der.name), True, der.s_max_mva or Fraction(0), on, side)
+        for a, b, c in der.curve:
+            side = Affine({mw: a, mvar: b}, Fraction(0))
+            yield Limit(f"{element}, by its capability curve,", Kind.DER_MVA.of(der.name), True, c, on, side)
         if on is not None:
             yield from _between(element, on, Fraction(0), Fraction(1))
 

@@ -27,6 +27,7 @@ class Kind(Enum):
     STATUS = "on", "", "status"
     AGGREGATION_MW = "pa", "MW", "MW output of the aggregation"
     COST = "", "$/h", "cost", Fraction(1, 100)
+    DER_COST = "cost", "$/h", "cost", Fraction(1, 100)  # of one DER whose price has steps
     OTHER = "", "", "value"  # of a bare polyhedron
 
     def __init__(self, prefix: str, unit: str, quantity: str, mw_per_unit: Fraction | int = 1) -> None:

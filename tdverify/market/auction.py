@@ -78,9 +78,9 @@ class Auction:
         self.regions = scale_descriptions(market, descriptions)
         self.model = MarketModel(market, self.regions, form, lazy=lazy)
         self.transmission = self.model.transmission
-        limits = [np.inf if line.limit_mw is None else line.limit_mw for line in market.grid.lines]
-        self.limits_mw = np.array(limits)[:, None]
-        self._unmonitored = np.isfinite(self.limits_mw).repeat(len(market.hours), axis=1)
+        ranges = np.array([line.range_mw for line in market.grid.lines]).reshape(-1, 2)
+        self._least_mw, self._most_mw = ranges[:, :1], ranges[:, 1:]
+        self._unmonitored = np.isfinite(ranges).any(axis=1, keepdims=True).repeat(len(market.hours), axis=1)
         if not lazy:
             self._monitor(self._unmonitored)
         self._dispatched: Schedule | None = None
@@ -120,6 +120,10 @@ class Auction:
                 return Clearing(outcome.ending)
             self._dispatched = self._schedule(outcome.values, outcome.cost, commitment)
         return Clearing(Ending.SOLVED, self._dispatched, self._dispatched.cost)
+
+    def overload_mw(self, flows_mw: Array) -> Array:
+        """By how much each line passes its range in each hour; negative inside it."""
+        return np.asarray(np.maximum(flows_mw - self._most_mw, self._least_mw - flows_mw))
 
     @property
     def _is_large(self) -> bool:
@@ -193,13 +197,13 @@ class Auction:
         if outcome.ending is Ending.UNBOUNDED:
             self._monitor(self._unmonitored)
         elif outcome.values is not None:
-            flows = np.abs(self.transmission.dc_flow.flows(self.transmission.angles(outcome.values)))
-            if (self._unmonitored & (flows > self.limits_mw + _EXCESS_MW)).any():
+            flows = self.transmission.dc_flow.flows(self.transmission.angles(outcome.values))
+            if (self._unmonitored & (self.overload_mw(flows) > _EXCESS_MW)).any():
                 self._monitor_nearly_full(flows)
         return self.model.program.row_count > before
 
     def _monitor_nearly_full(self, flows_mw: Array) -> None:
-        nearly_full = np.abs(flows_mw) >= _NEARLY_FULL * self.limits_mw
+        nearly_full = np.maximum(self.overload_mw(flows_mw), self.overload_mw(flows_mw / _NEARLY_FULL)) >= 0
         self._monitor(self._unmonitored & nearly_full.any(axis=1, keepdims=True))
 
     def _monitor(self, chosen: Mask) -> None:

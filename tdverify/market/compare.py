@@ -96,7 +96,7 @@ def map_schedule(schedule: Schedule, other: Auction) -> MappedSchedule:
     """Let `other` dispatch the schedule's commitment itself, then map the whole schedule into it."""
     fixed_cost = other.dispatch(schedule.commitment).cost
     values, model = _columns(schedule, other), other.model
-    overload = np.abs(schedule.flows_mw) - other.limits_mw  # the program may lack lazy rows
+    overload = other.overload_mw(schedule.flows_mw)  # the program may lack lazy rows
     lazy = np.concatenate([overload.ravel(), model.held_back.excess(values)])
     violation = float(lazy.max(initial=model.program.violation(values)))
     return MappedSchedule(schedule.cost, violation, float(values @ model.program.cost), fixed_cost)

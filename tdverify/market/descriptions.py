@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from tdverify.geometry import Point, Polyhedron, Region, Row
 from tdverify.grid import Hour
+from tdverify.grid.costs import cost_rows
 from tdverify.grid.limits import limits
 from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.market.scaling import ScaledPolyhedron
@@ -59,8 +60,15 @@ def full(model: Model) -> Region:
     """The whole model. Its cost comes from the DERs' own prices, so a view's mistake would show."""
     if COST not in model.kept:
         return model.polyhedra
+    bills = cost_rows(model.feeder)
     return {
-        hour: replace(each, rows=(*(row for row in each.rows if COST not in row.coefficients), _bill(model)))
+        hour: replace(
+            each,
+            rows=(
+                *(row for row in each.rows if not of_kind(row.coefficients, Kind.COST, Kind.DER_COST)),
+                *bills,
+            ),
+        )
         for hour, each in model.polyhedra.items()
     }
 
@@ -82,20 +90,17 @@ def _description(attachment: Attachment, model: ModelName) -> Region:
     return full(attachment.model) if model == "full" else simplified(attachment.model)
 
 
-def _bill(model: Model) -> Row:
-    prices: Point = {Kind.DER_MW.of(der.name): der.price_per_mwh for der in model.feeder.ders}
-    return Row({**prices, COST: Fraction(-1)}, "<=", Fraction(0))
-
-
 def _simplified_hour(model: Model, hour: Hour) -> Polyhedron:
     own, feeder = model.hours[hour.number], model.feeder
-    kinds = {Kind.TIE_MW, Kind.DER_MW, *(variable.kind for variable in own.kept)} - {Kind.ANGLE}
+    kinds = {Kind.TIE_MW, Kind.DER_MW, Kind.DER_COST, *(variable.kind for variable in own.kept)} - {
+        Kind.ANGLE
+    }
     supplies: Point = dict.fromkeys(of_kind(own.variables, Kind.TIE_MW, Kind.DER_MW), Fraction(1))
     demand = sum((*hour.load_mw.values(), *(bus.shunt_mw for bus in feeder.buses)), Fraction(0))
     rows = (
         *(limit.row for limit in limits(feeder, hour) if limit.kind in kinds),
         *(row for row in own.constraints if of_kind(row.coefficients, Kind.AGGREGATION_MW)),
-        *([_bill(model)] if COST in own.kept else []),
+        *(cost_rows(feeder) if COST in own.kept else ()),
         Row(supplies, "=", demand),
     )
     return Polyhedron(tuple(of_kind(own.polyhedron.variables, *kinds)), rows)

@@ -6,7 +6,7 @@ from tdverify.grid import Storage
 from tdverify.grid.variables import COST, Kind
 from tdverify.market.commitment import add_commitment
 from tdverify.market.program import MixedIntegerProgram
-from tdverify.market.system import Attachment
+from tdverify.market.system import Attachment, Bid
 
 
 def add_bids(
@@ -23,9 +23,20 @@ def add_bids(
         for name in attachment.variables
     }
     for bid in attachment.bids:
+        for mw in columns[bid.variable] if bid.steps else ():
+            _add_steps(program, bid, mw)
         if bid.storage and (charging := _add_storage(program, bid.storage, columns[bid.variable])):
             binaries[f"{bid.name}:charging"] = charging
     return columns, binaries
+
+
+def _add_steps(program: MixedIntegerProgram, bid: Bid, mw: int) -> None:
+    """What each higher price adds, such that 0 MW cost nothing."""
+    price = bid.price_per_mwh
+    for step in bid.steps:
+        above = program.add_column(min(step.from_mw, 0.0), cost=step.price_per_mwh - price)
+        program.add_row({above: 1, mw: -1}, low=-max(step.from_mw, 0.0))
+        price = step.price_per_mwh
 
 
 def _add_storage(program: MixedIntegerProgram, storage: Storage, outputs: Sequence[int]) -> list[int]:

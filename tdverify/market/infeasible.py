@@ -7,7 +7,7 @@ from tdverify.market.auction import Auction
 from tdverify.market.descriptions import Descriptions
 from tdverify.market.program import Ending
 from tdverify.market.settings import Form, SolverSettings
-from tdverify.market.system import CommitmentRules, Market
+from tdverify.market.system import CommitmentRules, Line, Market
 
 _ANY_SOLUTION = 0.99  # a gap at which the first commitment found will do
 
@@ -37,7 +37,7 @@ def locate_infeasibility(
     endless = (replace(a, bids=tuple(replace(bid, storage=None) for bid in a.bids)) for a in market.feeders)
     alone = replace(market.during((hour,)), units=tuple(free), feeders=tuple(endless))
     ties = "ramps, minimum times" + (", stored energy" if stored else "") + " or initial states"
-    unrated = tuple(replace(line, limit_mw=None) for line in market.grid.lines)
+    unrated = tuple(replace(line, limit_mw=None, angles_rad=Line.angles_rad) for line in market.grid.lines)
     for part, cause in (
         (alone, f"{ties} keep the units from following the load"),
         (replace(alone, grid=replace(market.grid, lines=unrated)), "the line limits cannot all be kept"),

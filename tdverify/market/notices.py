@@ -11,6 +11,7 @@ _NOISE_MW = 1e-6
 
 def notices(market: Market, schedule: Schedule) -> Iterator[str]:
     """Each assumption that this schedule rests on, in a sentence."""
+    yield from market.notices
     for feeder in market.feeders:
         if of_kind(feeder.variables, Kind.TIE_MVAR) and not of_kind(feeder.variables, Kind.COST, *BID_KINDS):
             yield f"Feeder {feeder.name} gives a P-Q area and no costs, so its power is cleared as free."

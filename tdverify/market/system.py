@@ -1,7 +1,9 @@
 """A market as plain data. Powers are in MW, angles in rad, and each period lasts one hour."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import NamedTuple, Self
 
 from tdverify.geometry import Region
@@ -64,6 +66,14 @@ class Line:
     mw_per_rad: float
     limit_mw: float | None = None
     shift_rad: float = 0.0
+    angles_rad: tuple[float, float] = (-math.inf, math.inf)  # the range of `theta_from - theta_to`
+
+    @property
+    def range_mw(self) -> tuple[float, float]:
+        """What its rating and its angles leave."""
+        most = math.inf if self.limit_mw is None else self.limit_mw
+        low, high = sorted(self.mw_per_rad * (angle - self.shift_rad) for angle in self.angles_rad)
+        return max(low, -most), min(high, most)
 
 
 @dataclass(frozen=True)
@@ -85,6 +95,7 @@ class Bid:
     storage: Storage | None = None
     kind: Kind = Kind.DER_MW
     spelling: str = ""  # as in `Der`
+    steps: tuple[PriceStep, ...] = ()  # as in `Unit`
 
     @property
     def label(self) -> str:
@@ -122,6 +133,7 @@ class Market:
     units: tuple[Unit, ...]
     demand_mw: Mapping[int, Mapping[int, float]]  # hour -> bus -> MW, without the feeders' own loads
     feeders: tuple[Attachment, ...] = ()
+    notices: tuple[str, ...] = ()  # what was assumed of its network
 
     @property
     def hours(self) -> tuple[int, ...]:
@@ -149,10 +161,14 @@ def bids_of(model: Model) -> tuple[Bid, ...]:
     )
 
 
+def price_steps(steps: Iterable[tuple[Fraction, Fraction]]) -> tuple[PriceStep, ...]:
+    return tuple(PriceStep(float(mw), float(price)) for mw, price in steps)
+
+
 def _der_bid(der: Der, committed: bool) -> Bid:
     rules = der_rules(float(der.no_load_cost), float(der.startup_cost), der.min_up_hours, der.min_down_hours)
-    price = float(der.price_per_mwh)
-    return Bid(der.name, price, rules if committed else None, der.storage, spelling=der.spelling)
+    price, steps = float(der.price_per_mwh), price_steps(der.steps)
+    return Bid(der.name, price, rules if committed else None, der.storage, spelling=der.spelling, steps=steps)
 
 
 def _aggregation_bid(name: str, feeder: Feeder) -> Bid:

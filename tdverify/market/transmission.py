@@ -37,9 +37,8 @@ class Transmission(ABC):
     def limit(self, lines_and_periods: Iterable[tuple[int, int]]) -> None:
         """(4), for lines and hours given by position."""
         for index, period in lines_and_periods:
-            limit = self.market.grid.lines[index].limit_mw
-            limit, (terms, fixed_mw) = math.inf if limit is None else limit, self._flow(index, period)
-            self.limit_rows[index, period] = self.program.add_row(terms, -limit - fixed_mw, limit - fixed_mw)
+            (low, high), (terms, fixed_mw) = self.market.grid.lines[index].range_mw, self._flow(index, period)
+            self.limit_rows[index, period] = self.program.add_row(terms, low - fixed_mw, high - fixed_mw)
 
     def angles(self, values: Array) -> Array:
         """The angle of every bus in every hour, at these values of the columns."""

@@ -138,7 +138,7 @@ def _der_row(der: Der, found: Survey) -> dict[str, object]:
         "q_max_mvar": _decimal(mvar[1]),
         "s_max_mva": _decimal(der.s_max_mva),
         "power_factor": _decimal(der.power_factor),
-        "price_per_mwh": _decimal(der.price_per_mwh),
+        "price_per_mwh": _decimal(None if der.steps else der.price_per_mwh),  # empty keeps the unit's own
         "no_load_cost": _decimal(der.no_load_cost or None),
         "startup_cost": _decimal(der.startup_cost or None),
         "replaces": der.replaces,

@@ -9,7 +9,8 @@ import pytest
 from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.market.auction import Auction
 from tdverify.market.dc_flow import DcFlow
-from tdverify.market.formats.networks import read_network, units_of
+from tdverify.market.formats.networks import read_network
+from tdverify.market.formats.units import units_of
 from tdverify.market.system import Market
 from tdverify.support.errors import InputError
 from tdverify.support.logs import quietly
@@ -30,7 +31,7 @@ def congested(case):
 def test_cost_flows_and_prices_are_pandapowers(case):
     net = congested(case)
     network = read_network(net, case)
-    market = Market(case, network.grid, units_of(net, network, case), {1: network.demand_mw(1.0)})
+    market = Market(case, network.grid, units_of(net, network.grid_bus, case)[0], {1: network.demand_mw(1.0)})
     with quietly():
         pandapower.rundcopp(net)
     assert np.ptp(net.res_bus.lam_p) > 0.1
@@ -85,7 +86,10 @@ def test_switches_and_three_winding_transformers_flow_as_in_pandapower():
         (lambda net: pandapower.create_dcline(net, 3, 5, 1, 0, 0, 1, 1), "dcline"),
         (lambda net: net.update(line=net.line.assign(x_ohm_per_km=0.0)), "needs a reactance"),
         (lambda net: net.update(ext_grid=net.ext_grid.assign(in_service=False)), "reference bus"),
-        (lambda net: units_of(net, read_network(net, "file"), "file"), "ext_grid 0: has no polynomial cost"),
+        (
+            lambda net: units_of(net, read_network(net, "file").grid_bus, "file"),
+            "ext_grid 0: has no polynomial cost",
+        ),
     ],
 )
 def test_a_network_that_cannot_be_a_market_is_refused(change, cause):

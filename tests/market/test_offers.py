@@ -11,7 +11,8 @@ import pytest
 import tdverify
 from tdverify.grid.balanced.formats.sources import load_pandapower
 from tdverify.market.auction import Auction
-from tdverify.market.formats.networks import read_network, units_of
+from tdverify.market.formats.networks import read_network
+from tdverify.market.formats.units import units_of
 from tdverify.market.system import Market
 from tdverify.support.errors import InputError
 from tdverify.support.logs import quietly
@@ -99,7 +100,9 @@ def test_piecewise_costs_clear_as_in_pandapower():
         pandapower.create_pwl_cost(net, cost.element, cost.et, pieces, check=False)
     net.poly_cost = net.poly_cost[:0]
     network = read_network(net, "case")
-    market = Market("case", network.grid, units_of(net, network, "case"), {1: network.demand_mw(1.0)})
+    market = Market(
+        "case", network.grid, units_of(net, network.grid_bus, "case")[0], {1: network.demand_mw(1.0)}
+    )
     schedule = Auction(market, {}).dispatch({("", unit.name, 1): 1 for unit in market.units}).schedule
     with quietly():
         pandapower.rundcopp(net)

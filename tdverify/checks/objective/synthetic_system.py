@@ -201,4 +201,4 @@ def _bids(model: Model, size: FeederSize, scenario: Scenario) -> tuple[Bid, ...]
     if scenario.bid_prices is None:
         return _own_bids(model)
     prices = zip(_own_bids(model), scenario.bid_prices, strict=True)
-    return tuple(replace(bid, price_per_mwh=price * size.price) for bid, price in prices)
+    return tuple(replace(bid, price_per_mwh=price * size.price, steps=()) for bid, price in prices)

@@ -41,6 +41,7 @@ def circle_faults(feeder: Feeder) -> Iterator[str]:
 
 def _at_most_zero(der: Der, hour: Hour, degrees: float, on: LinearForm) -> Iterator[LinearForm]:
     mw, mvar = symbol("pg", der.name), symbol("qg", der.name)
+    yield from (a * mw + b * mvar - c * on for a, b, c in der.curve)
     if der.s_max_mva is not None and der.power_factor is not None:
         yield from (sign * mw - der.s_max_mva * abs(der.power_factor) * on for sign in (1, -1))
     elif der.s_max_mva is not None:
@@ -56,7 +57,7 @@ def _tangent(cosine: Fraction) -> Fraction:
 def _polygon(der: Der, hour: Hour, degrees: float) -> list[_Side]:
     p_min, p_max, q_min, q_max = ranges(der, hour)
     chords = ((a, b, der.s_max_mva or Fraction(0)) for a, b in sides(der, hour, degrees))
-    return [(-1, 0, -p_min), (1, 0, p_max), (0, -1, -q_min), (0, 1, q_max), *chords]
+    return [(-1, 0, -p_min), (1, 0, p_max), (0, -1, -q_min), (0, 1, q_max), *chords, *der.curve]
 
 
 def _fault(der: Der, hour: Hour, degrees: float, mva: Fraction) -> str:
@@ -64,7 +65,8 @@ def _fault(der: Der, hour: Hour, degrees: float, mva: Fraction) -> str:
     mw, mvar = (der.p_min_mw, hour.p_max_mw(der)), (der.q_min_mvar, der.q_max_mvar)
 
     def in_ranges(p: Fraction, q: Fraction) -> bool:
-        return mw[0] <= p <= mw[1] and mvar[0] <= q <= mvar[1]
+        in_curve = all(a * p + b * q <= c for a, b, c in der.curve)
+        return in_curve and mw[0] <= p <= mw[1] and mvar[0] <= q <= mvar[1]
 
     def in_polygon(p: Fraction, q: Fraction) -> bool:
         return all(a * p + b * q <= c for a, b, c in polygon)

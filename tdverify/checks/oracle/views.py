@@ -1,10 +1,11 @@
 """Each view, derived again from the DER table: the variables that it keeps, and the rows that define them."""
 
 from collections.abc import Callable
+from fractions import Fraction
 
 from tdverify.checks.oracle.linear_form import ZERO, LinearForm, symbol
 from tdverify.geometry import Row
-from tdverify.grid import Feeder
+from tdverify.grid import Der, Feeder
 
 _View = tuple[list[str], list[Row]]
 
@@ -33,8 +34,23 @@ def _aggregations(feeder: Feeder) -> _View:
 
 
 def _offer(feeder: Feeder) -> _View:
-    spent = sum((der.price_per_mwh * symbol("pg", der.name) for der in feeder.ders), ZERO)
-    return ["cost"], [(spent - LinearForm({"cost": 1})).row("<=")]
+    spent, zeros = ZERO, []
+    for der in feeder.ders:
+        mw, own = symbol("pg", der.name), symbol("cost", der.name)
+        spent += own if der.steps else der.price_per_mwh * mw
+        # Each piece's line passes through the cost at a corner of that piece.
+        corners = [*der.steps, *((start, der.price_per_mwh) for start, _ in der.steps[:1])]
+        zeros += [price * (mw - start) + _area(der, start) - own for start, price in corners]
+    return ["cost"], [zero.row("<=") for zero in (spent - LinearForm({"cost": 1}), *zeros)]
+
+
+def _area(der: Der, mw: Fraction) -> Fraction:
+    """Under the DER's prices, from 0 to `mw`."""
+    low, high = sorted((Fraction(0), mw))
+    ends = [low, *(min(max(start, low), high) for start, _ in der.steps), high]
+    prices = [der.price_per_mwh, *(price for _, price in der.steps)]
+    area = sum((price * (ends[k + 1] - ends[k]) for k, price in enumerate(prices)), Fraction(0))
+    return area if mw > 0 else -area
 
 
 def _pq(feeder: Feeder) -> _View:

@@ -1,7 +1,7 @@
 """The profile: each hour's loads, fixed generation and DER availability."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
@@ -64,9 +64,17 @@ class Period:
 
 
 def read_profile(
-    path: Path, ders: Sequence[Der], injections: Sequence[Injection], *, complete: bool
+    path: Path,
+    ders: Sequence[Der],
+    injections: Sequence[Injection],
+    following: Mapping[str, Fraction | None],
+    *,
+    complete: bool,
 ) -> list[Period]:
-    """The hours in order. Unless the DERs and injections are `complete`, any column name passes."""
+    """The hours in order. Unless the DERs and injections are `complete`, any column name passes.
+
+    `sgen_scale` also scales the DERs that are `following` it, each up to its ceiling if it has one.
+    """
     meanings = _element_columns(injections)
     names = {der.label: der.name for der in ders}
     names |= {der.name: der.name for der in ders if column_key(der.name) != column_key(der.label)}
@@ -81,6 +89,11 @@ def read_profile(
     for column in (column for column in names if column in table.columns):
         if (first := profiled.setdefault(names[column], column)) != column:
             raise InputError(Problem(table.file, f"column {column}", f"means the same as {first}"))
+    scaled = [der for der in ders if der.name in following and der.name not in profiled and der.p_max_mw > 0]
+    idle = [*_without_effect(table.columns, columns, injections, bool(scaled))] if complete else []
+    if idle:
+        cause = "changes nothing, since nothing that it would scale has any power; remove it"
+        raise InputError(*(Problem(table.file, f"column {column}", cause) for column in idle))
     lines: dict[int, int] = {}
 
     def build(record: Record) -> Period:
@@ -91,9 +104,28 @@ def read_profile(
             record.reject("hour", f"hour {number} is also in {table.place(lines[number])}")
         powers = [_power(record, injection, columns[injection.element]) for injection in injections]
         available = {name: record.quantity(column) for name, column in profiled.items()}
+        for der in scaled if "sgen_scale" in table.columns else ():
+            mw, ceiling = der.p_max_mw * _scale(record, "sgen_scale"), following[der.name]
+            available[der.name] = mw if ceiling is None else min(mw, ceiling)
         return Period(number, powers, available, _scale(record, "load_scale"))
 
     return sorted(table.parse(build), key=lambda period: period.number)
+
+
+def _without_effect(
+    header: Sequence[str],
+    columns: Mapping[Profiled, Mapping[str, str]],
+    injections: Sequence[Injection],
+    scales_ders: bool,
+) -> Iterator[str]:
+    """The header's scales that have nothing to scale."""
+    scales, used = {*_COMMON_SCALE.values()}, {"sgen_scale"} if scales_ders else set[str]()
+    for injection in injections:
+        own = columns[injection.element]
+        scales.add(own.get("scale", ""))
+        if injection.mw or injection.mvar or "mw" in own or "mvar" in own:
+            used |= {own.get("scale", ""), _COMMON_SCALE.get(injection.element.table, "")}
+    return (column for column in header if column in scales - used)
 
 
 def _element_columns(injections: Sequence[Injection]) -> dict[str, set[tuple[Profiled, str]]]:

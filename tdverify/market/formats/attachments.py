@@ -126,7 +126,8 @@ def _unbid(model: Model, bids: tuple[Bid, ...], has_table: bool) -> Iterator[tup
             hidden.setdefault(der.aggregation, []).append(der)
     for name, ders in hidden.items():
         bid = shown.get(Kind.AGGREGATION_MW.of(name))
-        if bid and not has_table and len({der.price_per_mwh for der in ders if der.share is None}) > 1:
+        prices = {der.price_per_mwh for der in ders if der.share is None}
+        if bid and not has_table and (len(prices) > 1 or any(der.steps for der in ders)):
             yield (
                 "bids",
                 f"is missing: the DERs of aggregation {quote(name)} differ in price, so it needs a bid",

@@ -54,6 +54,11 @@ def read_demand(path: Path, network: TransmissionNetwork) -> dict[int, dict[int,
     buses = {f"bus_{bus}": bus for bus in network.grid.buses if bus >= 0}
     table = read_table(path, ("hour",), optional=("load_scale", *buses), sheet="profile")
     given = [column for column in table.columns if column in buses]
+    if "load_scale" in table.columns and not any(
+        mw for bus, mw in network.load_mw.items() if f"bus_{bus}" not in given
+    ):
+        cause = "changes nothing, since no load is left for it to scale; remove it"
+        raise InputError(Problem(table.file, "column load_scale", cause))
     lines: dict[int, int] = {}
 
     def build(record: Record) -> tuple[int, dict[int, float]]:

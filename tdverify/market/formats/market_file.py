@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TypeVar
@@ -12,7 +12,8 @@ from tdverify.files.toml import TomlTable, read_toml
 from tdverify.grid.balanced.formats.sources import load_pandapower, source_name
 from tdverify.market.formats.attachments import ModelLoader, read_attachments, remade_model
 from tdverify.market.formats.input_tables import read_demand, read_units, with_hourly_limits, with_offers
-from tdverify.market.formats.networks import TransmissionNetwork, read_network, units_of
+from tdverify.market.formats.networks import TransmissionNetwork, read_network
+from tdverify.market.formats.units import units_of
 from tdverify.market.settings import FORMS, MODELS, Form, ModelName, SolverSettings
 from tdverify.market.system import Market, Unit
 
@@ -49,7 +50,9 @@ def load_market(path: str | os.PathLike[str], load_model: ModelLoader = remade_m
         feeders = read_attachments(top, network, demand, load_model)
     if network is None:
         raise RuntimeError("a market without problems has a network")
-    return MarketFile(Market(name, network.grid, units, demand, feeders), model, form, settings)
+    return MarketFile(
+        Market(name, network.grid, units, demand, feeders, network.notices), model, form, settings
+    )
 
 
 def _choice(top: TomlTable, key: str, choices: Sequence[Choice]) -> Choice:
@@ -74,12 +77,19 @@ def _settings(section: TomlTable) -> SolverSettings:
 
 def _network_and_units(top: TomlTable) -> tuple[TransmissionNetwork | None, tuple[Unit, ...]]:
     source, base, has_units = top.text("network"), Path(top.file).parent, top.has("units")
+    pieces = top.integer("cost_pieces", default=1)
+    if not 1 <= pieces <= 100:
+        top.reject("cost_pieces", "must lie between 1 and 100")
+    elif has_units and top.has("cost_pieces"):
+        top.reject("cost_pieces", "has no effect beside a `units` table")
     network, units = None, tuple[Unit, ...]()
     with top.gather():
         if source:
             net = load_pandapower(source, base)
-            network = read_network(net, source_name(source, base))
-            units = () if has_units else units_of(net, network, source_name(source, base))
+            network = read_network(net, source_name(source, base), own_units=not has_units)
+            if not has_units and top.accepted("cost_pieces"):
+                units, notices = units_of(net, network.grid_bus, source_name(source, base), pieces)
+                network = replace(network, notices=(*network.notices, *notices))
     with top.gather():
         if top.text("units", default=""):
             units = read_units(top.path("units"), network)

@@ -1,11 +1,10 @@
-"""A pandapower network as a DC grid, with its loads and generators. pandapower computes the reactances."""
+"""A pandapower network as a DC grid, with its loads. pandapower computes the reactances."""
 
 import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from numbers import Real
+from dataclasses import dataclass
 from typing import Any
 
 from pandapower.converter.pypower import to_ppc
@@ -15,15 +14,21 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from tdverify.grid.balanced.internals import branch_rows, bus_rows
-from tdverify.grid.balanced.reader.elements import BUS_NAMES
+from tdverify.grid.balanced.reader.costs import CONSUMERS
+from tdverify.grid.balanced.reader.elements import ANGLE_LIMITS, Network, element_tables
+from tdverify.grid.balanced.vocabulary import table_entry
 from tdverify.market.dc_flow import DcFlow
-from tdverify.market.system import CommitmentRules, Grid, Line, PriceStep, Unit
+from tdverify.market.formats.units import dispatched
+from tdverify.market.system import Grid, Line
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.logs import quietly
 
-_UNSUPPORTED = ("dcline", "line_dc", "vsc", "tcsc")
+SEVERAL_REFERENCES = (
+    "The network has several reference buses. Only the first keeps its angle; the others' are free."
+)
+ENDLESS = "The network's controllable storage is cleared as if its energy were endless."
+
 _UNRATED_MW = 1e6
-_FLAT = 1e-6  # a price that falls by less than this share does so by rounding
 _UNRATED_TRANSFORMER_MVA = 99.999  # pandapower's stand-in, in its RTE and PEGASE cases, for no rating
 
 
@@ -35,6 +40,7 @@ class TransmissionNetwork:
     grid_bus: Mapping[int, int]  # the source's bus -> the grid's
     load_mw: Mapping[int, float]  # follows the profile
     fixed_mw: Mapping[int, float]  # shunts and storage, less generation that is not dispatched
+    notices: tuple[str, ...] = ()
 
     def demand_mw(self, load_scale: float, loads_mw: Mapping[int, float] | None = None) -> dict[int, float]:
         """By bus, with the loads scaled, or replaced where `loads_mw` has them."""
@@ -42,15 +48,18 @@ class TransmissionNetwork:
         return {bus: loads.get(bus, 0.0) + self.fixed_mw.get(bus, 0.0) for bus in self.grid.buses}
 
 
-def read_network(net: Any, file: str) -> TransmissionNetwork:
-    """`file` names the network in messages."""
+def read_network(net: Any, file: str, *, own_units: bool = True) -> TransmissionNetwork:
+    """`file` names the network in messages. Without its `own_units`, its loads and storage are all fixed."""
     net = copy.deepcopy(net)
-    _refuse_unsupported(net, file)
-    net.sgen = net.sgen.drop([index for table, index, _ in generators(net) if table == "sgen"])
+    network = Network(net, file)
+    _refuse_unsupported(network)
+    for unit in dispatched(network):
+        if unit.table == "sgen" or (own_units and unit.table in CONSUMERS):
+            net[unit.table] = net[unit.table].drop(unit.index)
     try:
         with quietly():
             case = to_ppc(net, init="flat", mode="pf")
-    except (UserWarning, ValueError, KeyError, IndexError, FloatingPointError) as error:
+    except (UserWarning, ValueError, KeyError, AttributeError, IndexError, FloatingPointError) as error:
         raise InputError(Problem(file, "", f"pandapower cannot convert it: {error}")) from None
     position = {int(bus): int(bus_rows(net)[bus]) for bus in sorted(net.bus.index, reverse=True)}
     position = {bus: at for bus, at in position.items() if 0 <= at < len(case["bus"])}
@@ -66,91 +75,22 @@ def read_network(net: Any, file: str) -> TransmissionNetwork:
     totals = {number: float(row[PD] + row[GS]) for number, row in zip(numbers, case["bus"], strict=True)}
     if not all(map(math.isfinite, totals.values())):
         raise InputError(Problem(file, "", "has a load, shunt or generator whose MW is not a number"))
-    return TransmissionNetwork(
-        grid, grid_bus, load_mw, {bus: mw - load_mw.get(bus, 0.0) for bus, mw in totals.items()}
-    )
+    fixed_mw = {bus: mw - load_mw.get(bus, 0.0) for bus, mw in totals.items()}
+    stores = own_units and any(unit.table == "storage" for unit in dispatched(network))
+    notices = (*[SEVERAL_REFERENCES] * (len(references) > 1), *[ENDLESS] * stores)
+    return TransmissionNetwork(grid, grid_bus, load_mw, fixed_mw, notices)
 
 
-def generators(net: Any) -> Iterator[tuple[str, int, Any]]:
-    """Table, index and row of everything in service that a market would dispatch."""
-    for table in ("ext_grid", "gen", "sgen"):
-        for index, row in net[table].iterrows():
-            if row.in_service and (table != "sgen" or str(row.get("controllable")) == "True"):
-                yield table, int(index), row
-
-
-def units_of(net: Any, network: TransmissionNetwork, file: str) -> tuple[Unit, ...]:
-    """The network's own generators, with their polynomial or piecewise linear costs."""
-    costs: dict[tuple[str, int], list[Any]] = defaultdict(list)
-    for _, cost in (*net.poly_cost.iterrows(), *net.pwl_cost.iterrows()):
-        if cost.get("power_type", "p") == "p":
-            costs[cost.et, int(cost.element)].append(cost)
-    units, problems = [], []
-    for table, index, row in generators(net):
-        if int(row.bus) in network.grid_bus:
-            low, high = float(row.get("min_p_mw", math.nan)), float(row.get("max_p_mw", math.nan))
-            unit = Unit(f"{table}{index}", network.grid_bus[int(row.bus)], low, high, 0.0)
-            try:
-                units.append(_priced(unit, costs[table, index]))
-            except ValueError as lack:
-                problems.append(Problem(file, f"{table} {index}", f"{lack}; give the market a `units` table"))
-    if problems:
-        raise InputError(*problems)
-    return tuple(units)
-
-
-def _priced(unit: Unit, costs: list[Any]) -> Unit:
-    """A quadratic cost becomes the straight line through its two ends. Raises ValueError with what lacks."""
-    low, high = unit.p_min_mw, unit.p_max_mw
-    if len(costs) != 1:
-        raise ValueError("has more than one cost" if costs else "has no polynomial cost, nor a piecewise one")
-    if not (math.isfinite(low + high) and low <= high):
-        raise ValueError("has no range from min_p_mw to max_p_mw")
-    (cost,) = costs
-    if "points" in cost:
-        no_load, price, steps = _piecewise(cost)
-    else:
-        price, steps = float(cost.cp1_eur_per_mw + cost.cp2_eur_per_mw2 * (low + high)), ()
-        no_load = float(cost.cp0_eur - cost.cp2_eur_per_mw2 * low * high)
-    if not math.isfinite(no_load + price + sum(map(sum, steps))):
-        raise ValueError("has a cost that is not a number")
-    startup, shutdown = (_number(cost, column, 0.0) for column in ("startup_eur", "shutdown_eur"))
-    rules = CommitmentRules(no_load, startup, shutdown_cost=shutdown)
-    return replace(unit, price_per_mwh=price, rules=rules, steps=steps)
-
-
-def _piecewise(cost: Any) -> tuple[float, float, tuple[PriceStep, ...]]:
-    """The cost at 0 MW, the first price and the later steps. The end pieces go on, as in MATPOWER."""
-    try:
-        pieces = [(float(start), float(end), float(price)) for start, end, price in cost.points]
-        (first_mw, _, first_price), *later = pieces
-    except (TypeError, ValueError):
-        raise ValueError("has a piecewise cost that is not a list of [from, to, price]") from None
-    at_zero = _number(cost, "first_point_eur", first_mw * first_price) - first_mw * first_price
-    steps, price = [], first_price
-    for (before, end, _), (start, _, slope) in zip(pieces, later, strict=False):
-        if not before < start == end or slope < price - _FLAT * max(abs(price), 1):
-            raise ValueError("has a piecewise cost whose pieces do not join, or whose price falls")
-        at_zero -= max(slope - price, 0) * min(start, 0)
-        steps.append(PriceStep(start, price := max(slope, price)))
-    return at_zero, first_price, tuple(steps)
-
-
-def _number(row: Any, column: str, default: float) -> float:
-    value = row.get(column)
-    return float(value) if isinstance(value, Real) and math.isfinite(value) else default
-
-
-def _refuse_unsupported(net: Any, file: str) -> None:
-    if net.get(BUS_NAMES):
-        raise InputError(Problem(file, "", "names buses in text; a market's own network must number them"))
-    found = [
-        table for table in _UNSUPPORTED if table in net and len(net[table]) and net[table].in_service.any()
-    ]
-    if found:
-        raise InputError(
-            *(Problem(file, table, "the market's DC network cannot hold these") for table in found)
-        )
+def _refuse_unsupported(network: Network) -> None:
+    if network.bus_names:
+        network.reject("", "names buses in text; a market's own network must number them")
+    for table in element_tables(network.net):
+        entry = table_entry(table)
+        if entry.whole == "refused" and not entry.market and any(network.active(table)):
+            network.reject(table, "the market's DC network cannot hold these")
+        for element in network.active(table) if entry.refused else ():
+            element.refuse_columns()
+    network.check()
 
 
 def _lines(net: Any, case: Any, numbers: list[int], file: str) -> Iterator[Line]:
@@ -161,7 +101,13 @@ def _lines(net: Any, case: Any, numbers: list[int], file: str) -> Iterator[Line]
             raise InputError(Problem(file, name, "needs a reactance for the DC power flow"))
         ends = numbers[int(row[F_BUS])], numbers[int(row[T_BUS])]
         limit = _rating(net, table, float(row[RATE_A]))
-        yield Line(name, *ends, float(case["baseMVA"]) / reactance, limit, math.radians(row[SHIFT]))
+        low, high = map(math.radians, net.get(ANGLE_LIMITS, {}).get((table, label), Line.angles_rad))
+        line = Line(
+            name, *ends, float(case["baseMVA"]) / reactance, limit, math.radians(row[SHIFT]), (low, high)
+        )
+        if low > high or line.range_mw[0] > line.range_mw[1]:
+            raise InputError(Problem(file, name, "has no flow within its ANGMIN, its ANGMAX and its rating"))
+        yield line
 
 
 def _rating(net: Any, table: str, rating_mw: float) -> float | None:

@@ -11,7 +11,7 @@ from tdverify.geometry import Polyhedron, Region
 from tdverify.geometry.lp.batch import ManyPrograms
 from tdverify.geometry.lp.floats import INFINITY, RESOLUTION, FloatLp, Vector
 from tdverify.grid.units import scaled, unit
-from tdverify.grid.variables import COST
+from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.model import HourModel, Model
 from tdverify.support.errors import InputError, Problem, UndecidedError
 
@@ -220,6 +220,8 @@ def _reach(model: HourModel, variables: Sequence[str]) -> Vector:
         sizes[limit.variable] = max(sizes[limit.variable], abs(float(limit.bound)))
     hidden = sum(sizes[name] for name in model.merit_order)
     reach = max(_FULL_TURN, 4 * max(hidden, *(sizes[name] / unit(name) for name in model.kept)))
-    bills = (row.coefficients for row in model.constraints if COST in row.coefficients)
+    bills = (
+        row.coefficients for row in model.constraints if of_kind(row.coefficients, Kind.COST, Kind.DER_COST)
+    )
     dearest = sum(abs(float(price)) * sizes[name] for bill in bills for name, price in bill.items())
     return np.array([1 + 3 * dearest / unit(COST) if name == COST else reach for name in variables])

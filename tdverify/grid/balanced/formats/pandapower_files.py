@@ -8,9 +8,11 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tdverify.files.text import listing, quote
+from tdverify.files.text import quote
 from tdverify.grid.balanced.formats.assembly import Rows, assemble
-from tdverify.grid.balanced.reader.elements import ELEMENTS, NOTES
+from tdverify.grid.balanced.formats.unknown import judge_unknown
+from tdverify.grid.balanced.reader.elements import CURVE_TABLES, ELEMENTS
+from tdverify.grid.balanced.vocabulary import TABLES
 from tdverify.support.errors import InputError, Problem
 
 Workbook = Mapping[str, Sequence[tuple[int, tuple[Any, ...]]]]
@@ -18,8 +20,8 @@ Workbook = Mapping[str, Sequence[tuple[int, tuple[Any, ...]]]]
 _NOT_NETWORK = re.compile(
     r"res_.*|_.*|(?!bus_geodata).*_(geodata|std_types|profiles)|dtypes|parameters|user_pf_options"
 )
-_NOT_NEEDED = ("geo", "object", "recycle")
-_NEEDED = (("bus", "geo"), ("controller", "object"))
+_CURVES = ("q_capability_characteristic", "q_capability_curve_table")
+_OBJECTS = ("object", "q_min_characteristic", "q_max_characteristic")
 _BAD_LAYOUT = "is not laid out as pandapower's to_json does it"
 
 
@@ -36,7 +38,7 @@ def read_json(text: str, file: str) -> Any:
         raise InputError(Problem(file, f"line {error.lineno}", f"is not valid JSON: {error.msg}")) from None
     except (RecursionError, ValueError):
         raise InputError(Problem(file, "", "is nested too deeply, or holds an overlong number")) from None
-    parameters = {name: _parameter(value) for name, value in content.items() if name not in frames}
+    parameters = {name: _parameter(value) for name, value in content.items() if not _is_frame(value)}
     for name in (name for name in ELEMENTS if content.get(name)):
         if name not in frames:
             raise InputError(Problem(file, f"table {name}", _BAD_LAYOUT))
@@ -115,15 +117,16 @@ def _rows(columns: Sequence[Any], index: list[Any], data: list[list[Any]], name:
         number: {
             str(column): _plain(value, column)
             for column, value in zip(columns, row, strict=False)
-            if column is not None and (column not in _NOT_NEEDED or (name, column) in _NEEDED)
+            if column is not None
+            and (column not in ("geo", *_OBJECTS) or (name in TABLES and column in TABLES[name].read))
         }
         for number, row in zip(index, data, strict=True)
     }
 
 
 def _plain(value: Any, column: Any) -> Any:
-    """A saved object becomes text, and a controller its JSON; the points of a cost curve stay a list."""
-    if column == "object" and isinstance(value, dict):
+    """A controller or a curve becomes its JSON, and any other object text. The points of a cost stay a list."""
+    if column in _OBJECTS and isinstance(value, dict):
         return json.dumps(value)
     if column == "points" and isinstance(value, str):
         numbers = [re.findall(r"-?\d+\.?\d*(?:e[+-]?\d+)?", piece) for piece in value.split("]")]
@@ -148,15 +151,15 @@ def _network(tables: dict[str, Rows], parameters: dict[str, Any], options: Any, 
         tables["bus"].get(index, {})["geo"] = json.dumps({"coordinates": [row.get("x"), row.get("y")]})
     for load in tables.get("load", {}).values():
         _upgrade_load(load)
-    for trafo in tables.get("trafo", {}).values():
+    for generator in tables.get("gen", {}).values():  # only false holds it to its set point
+        generator["controllable"] = generator.get("controllable") is not False
+    for trafo in (*tables.get("trafo", {}).values(), *tables.get("trafo3w", {}).values()):
         _upgrade_transformer(trafo, old=version.startswith("2."))
     f_hz, sn_mva = (_positive(parameters.get(key), key, file) for key in ("f_hz", "sn_mva"))
-    net = assemble(tables, file, f_hz=f_hz, sn_mva=sn_mva)
-    unread = (name for name, rows in tables.items() if rows and name not in net)
-    if names := listing(unread):
-        net[NOTES].append(f"Tables that pandapower's power flow does not read either: {names}.")
-    if isinstance(options, dict):
-        net.user_pf_options = {str(key): _parameter(value) for key, value in options.items()}
+    chosen = {str(k): _parameter(v) for k, v in options.items()} if isinstance(options, dict) else {}
+    notes = judge_unknown(tables, parameters, chosen, file)
+    net = assemble(tables, file, f_hz=f_hz, sn_mva=sn_mva, notes=notes)
+    net.user_pf_options, net[CURVE_TABLES] = chosen, {name: tables.get(name, {}) for name in _CURVES}
     net.name = parameters["name"] if isinstance(parameters.get("name"), str) else ""
     return net
 

@@ -11,7 +11,8 @@ from tdverify.files.text import listing
 from tdverify.grid import Tie
 from tdverify.grid.balanced.controllers import Controller, TieBand, attach, most_steps
 from tdverify.grid.balanced.reader.elements import ONE, Element, Network
-from tdverify.grid.balanced.reader.topology import Extent, edges_without, find_extent, is_slack, reach
+from tdverify.grid.balanced.reader.graph import reach
+from tdverify.grid.balanced.reader.topology import Extent, edges_without, find_extent, is_slack
 from tdverify.grid.inputs.spec import Boundary
 from tdverify.grid.rounding import shorten
 
@@ -92,7 +93,7 @@ def _regulating(
     if not beyond or tie not in extent.cut:
         return []
     regulators = {network.table(each.table)[each.index] for each in beyond}
-    section = reach([tie], edges_without(network, inside | regulators))
+    section = reach(extent.sections[tie], edges_without(network, inside | regulators))
     return [each for each in beyond if each.bus in section]
 
 

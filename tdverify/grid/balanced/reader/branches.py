@@ -37,6 +37,7 @@ class PiModel:
 
 
 def pi_model(element: Element, rounded: Rounding = shorten) -> PiModel:
+    element.refuse_columns()
     return _MODELS[element.table](element, rounded)
 
 
@@ -85,10 +86,6 @@ def _tapped_voltages(trafo: Element, rounded: Rounding) -> tuple[Fraction, Fract
     """The rated voltages and the phase shift in degrees, at the present tap positions."""
     kv = {"hv": trafo.positive("vn_hv_kv"), "lv": trafo.positive("vn_lv_kv")}
     shift = trafo.number("shift_degree")
-    if trafo.flag("tap_dependency_table", default=False) or trafo.flag(
-        "tap_dependent_impedance", default=False
-    ):
-        trafo.reject("takes its ratio or impedance from a characteristic table, which cannot be modelled")
     for tap in ("tap", "tap2"):
         position, neutral = trafo.optional(f"{tap}_pos"), trafo.optional(f"{tap}_neutral")
         if position is None or position == (neutral or ZERO):

@@ -9,8 +9,9 @@ from tdverify.grid.balanced.circuit import CONSTANT_POWER, Circuit, Demand, PiBr
 from tdverify.grid.balanced.network import BalancedNetwork
 from tdverify.grid.balanced.reader.branches import PiModel, pi_model
 from tdverify.grid.balanced.reader.elements import ONE, ZERO, Element, Network
+from tdverify.grid.balanced.reader.graph import loop_closers, reach
 from tdverify.grid.balanced.reader.injections import fixed_shunts
-from tdverify.grid.balanced.reader.topology import Extent, loop_closers, reach
+from tdverify.grid.balanced.reader.topology import Extent
 from tdverify.grid.rounding import precise
 
 

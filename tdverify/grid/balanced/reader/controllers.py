@@ -1,16 +1,15 @@
 """The table of controllers. Each saved object is read as plain data, and is never built from the file."""
 
 import cmath
-import json
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from tdverify.files.text import quote
 from tdverify.grid.balanced.controllers import Controller
 from tdverify.grid.balanced.reader.elements import Element, Network
 from tdverify.grid.balanced.reader.injections import shunt_step
+from tdverify.grid.balanced.reader.saved import saved_object
 
 HOLD = "take it out of service to hold the set points as they are"
 
@@ -45,28 +44,10 @@ def read_controllers(network: Network) -> list[Controller]:
 
 
 def _saved(row: Element) -> tuple[str, Element]:
-    """The name of the object's class, with its module unless that is pandapower's; and its attributes."""
-    try:
-        wrapper = json.loads(row.text("object"))
-        module, kind, inner = (wrapper[key] for key in ("_module", "_class", "_object"))
-        content = json.loads(inner) if isinstance(inner, str) else inner
-        values = {_OLD_KEYS.get(key, key): _plain(value) for key, value in content.items()}
-        kind = str(kind) if module.startswith("pandapower.control.") else f"{module}.{kind}"
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
-        return "", row
+    """The name of the object's class, and its attributes."""
+    kind, saved = saved_object(row.text("object"))
+    values = {_OLD_KEYS.get(key, key): value for key, value in saved.items()}
     return kind, replace(row, values={**values, "name": row.name})
-
-
-def _plain(value: Any) -> Any:
-    """Numbers and lists of them come out of their wrappers. Any other object becomes text."""
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
-    if not isinstance(value, dict):
-        return value
-    inner = value.get("_object")
-    if isinstance(inner, str) and value.get("_module") == "numpy":
-        return {"true": True, "false": False, "nan": None}.get(inner.lower(), inner)
-    return _plain(inner) if isinstance(inner, int | float | list) else "an object"
 
 
 def _units(saved: Element) -> Iterator[Element]:

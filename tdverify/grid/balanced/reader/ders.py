@@ -8,7 +8,7 @@ from pathlib import Path
 from tdverify.files.tables import Record, column_key
 from tdverify.files.text import quote
 from tdverify.grid import Der
-from tdverify.grid.balanced.reader.elements import Element, Network
+from tdverify.grid.balanced.reader.elements import Element, Network, Origin
 from tdverify.grid.inputs.ders import read_der_table
 
 _REPLACEABLE = ("sgen", "gen", "storage", "load")
@@ -45,6 +45,7 @@ def _replace(record: Record, der: Der, network: Network) -> None:
         record.reject("replaces", f"{element} is at bus {bus}, not at bus {der.bus}")
     else:
         element.set("in_service", False)
+        network.origins[der.name] = Origin(element, own_mvar=True, own_price=record.has("price_per_mwh"))
         network.notes.append(f"DER {der.label} replaces {element}.")
 
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 from tdverify.files.numbers import check_quantity, from_float
 from tdverify.files.text import listing, quote
 from tdverify.grid import BusId
+from tdverify.grid.balanced.vocabulary import table_entry
 from tdverify.grid.bus_names import plain_name
 from tdverify.support.errors import InputError, Problem
 
@@ -24,6 +25,11 @@ NOTES = "reader_notes"
 BUS_NAMES = "reader_bus_names"  # by index, for the buses that the source names in text
 MW_RATED = "reader_mw_rated"  # the lines whose `max_i_ka` stands for a limit on MW
 PER_UNIT = "reader_per_unit"  # true if the source's voltages and currents are only a choice of base
+CURVE_TABLES = "reader_curve_tables"  # the rows of pandapower's two tables of capability curves
+# By table and index, what MATPOWER has and pandapower lacks.
+ANGLE_LIMITS = "reader_angle_limits"  # the least and the most degrees across a branch
+SLOPED_LIMITS = "reader_sloped_limits"  # two points of a unit's lower limit on Mvar, and two of its upper
+MVAR_PER_MW = "reader_mvar_per_mw"  # of a dispatchable load; None if its limits do not say
 
 _BUS_COLUMN = re.compile(r"(?:(?:from|to|hv|mv|lv)_)?bus")
 _BUS_COLUMNS = {
@@ -87,6 +93,12 @@ class Element:
     def reject(self, cause: str) -> None:
         self.network.reject(str(self), cause)
 
+    def refuse_columns(self) -> None:
+        """Reject what it has of those that the vocabulary refuses."""
+        for column, cause in table_entry(self.table).refused.items():
+            if self.flag(column, default=False):
+                self.reject(f"{cause}, which cannot be modelled; unset {column}")
+
     def set(self, column: str, value: Any) -> None:
         """Change the value here and in the network that the AC power flow gets."""
         self.values[column] = value
@@ -136,6 +148,14 @@ class Element:
         return int(value)
 
 
+class Origin(NamedTuple):
+    """The unit that a DER stands for, and what the DER table says in its place."""
+
+    unit: Element
+    own_mvar: bool
+    own_price: bool
+
+
 @dataclass
 class Network:
     """A pandapower network that is being modelled, and what has come up so far."""
@@ -144,6 +164,7 @@ class Network:
     file: str
     notes: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)  # for the first screen, so they name no element
+    origins: dict[str, Origin] = field(default_factory=dict)  # by DER
     _problems: dict[Problem, None] = field(default_factory=dict)
     _rejections: int = 0
     _tables: dict[str, dict[int, Element]] = field(default_factory=dict)

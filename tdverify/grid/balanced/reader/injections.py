@@ -57,8 +57,7 @@ def _shunt(element: Element) -> Shunt:
 def shunt_step(element: Element) -> Shunt:
     """One step of a shunt element."""
     bus = element.buses[0]
-    if element.flag("step_dependency_table", default=False):
-        element.reject("takes its power from a characteristic table, which cannot be modelled")
+    element.refuse_columns()
     bus_kv = element.network.base_kv(bus)
     rated_kv = bus_kv if element.optional("vn_kv") is None else element.positive("vn_kv")
     factor = (bus_kv / rated_kv) ** 2

@@ -7,14 +7,16 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from tdverify.files.text import listing
-from tdverify.grid import Branch, Bus, BusId
+from tdverify.grid import Branch, Bus, BusId, Tie
 from tdverify.grid.balanced.network import Rating
+from tdverify.grid.balanced.reader.angles import BY_CURRENT, REPLACED, rate_by_angle
 from tdverify.grid.balanced.reader.branches import pi_model
 from tdverify.grid.balanced.reader.elements import MW_RATED, PER_UNIT, Element, Network
+from tdverify.grid.balanced.reader.graph import loop_closers, reach
 from tdverify.grid.balanced.reader.injections import fixed_shunts
 from tdverify.grid.balanced.reader.ratings import rating_mva, ratings
 from tdverify.grid.balanced.reader.switching import select_branches
-from tdverify.grid.balanced.reader.topology import Extent, loop_closers, reach
+from tdverify.grid.balanced.reader.topology import Extent
 from tdverify.grid.inputs.spec import UNRATED, Limits
 
 
@@ -28,7 +30,7 @@ class FeederGrid:
     limits_mw: Mapping[str, Fraction | None] = field(default_factory=dict)
 
 
-def build_grid(network: Network, extent: Extent, limits: Limits, ties: Collection[int]) -> FeederGrid:
+def build_grid(network: Network, extent: Extent, limits: Limits, ties: Mapping[int, Tie]) -> FeederGrid:
     """The buses in order, and the branch of each closed line, transformer and switch."""
     models = {link: pi_model(link.element) for link in extent.links}
     shunts = fixed_shunts(network, extent.buses)
@@ -41,7 +43,15 @@ def build_grid(network: Network, extent: Extent, limits: Limits, ties: Collectio
     network.note("Open at one end, so only a shunt", (link.element for link in models if not link.closed))
     buses = _limited_buses(network, sorted(extent.buses), limits, ties)
     _rate_lines(network, extent, limits)
+    voltages = {
+        index: (float(ties[index].v_pu),) * 2
+        if index in ties
+        else (float(bus.v_min_pu or 0), float(bus.v_max_pu or 2))
+        for index, bus in zip(sorted(extent.buses), buses, strict=True)
+    }
+    lowered = rate_by_angle(network, extent, limits, voltages)
     rated, limits_mw = _branch_limits(network, extent, limits)
+    network.notices += (BY_CURRENT if element in rated[element] else REPLACED for element in lowered)
     branches = {}
     for element, model in ((link.element, model) for link, model in models.items() if link.closed):
         bounds = (limits_mw.get(element.label), *map(rating_mva, rated[element]))
@@ -79,6 +89,21 @@ def _limited_buses(
             limits.section.reject(key, f"is needed, since the network has no such limit at bus {bare}")
     network.note("Voltage not monitored", network.list_buses(n for n in numbers if n not in monitored))
     return list(buses.values())
+
+
+def take_generators_voltage_limits(network: Network) -> None:
+    """A `gen` may narrow the limits of its bus."""
+    for generator in network.active("gen"):
+        bus = network.table("bus")[generator.buses[0]]
+        for column, tighter, own, narrowed in zip(
+            ("min_vm_pu", "max_vm_pu"),
+            (max, min),
+            own_voltage_limits(bus),
+            own_voltage_limits(generator),
+            strict=True,
+        ):
+            if narrowed:
+                bus.set(column, float(tighter(narrowed, own or narrowed)))
 
 
 def own_voltage_limits(bus: Element) -> tuple[Fraction | None, Fraction | None]:

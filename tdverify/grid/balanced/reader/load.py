@@ -13,10 +13,15 @@ from tdverify.grid.balanced.reader.circuit import build_circuit
 from tdverify.grid.balanced.reader.controllers import read_controllers
 from tdverify.grid.balanced.reader.ders import read_ders
 from tdverify.grid.balanced.reader.elements import NOTES, Network
-from tdverify.grid.balanced.reader.generators import generators_as_ders, release_voltage_control
+from tdverify.grid.balanced.reader.generators import (
+    following_sgen_scale,
+    generators_as_ders,
+    release_voltage_control,
+    with_curves_and_costs,
+)
 from tdverify.grid.balanced.reader.injections import fixed_injections
-from tdverify.grid.balanced.reader.limits import FeederGrid, build_grid
-from tdverify.grid.balanced.reader.options import apply_options
+from tdverify.grid.balanced.reader.limits import FeederGrid, build_grid, take_generators_voltage_limits
+from tdverify.grid.balanced.reader.options import apply_options, keep_feeder_options
 from tdverify.grid.balanced.reader.plausibility import check_plausible
 from tdverify.grid.balanced.reader.preparation import prepare_ac_network
 from tdverify.grid.balanced.reader.regulation import describe, groups_within, hold, idle_settings
@@ -63,12 +68,12 @@ def read_network(spec: Spec, top: TomlTable) -> Study | None:
         network=read[1],
         input_hashes={"network": parts.network_hash},
         notes=tuple(parts.network.notes),
-        notices=tuple(parts.network.notices),
+        notices=tuple(dict.fromkeys(parts.network.notices)),
     )
 
 
 def _read(spec: Spec, top: TomlTable, parts: _Parts) -> tuple[Feeder, BalancedNetwork] | None:
-    for step in (_read_network, _read_ders, _model_network, _read_hours):
+    for step in (_read_network, _read_ders, _model_network, _read_hours, _complete_ders):
         with top.gather():
             step(spec, top, parts)
     return None if top.has_problems else _assemble(spec, parts)
@@ -82,6 +87,7 @@ def _read_network(spec: Spec, top: TomlTable, parts: _Parts) -> None:
     parts.network_hash = source_hash(spec.network, base, net)
     network = parts.network = Network(net, source_name(spec.network, base), list(net.get(NOTES, ())))
     apply_options(network)
+    take_generators_voltage_limits(network)
     apply_switching(spec, network)
     located = locate(spec.boundaries, network)
     if located and top.accepted("close_lines", "open_lines"):
@@ -90,6 +96,7 @@ def _read_network(spec: Spec, top: TomlTable, parts: _Parts) -> None:
         parts.ties, parts.tie_bands = make_ties(located, network, extent, controllers, active=spec.active)
         groups = groups_within(network, extent, parts.tie_buses, controllers, active=spec.active)
         parts.groups = hold(network, groups, parts.settings) if parts.settings else groups
+    keep_feeder_options(network)
 
 
 def _read_ders(spec: Spec, top: TomlTable, parts: _Parts) -> None:
@@ -110,7 +117,9 @@ def _model_network(spec: Spec, top: TomlTable, parts: _Parts) -> None:
             parts.ders += own
         elif spec.generators == "fixed":
             release_voltage_control(network, extent.buses)
-        parts.grid = build_grid(network, extent, spec.limits, parts.tie_buses)
+        parts.grid = build_grid(
+            network, extent, spec.limits, dict(zip(parts.tie_buses, parts.ties, strict=True))
+        )
         parts.injections = fixed_injections(network, extent.buses)
         check_plausible(network, extent, parts.injections, parts.ties)
     network.check()
@@ -122,7 +131,14 @@ def _read_hours(spec: Spec, top: TomlTable, parts: _Parts) -> None:
         parts.periods = [Period(1, injections)]
     else:
         complete = parts.ders_complete and parts.injections is not None
-        parts.periods = read_profile(spec.profile, parts.ders, injections, complete=complete)
+        following = following_sgen_scale(parts.network) if parts.network else {}
+        parts.periods = read_profile(spec.profile, parts.ders, injections, following, complete=complete)
+
+
+def _complete_ders(spec: Spec, top: TomlTable, parts: _Parts) -> None:
+    if parts.network and not top.has_problems:
+        parts.ders = list(with_curves_and_costs(parts.network, parts.ders, parts.periods, spec.view))
+        parts.network.check()
 
 
 def _assemble(spec: Spec, parts: _Parts) -> tuple[Feeder, BalancedNetwork]:

@@ -1,38 +1,67 @@
 """The power-flow options that a pandapower network carries. Each is followed, refused, or changes nothing."""
 
-from tdverify.files.text import listing, quote
+from tdverify.files.text import quote
+from tdverify.grid.balanced.reader.curves import curve_of
 from tdverify.grid.balanced.reader.elements import ZIP_COLUMNS, Element, Network
+from tdverify.grid.balanced.vocabulary import OPTIONS
 
-# Options that change the answer, with the values that tdverify can follow.
-_FOLLOWED: dict[str, tuple[object, ...]] = {
-    "trafo_model": ("t", "pi"),
-    "trafo_loading": ("current",),
-    "switch_rx_ratio": (2,),
-    **dict.fromkeys(("consider_line_temperature", "tdpf", "neglect_open_switch_branches"), (False,)),
-}
-_LIMITS = {"enforce_p_lims": "p_mw", "enforce_q_lims": "q_mvar"}
+_SHIFTS = {"trafo": ("shift_degree",), "trafo3w": ("shift_mv_degree", "shift_lv_degree")}
 
 
 def apply_options(network: Network) -> None:
-    """Put `user_pf_options` into the network's own data, and keep only the transformers' model."""
+    """Put into the network's own data what can be put there. The other options that are read stay."""
     options = {key: value for key, value in network.net.user_pf_options.items() if value is not None}
-    for key, values in _FOLLOWED.items():
+    for key, values in OPTIONS.only.items():
         if options.get(key, values[0]) not in values:
-            network.reject(
-                "user_pf_options", f"{key} = {quote(str(options[key]))} cannot be modelled; remove it"
-            )
-    if not options.get("voltage_depend_loads", True):
+            cause = f"{key} = {quote(str(options.pop(key)))} cannot be modelled; remove it"
+            network.reject("user_pf_options", cause)
+    if not options.pop("voltage_depend_loads", True):
         for load in network.table("load").values():
             for column in ZIP_COLUMNS:
                 load.set(column, 0.0)
-    for column in (column for key, column in _LIMITS.items() if options.get(key)):
-        for sgen in (sgen for sgen in network.active("sgen") if _is_beyond_limits(sgen, column)):
-            sgen.reject(f"{column} lies beyond the limits that user_pf_options enforces; set it within them")
-    if unused := listing(key for key in options if key not in (*_FOLLOWED, *_LIMITS, "voltage_depend_loads")):
-        network.notes.append(f"These user_pf_options are not used: {unused}.")
+    if not _has_angles(network, options.pop("calculate_voltage_angles", True)):
+        _drop_shifts(network)
+    if options.get("enforce_q_lims"):
+        for unit in network.active("gen", "sgen"):
+            _put_curve_into_limits(unit)
+        _refuse_clipped(network, "q_mvar", "sgen")
+    if options.get("enforce_p_lims"):
+        _refuse_clipped(network, "p_mw", "sgen", "gen")
+    network.net.user_pf_options = {key: options[key] for key in options if key in OPTIONS.read}
+
+
+def keep_feeder_options(network: Network) -> None:
+    """The others concern only the grid beyond the boundary, and would bind the DERs and ties."""
+    options = network.net.user_pf_options
     network.net.user_pf_options = {key: options[key] for key in options if key == "trafo_model"}
 
 
-def _is_beyond_limits(sgen: Element, column: str) -> bool:
-    low, value, high = sgen.optional(f"min_{column}"), sgen.number(column), sgen.optional(f"max_{column}")
-    return (low is not None and value < low) or (high is not None and value > high)
+def _has_angles(network: Network, option: object) -> bool:
+    """pandapower's "auto" looks for a bus above 70 kV at which one line starts and another ends."""
+    if option != "auto":
+        return bool(option)
+    passed = set(network.net.line.from_bus) & set(network.net.line.to_bus)
+    return any(network.base_kv(bus) > 70 for bus in passed)
+
+
+def _drop_shifts(network: Network) -> None:
+    shifting = [e for table in _SHIFTS for e in network.active(table) if any(map(e.optional, _SHIFTS[table]))]
+    for element in shifting:
+        for column in _SHIFTS[element.table]:
+            element.set(column, 0.0)
+    for grid in network.active("ext_grid"):
+        grid.set("va_degree", 0.0)
+    network.note("Without its phase shift, as calculate_voltage_angles in user_pf_options asks", shifting)
+
+
+def _put_curve_into_limits(unit: Element) -> None:
+    if curve := curve_of(unit):
+        for column, mvar in zip(("min_q_mvar", "max_q_mvar"), curve.at(unit.number("p_mw")), strict=True):
+            unit.set(column, float(mvar))
+
+
+def _refuse_clipped(network: Network, column: str, *tables: str) -> None:
+    for unit in network.active(*tables):
+        low, value, high = unit.optional(f"min_{column}"), unit.number(column), unit.optional(f"max_{column}")
+        if (low is not None and value < low) or (high is not None and value > high):
+            unit.reject(f"{column} lies beyond the limits that user_pf_options enforces; set it within them")

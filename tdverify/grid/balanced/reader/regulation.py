@@ -9,7 +9,8 @@ from tdverify.grid.balanced.controllers import Controller, Group
 from tdverify.grid.balanced.network import BalancedNetwork
 from tdverify.grid.balanced.reader.controllers import HOLD
 from tdverify.grid.balanced.reader.elements import Element, Network
-from tdverify.grid.balanced.reader.topology import Extent, reach
+from tdverify.grid.balanced.reader.graph import reach
+from tdverify.grid.balanced.reader.topology import Extent
 from tdverify.grid.limits import idle
 from tdverify.grid.variables import Kind
 from tdverify.support.wording import Remark, name_hours

@@ -1,22 +1,19 @@
 """Which parts of a network belong to the feeder: those that switches and lines join to a boundary bus."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
 from tdverify.files.text import listing
+from tdverify.grid.balanced.reader.busbars import coupled_sections
 from tdverify.grid.balanced.reader.elements import Element, Network, element_tables
+from tdverify.grid.balanced.reader.graph import reach
+from tdverify.grid.balanced.vocabulary import table_entry
 
 INJECTIONS = ("load", "motor", "ward", "sgen", "storage", "gen")
 BRANCHES = ("line", "trafo", "impedance", "switch")
 
-_MODELLED = ("bus", "ext_grid", "shunt", "controller", *INJECTIONS, *BRANCHES)
-_INERT = ("protection",)  # relays and fuses, which do nothing in a power flow
 _SWITCHED = {"l": "line", "t": "trafo"}
-_ADVICE = {
-    "trafo3w": "put the boundary below it, or replace it by two-winding transformers",
-}
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,7 @@ class Extent:
     buses: frozenset[int]
     links: tuple[Link, ...]
     cut: frozenset[int]  # the ties at which the network's own supply was cut off
+    sections: Mapping[int, Collection[int]]  # by tie, the buses of its busbar that count as that tie
 
 
 def find_extent(network: Network, ties: Mapping[int, Collection[int]]) -> Extent:
@@ -47,10 +45,11 @@ def find_extent(network: Network, ties: Mapping[int, Collection[int]]) -> Extent
     """
     live = {bus.index for bus in network.active("bus")}
     links = list(_links(network, live))
-    tables = element_tables(network.net)
-    unmodelled = list(network.active(*(t for t in tables if t not in (*_MODELLED, *_INERT))))
+    tables = {table: table_entry(table).whole for table in element_tables(network.net)}
+    unmodelled = list(network.active(*(t for t in tables if tables[t] == "refused")))
     network.note(
-        "No part of a power flow, and not judged", network.active(*(t for t in tables if t in _INERT))
+        "No part of a power flow, and not judged",
+        network.active(*(t for t in tables if tables[t] == "harmless")),
     )
     used = [element for element in network.active(*INJECTIONS, "shunt") if not is_slack(element)]
     grids = [element for element in network.active("ext_grid", "gen") if is_slack(element)]
@@ -60,8 +59,17 @@ def find_extent(network: Network, ties: Mapping[int, Collection[int]]) -> Extent
     edges = [link.ends for link in links if link.closed]
     loaded = {at[0] for element, at in attached.items() if len(at) == 1 and not is_slack(element)}
     windings = [ends for ends in _three_winding_edges(network) if live.issuperset(ends)]
-    above = _upstream([grid for grid in grids if grid.buses[0] in live], edges + windings, ties, loaded)
+    closed = {link.element: link.ends for link in links if link.closed}
+    sources = {grid.buses[0] for grid in grids} & live
+    sections = {
+        tie: {tie} if fed else coupled_sections(tie, closed, windings, sources, loaded, ties)
+        for tie, fed in ties.items()
+    }
+    border = {bus for section in sections.values() for bus in section}
+    network.note("Coupled to a boundary bus, and one with it", network.list_buses(border - set(ties)))
+    above = _upstream([grid for grid in grids if grid.buses[0] in live], edges + windings, border, loaded)
     cut = {tie for ends in edges + windings if not above.isdisjoint(ends) for tie in ends if tie in ties}
+    cut |= {tie for tie, section in sections.items() if len(section) > 1}
     upstream = above | _other_feeders(network, edges, ties)
     buses = reach(ties, (ends for ends in edges if upstream.isdisjoint(ends)))
     if not upstream.isdisjoint(loaded):
@@ -70,35 +78,19 @@ def find_extent(network: Network, ties: Mapping[int, Collection[int]]) -> Extent
         )
     for element in unmodelled:
         at = set(attached[element])
-        beyond = at & upstream and at & buses <= set(ties)
+        beyond = at & upstream and at & buses <= border
         if not at or (at & live and not beyond):
-            advice = _ADVICE.get(element.table, "take it out of service, or replace it by a fixed injection")
-            element.reject(f"cannot be modelled; {advice}")
+            element.reject(f"cannot be modelled; {table_entry(element.table).advice}")
     _refuse_islands(network, live - buses - upstream, edges, used)
     network.note("Beyond the boundary, and left out", network.list_buses(upstream))
     network.note("Not supplied, and left out", network.list_buses(live - buses - upstream))
     network.note("At a bus that is out of service", (e for e in used if attached[e][0] not in live))
     inside = [link for link in links if link.ends and buses.issuperset(link.ends) and _is_fed(link, ties)]
-    return Extent(frozenset(buses), tuple(inside), frozenset(cut))
+    return Extent(frozenset(buses), tuple(inside), frozenset(cut), sections)
 
 
 def is_slack(element: Element) -> bool:
     return element.table == "ext_grid" or (element.table == "gen" and element.flag("slack", default=False))
-
-
-def reach(start: Iterable[int], edges: Iterable[tuple[int, ...]]) -> set[int]:
-    """The buses that `edges` join to those of `start`."""
-    neighbours = defaultdict(list)
-    for one, other in edges:
-        neighbours[one].append(other)
-        neighbours[other].append(one)
-    reached = set(start)
-    frontier = list(reached)
-    while frontier:
-        fresh = set(neighbours[frontier.pop()]) - reached
-        reached |= fresh
-        frontier += fresh
-    return reached
 
 
 def edges_without(network: Network, left_out: Collection[Element]) -> list[tuple[int, ...]]:
@@ -106,20 +98,6 @@ def edges_without(network: Network, left_out: Collection[Element]) -> list[tuple
     links = _links(network, {bus.index for bus in network.active("bus")})
     edges = [link.ends for link in links if link.closed and link.element not in left_out]
     return [*edges, *_three_winding_edges(network, left_out)]
-
-
-def loop_closers(edges: Mapping[Element, tuple[int, ...]]) -> list[Element]:
-    """The elements that join two buses which the ones before them join already."""
-    group = {bus: {bus} for ends in edges.values() for bus in ends}
-    closing = []
-    for element, (one, other) in edges.items():
-        if group[one] is group[other]:
-            closing.append(element)
-        else:
-            small, large = sorted((group[one], group[other]), key=len)
-            large |= small
-            group.update(dict.fromkeys(small, large))
-    return closing
 
 
 def _is_fed(link: Link, ties: Mapping[int, Collection[int]]) -> bool:

@@ -91,8 +91,12 @@ class _StudyReader:
             ders = placing.ders(inventory, topology, live)
             live = placing.fixed(live, self.session.file)
             injections, profile = list(map(injection_of, live)), self.spec.profile
+            made = [der for der in ders if der.replaces.startswith(("pvsystem.", "generator."))]
+            following = {der.name: der.p_max_mw for der in made}
             periods = (
-                read_profile(profile, ders, injections, complete=True) if profile else [Period(1, injections)]
+                read_profile(profile, ders, injections, following, complete=True)
+                if profile
+                else [Period(1, injections)]
             )
         if tie is None or self.top.has_problems:
             return None

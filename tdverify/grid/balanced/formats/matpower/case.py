@@ -12,6 +12,7 @@ from tdverify.files.text import listing
 from tdverify.grid.balanced.formats.matpower import columns
 from tdverify.grid.balanced.formats.matpower.arithmetic import Number
 from tdverify.grid.balanced.formats.matpower.expressions import Value
+from tdverify.grid.balanced.vocabulary import MATPOWER
 from tdverify.grid.rounding import shorten
 from tdverify.support.errors import InputError, Problem
 
@@ -19,14 +20,7 @@ Row = dict[str, Any]  # column -> a Fraction, or infinity for a limit
 
 _RANGE = f"of size 0, or 1e-{MAX_QUANTITY_DIGITS} to {MAX_QUANTITY:.0e}"
 _LAYOUTS = {"bus": (columns.BUS, 13), "gen": (columns.GEN, 10), "branch": (columns.BRANCH, 11)}
-_MAY_BE_INFINITE = ("VMAX", "VMIN", "QMAX", "QMIN", "PMAX", "PMIN", "RATE_A")
-_UNUSED = ("BUS_AREA", "ZONE", "MBASE", "RATE_B", "RATE_C")
-_READ = ("version", "baseMVA", "gencost", *_LAYOUTS)
-# Fields that add equipment or constraints: MATPOWER's own, and those of pandapower's export.
-_REFUSED = """
-    dcline A if bus3p line3p xfmr3p load3p gen3p shunt3p buslink busdc branchdc convdc bus_dc branch_dc
-    svc ssc tcsc vsc branch_g branch_r_asym branch_x_asym branch_g_asym branch_b_asym
-"""
+_MAY_BE_INFINITE = ("VMAX", "VMIN", "QMAX", "QMIN", "PMAX", "PMIN", "RATE_A", "ANGMIN", "ANGMAX")
 
 
 @dataclass(frozen=True)
@@ -35,7 +29,7 @@ class MatpowerCase:
     buses: list[Row]
     generators: list[Row]
     branches: list[Row]
-    costs: list[list[Fraction]]  # none, or one for each generator
+    costs: list[list[Fraction]]  # none, or one for each generator's MW, and then perhaps one for its Mvar
     notes: list[str]
 
 
@@ -43,10 +37,14 @@ def check_case(fields: Mapping[str, Value], file: str) -> MatpowerCase:
     _refuse(_faults(fields), file)
     buses, generators, branches = (_rows(fields, name) for name in _LAYOUTS)
     _refuse(_bad_references(buses, generators, branches), file)
-    costs = [[_exact(cell) for cell in row] for row in _matrix(fields, "gencost")[: len(generators)]]
+    costs = [[_exact(cell) for cell in row] for row in _matrix(fields, "gencost")[: 2 * len(generators)]]
     return MatpowerCase(
         _exact(_matrix(fields, "baseMVA")[0][0]), buses, generators, branches, costs, _notes(fields)
     )
+
+
+def has_curve(generator: Row) -> bool:
+    return bool(generator["GEN_STATUS"] > 0 and generator["PC1"] != generator["PC2"])
 
 
 def _refuse(faults: Iterable[tuple[str, str]], file: str) -> None:
@@ -64,8 +62,13 @@ def _exact(value: Number) -> Any:
 
 
 def _rows(case: Mapping[str, Value], name: str) -> list[Row]:
-    layout, width = _LAYOUTS[name]
-    return [dict(zip(layout.split(), map(_exact, row[:width]), strict=False)) for row in _matrix(case, name)]
+    """The columns that are read. One that a short table lacks is 0."""
+    layout, read = _LAYOUTS[name][0].split(), MATPOWER[name].read
+    padded = (
+        zip(layout, itertools.chain(row, itertools.repeat(Fraction(0))), strict=False)
+        for row in _matrix(case, name)
+    )
+    return [{column: _exact(cell) for column, cell in row if column in read} for row in padded]
 
 
 def _faults(case: Mapping[str, Value]) -> Iterator[tuple[str, str]]:
@@ -78,13 +81,13 @@ def _faults(case: Mapping[str, Value]) -> Iterator[tuple[str, str]]:
             yield f"mpc.{name}", f"is missing, or has fewer than {width} columns"
             continue
         for number, row in enumerate(rows, 1):
-            for column, cell in zip(layout.split(), row[:width], strict=False):
+            for column, cell in zip(layout.split(), row, strict=False):
                 unlimited = column in _MAY_BE_INFINITE and cell in (-math.inf, math.inf)
-                if not (_in_range(cell) or unlimited or column in _UNUSED):
+                if not (_in_range(cell) or unlimited or column in MATPOWER[name].harmless):
                     yield f"mpc.{name}, row {number}", f"{column} is not a number {_RANGE}"
     yield from _cost_faults(_matrix(case, "gencost"), len(_matrix(case, "gen")))
     for name, value in case.items():
-        if name.partition(".")[0] in _REFUSED.split() and _holds_something(name, value):
+        if name.partition(".")[0] in MATPOWER["fields"].refused and _holds_something(name, value):
             yield f"mpc.{name}", "cannot be modelled; remove it, or replace it by fixed injections"
 
 
@@ -101,7 +104,7 @@ def _holds_something(name: str, value: Value) -> bool:
 def _cost_faults(costs: list[list[Number]], generators: int) -> Iterator[tuple[str, str]]:
     if 0 < len(costs) < generators:
         yield "mpc.gencost", "has fewer rows than mpc.gen"
-    for number, row in enumerate(costs[:generators], 1):
+    for number, row in enumerate(costs[: 2 * generators], 1):
         place = f"mpc.gencost, row {number}"
         if len(row) < 4 or row[0] not in (columns.PIECEWISE, columns.POLYNOMIAL):
             yield place, "must start with 1 or 2, two costs and a count"
@@ -109,6 +112,10 @@ def _cost_faults(costs: list[list[Number]], generators: int) -> Iterator[tuple[s
             yield place, f"must hold numbers {_RANGE}"
         elif not 0 <= row[3] * (2 if row[0] == columns.PIECEWISE else 1) <= len(row) - 4:
             yield place, "has fewer numbers than its count asks for"
+        elif row[0] == columns.PIECEWISE and any(
+            p >= q for p, q in itertools.pairwise(row[4::2][: int(row[3])])
+        ):
+            yield place, "must have its points in the order of rising MW"
         elif row[0] == columns.POLYNOMIAL and any(row[4 : 4 + int(row[3])][:-3]):
             yield place, "is a polynomial above the second degree, which cannot be modelled"
 
@@ -123,6 +130,9 @@ def _bad_references(
         if bus["BUS_TYPE"] not in (columns.PQ, columns.PV, columns.REF, columns.ISOLATED):
             yield f"mpc.bus, row {row}", "BUS_TYPE must be 1, 2, 3 or 4"
         numbers.add(bus["BUS_I"])
+    for row, generator in enumerate(generators, 1):
+        if generator["PC1"] >= generator["PC2"] and has_curve(generator):
+            yield f"mpc.gen, row {row}", "PC1 must be below PC2"
     for name, rows, keys in (("gen", generators, ("GEN_BUS",)), ("branch", branches, ("F_BUS", "T_BUS"))):
         for (row, values), key in itertools.product(enumerate(rows, 1), keys):
             if values[key] not in numbers:
@@ -130,13 +140,8 @@ def _bad_references(
 
 
 def _notes(case: Mapping[str, Value]) -> list[str]:
-    angles = [
-        n for n, row in enumerate(_matrix(case, "branch"), 1) if any(c and -360 < c < 360 for c in row[11:13])
-    ]
-    curves = [n for n, row in enumerate(_matrix(case, "gen"), 1) if any(row[10:16])]
-    subjects = {
-        "Fields of the case that are not used": listing(name for name in case if name not in _READ),
-        "ANGMIN and ANGMAX are not used, in the rows of mpc.branch": listing(angles),
-        "Capability curves are not used, in the rows of mpc.gen": listing(curves),
-    }
-    return [f"{text}: {names}." for text, names in subjects.items() if names]
+    own = [f"mpc.{name}" for name in case if name.partition(".")[0] not in MATPOWER["fields"]]
+    for name, (layout, _) in _LAYOUTS.items():
+        if any(any(row[len(layout.split()) :]) for row in _matrix(case, name)):
+            own.append(f"mpc.{name} beyond column {len(layout.split())}")
+    return [f"Your own data, which MATPOWER does not read either: {listing(own, most=100)}."] * bool(own)

@@ -13,9 +13,16 @@ from typing import Any
 from tdverify.files.numbers import from_float
 from tdverify.grid.balanced.formats.assembly import Rows, assemble
 from tdverify.grid.balanced.formats.matpower import columns
-from tdverify.grid.balanced.formats.matpower.case import Row, check_case
+from tdverify.grid.balanced.formats.matpower.case import MatpowerCase, Row, check_case, has_curve
 from tdverify.grid.balanced.formats.matpower.expressions import Value
-from tdverify.grid.balanced.reader.elements import ONE, PER_UNIT, ZERO
+from tdverify.grid.balanced.reader.elements import (
+    ANGLE_LIMITS,
+    MVAR_PER_MW,
+    ONE,
+    PER_UNIT,
+    SLOPED_LIMITS,
+    ZERO,
+)
 from tdverify.grid.rounding import shorten
 
 F_HZ = 50.0  # a case has no frequency; any will do, since it gives susceptances
@@ -27,15 +34,69 @@ def case_network(fields: Mapping[str, Value], file: str) -> Any:
     tables: dict[str, Rows] = defaultdict(dict)
     for bus in case.buses:
         _add_bus(tables, bus)
+    extras: dict[str, dict[tuple[str, int], Any]] = defaultdict(dict)
     for number, branch in enumerate(case.branches, 1):
         _add_branch(tables, number, branch, buses, case.base_mva)
+        if window := _angle_limits(branch):
+            extras[ANGLE_LIMITS]["line" if number in tables["line"] else "trafo", number] = window
+    # The last live generator of a bus sets its voltage.
+    voltages = {each["GEN_BUS"]: each["VG"] for each in case.generators if each["GEN_STATUS"] > 0}
     for number, generator in enumerate(case.generators, 1):
-        table = _add_generator(tables, number, generator, buses[generator["GEN_BUS"]])
-        if case.costs:
-            _add_cost(tables, table, number, case.costs[number - 1])
+        table = _add_generator(
+            tables,
+            number,
+            generator | {"VG": voltages.get(generator["GEN_BUS"], generator["VG"])},
+            buses[generator["GEN_BUS"]],
+        )
+        if has_curve(generator):
+            extras[SLOPED_LIMITS][table, number] = [
+                [(generator[f"PC{k}"], generator[f"QC{k}{side}"]) for k in "12"] for side in ("MIN", "MAX")
+            ]
+        if _is_load(generator):
+            extras[MVAR_PER_MW][table, number] = _mvar_per_mw(generator)
+        for row, cost in enumerate(case.costs[number - 1 :: len(case.generators)]):
+            if not row:
+                _add_cost(tables, table, number, cost)
+            elif any(cost[4:]):
+                tables["pwl_cost"][len(case.generators) + number] = {
+                    "element": number,
+                    "et": table,
+                    "power_type": "q",
+                }
+    if not tables["ext_grid"]:
+        _add_bare_references(tables, case)
     net = assemble(tables, file, f_hz=F_HZ, sn_mva=float(case.base_mva), notes=case.notes)
-    net[PER_UNIT] = True
+    net.update({PER_UNIT: True, **extras})
     return net
+
+
+def _angle_limits(branch: Row) -> tuple[float, float] | None:
+    """In degrees. Two zeros are no limits, but one is a limit."""
+    low, high = float(branch["ANGMIN"]), float(branch["ANGMAX"])
+    if not (low or high) or (low <= -360 and high >= 360):
+        return None
+    return -math.inf if low <= -360 else low, math.inf if high >= 360 else high
+
+
+def _is_load(generator: Row) -> bool:
+    return bool(generator["PMIN"] < 0 and generator["PMAX"] == 0)
+
+
+def _mvar_per_mw(load: Row) -> Any:
+    """A dispatchable load keeps the power factor that it has at PMIN."""
+    mvar = load["QMIN"] or load["QMAX"]
+    if mvar and ((load["QMIN"] and load["QMAX"]) or math.isinf(mvar) or math.isinf(load["PMIN"])):
+        return None
+    return mvar and mvar / load["PMIN"]
+
+
+def _add_bare_references(tables: dict[str, Rows], case: MatpowerCase) -> None:
+    """With no generator at any reference bus, each is held at its own VM. A market gets no MW there."""
+    references = (bus for bus in case.buses if bus["BUS_TYPE"] == columns.REF)
+    for number, bus in enumerate(references, 2 * len(case.generators) + 1):
+        voltage = {"vm_pu": bus["VM"], "va_degree": bus["VA"]}
+        tables["ext_grid"][number] = {"bus": bus["BUS_I"], "min_p_mw": 0, "max_p_mw": 0, **voltage}
+        _add_cost(tables, "ext_grid", number, [Fraction(columns.POLYNOMIAL), ZERO, ZERO, ZERO])
 
 
 def _kv(bus: Row) -> Fraction:
@@ -133,7 +194,9 @@ def _add_generator(tables: dict[str, Rows], number: int, generator: Row, bus: Ro
         "max_q_mvar": generator["QMAX"],
     }
     power = {"p_mw": generator["PG"], "q_mvar": generator["QG"]}
-    if reference and live and all(grid["bus"] != bus["BUS_I"] for grid in tables["ext_grid"].values()):
+    if reference and _is_load(generator):  # it is no source
+        table, row = "sgen", row | power
+    elif reference and live and all(grid["bus"] != bus["BUS_I"] for grid in tables["ext_grid"].values()):
         table, row = "ext_grid", row | {"vm_pu": generator["VG"], "va_degree": bus["VA"]}
     elif bus["BUS_TYPE"] == columns.PQ:
         table, row = "sgen", row | power
@@ -153,7 +216,7 @@ def _add_cost(tables: dict[str, Rows], table: str, number: int, cost: list[Fract
         tables["poly_cost"][number] = row | active | reactive
         return
     corners = itertools.pairwise(zip(data[: 2 * int(count) : 2], data[1::2], strict=False))
-    points = [[float(p), float(q), float((g - f) / (q - p))] for (p, f), (q, g) in corners if q != p]
+    points = [[float(p), float(q), float((g - f) / (q - p))] for (p, f), (q, g) in corners]
     tables["pwl_cost"][number] = row | {
         "power_type": "p",
         "points": points,
