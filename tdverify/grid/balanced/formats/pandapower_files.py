@@ -125,7 +125,7 @@ def _rows(columns: Sequence[Any], index: list[Any], data: list[list[Any]], name:
 
 
 def _plain(value: Any, column: Any) -> Any:
-    """A controller or a curve becomes its JSON, and any other object text. The points of a cost stay a list."""
+    """A controller or a curve becomes its JSON, and any other object text. A cost's points stay a list."""
     if column in _OBJECTS and isinstance(value, dict):
         return json.dumps(value)
     if column == "points" and isinstance(value, str):
