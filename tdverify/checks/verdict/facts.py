@@ -46,7 +46,9 @@ class StudyFacts:
             active_controls=study.active,
             hides_ders=hides,
             shows_storage=not hides and any(der.storage for der in ders),
-            free_offer=bool(ders) and COST in model.kept and not any(der.price_per_mwh for der in ders),
+            free_offer=bool(ders)
+            and COST in model.kept
+            and not any(der.price_per_mwh or der.steps for der in ders),
             loose_shares=shares and not of_kind(model.kept, Kind.AGGREGATION_MW),
             held_controls=study.network.has_controls and not study.active,
             exact_forecast=model.feeder.uncertainty is None,

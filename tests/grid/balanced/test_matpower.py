@@ -9,6 +9,7 @@ import scipy.io
 from tdverify.files import matlab
 from tdverify.grid.balanced.formats.matpower.m_file import read_case
 from tdverify.grid.balanced.formats.sources import load_pandapower
+from tdverify.grid.costs import der_cost
 from tdverify.grid.load import load_study
 from tests.files.samples import ac_flow, boundary, refusal
 from tests.paths import FIXTURES
@@ -79,7 +80,8 @@ def test_generators_become_ders_with_their_limits_and_costs(tmp_path):
         Fraction("0.8"),
         Fraction("-0.3"),
     )
-    assert (der.price_per_mwh, der.no_load_cost, der.startup_cost) == (15, 2, 7)
+    assert (der.no_load_cost, der.startup_cost) == (2, 7)
+    assert der_cost(der, der.p_max_mw) == 15 * der.p_max_mw + der.p_max_mw**2 / 10
 
 
 def test_the_ac_solution_satisfies_matpowers_branch_model(tmp_path):
