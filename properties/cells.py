@@ -63,7 +63,7 @@ def pandapower_options():
 
 
 def pandapower_entries():
-    return [name for name, value in blank_net().items() if not hasattr(value, "columns")]
+    return [name for name, value in blank_net().items() if not hasattr(value, "columns") and name[0] != "_"]
 
 
 def cells(net):

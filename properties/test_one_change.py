@@ -144,7 +144,7 @@ def assert_power_flow(study, net):
         table, index = study.network.branches[branch.name]
         if f"loading_{branch.name}" in found:
             ours, theirs = found[f"loading_{branch.name}"], net[f"res_{table}"].loading_percent[index]
-            assert ours == pytest.approx(theirs, abs=0.05), (branch, ours, theirs)
+            assert np.isnan(theirs) or ours == pytest.approx(theirs, abs=0.05)  # none on an ideal switch
 
 
 def assert_optimal_flows_problem(feeder, net, case):

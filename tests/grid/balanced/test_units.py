@@ -125,9 +125,10 @@ def test_sgen_scale_stops_at_a_units_own_limit(tmp_path):
 
 
 def test_an_angle_limit_lowers_a_rating_and_says_so(tmp_path):
-    study = five_bus(tmp_path, "mpc.branch(1, [ANGMIN ANGMAX]) = [-0.5 0.5];")
+    limits = "mpc.branch = [mpc.branch(:, 1:11), ones(size(mpc.branch, 1), 1) * [{} 0.5]];"
+    study = five_bus(tmp_path, limits.format(-0.5))
     assert study.feeder.branches[0].limit_mw < 6 and "limits on current" in " ".join(study.notices)
-    assert "ANGMIN and ANGMAX must" in refusal(five_bus, tmp_path, "mpc.branch(1, [ANGMIN ANGMAX]) = [0 30];")
+    assert "ANGMIN and ANGMAX must" in refusal(five_bus, tmp_path, limits.format(0))
 
 
 @pytest.mark.parametrize("rating", [np.nan, 1.0])

@@ -89,7 +89,8 @@ def _piecewise(row: Element, unit: Element, *, draws: bool) -> Cost:
     """The end pieces go on, as in MATPOWER."""
     try:
         points = [[check_quantity(from_float(cell)) for cell in each] for each in row.values["points"]]
-        pieces, ends = [(start, price) for start, _, price in points], [end for _, end, _ in points]
+        pieces: Pieces = [(start, price) for start, _, price in points]
+        ends = [end for _, end, _ in points]
         first_mw, first_price = pieces[0]
     except (TypeError, ValueError, IndexError, KeyError, OverflowError):
         unit.reject("has a piecewise cost that is not a list of [from, to, price]")
@@ -100,7 +101,8 @@ def _piecewise(row: Element, unit: Element, *, draws: bool) -> Cost:
         return Cost()
     first = row.optional("first_point_eur")
     at_zero = ZERO if first is None else first - first_mw * first_price
-    at_zero -= sum((price - before) * min(mw, ZERO) for (_, before), (mw, price) in pairwise(pieces))
+    for (_, before), (mw, price) in pairwise(pieces):
+        at_zero -= (price - before) * min(mw, ZERO)
     if draws:
         pieces = [(-end, -price) for end, (_, price) in zip(ends[::-1], pieces[::-1], strict=True)]
     cost = _rising(pieces, at_zero)

@@ -64,7 +64,7 @@ def case_network(fields: Mapping[str, Value], file: str) -> Any:
                     "power_type": "q",
                 }
     if not tables["ext_grid"]:
-        _add_bare_references(tables, case)
+        _add_bare_references(tables, case, voltages)
     net = assemble(tables, file, f_hz=F_HZ, sn_mva=float(case.base_mva), notes=case.notes)
     net.update({PER_UNIT: True, **extras})
     return net
@@ -90,11 +90,13 @@ def _mvar_per_mw(load: Row) -> Any:
     return mvar and mvar / load["PMIN"]
 
 
-def _add_bare_references(tables: dict[str, Rows], case: MatpowerCase) -> None:
-    """With no generator at any reference bus, each is held at its own VM. A market gets no MW there."""
+def _add_bare_references(
+    tables: dict[str, Rows], case: MatpowerCase, voltages: dict[Fraction, Fraction]
+) -> None:
+    """With no source at any reference bus, each is held at its own VM. A market gets no MW there."""
     references = (bus for bus in case.buses if bus["BUS_TYPE"] == columns.REF)
     for number, bus in enumerate(references, 2 * len(case.generators) + 1):
-        voltage = {"vm_pu": bus["VM"], "va_degree": bus["VA"]}
+        voltage = {"vm_pu": voltages.get(bus["BUS_I"], bus["VM"]), "va_degree": bus["VA"]}
         tables["ext_grid"][number] = {"bus": bus["BUS_I"], "min_p_mw": 0, "max_p_mw": 0, **voltage}
         _add_cost(tables, "ext_grid", number, [Fraction(columns.POLYNOMIAL), ZERO, ZERO, ZERO])
 
