@@ -174,6 +174,9 @@ def assert_optimal_flows_problem(feeder, net, case):
 
 def assert_cost(der, row, *, exact):
     """pandapower turns the sign of a consumer's square term, and the side of its pieces."""
+    if not row[0, 0]:
+        assert not der.price_per_mwh and not der.steps
+        return
     if row[0, 0] == 1 and not (exact and row[0, 4:].any() and der.p_max_mw <= row[0, 2 + 2 * int(row[0, 3])]):
         return
     for mw in (der.p_min_mw, (der.p_min_mw + der.p_max_mw) / 2, der.p_max_mw):

@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import pairwise
 
 from tdverify.files.numbers import check_quantity, from_float
-from tdverify.grid.balanced.reader.elements import ZERO, Element, Network
+from tdverify.grid.balanced.reader.elements import ONE, ZERO, Element, Network
 from tdverify.grid.rounding import shorten
 
 CONSUMERS = ("load", "storage")  # pandapower counts what they draw as positive
@@ -118,7 +118,7 @@ def _rising(pieces: Pieces, at_zero: Fraction) -> Cost:
         *(min(prices[k : middle + 1]) for k in range(middle)),
         *(max(prices[middle : k + 1]) for k in range(middle, len(prices))),
     ]
-    convex = all(abs(new - old) <= _FLAT * max(abs(old), 1) for new, old in zip(held, prices, strict=True))
+    convex = all(abs(new - old) <= _FLAT * max(abs(old), ONE) for new, old in zip(held, prices, strict=True))
     changes = zip(pieces[1:], pairwise(held), strict=True)
     steps = tuple((mw, price) for (mw, _), (before, price) in changes if price > before)
     return Cost(held[0], steps, at_zero, convex=convex)
