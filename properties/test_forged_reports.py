@@ -160,6 +160,8 @@ def test_an_edit_is_rejected_or_named_or_changes_nothing_that_is_said(made, kind
             )
         else:  # other evidence, as good as the first, or a private detail
             assert name.startswith("private/") or name in ("evidence.json.gz", "claim.csv")
-            assert name != "private/circuit.json"
+            if name == "private/circuit.json":  # version 2 can hold all that version 1 can
+                forged, true = (json.loads((each / name).read_text()) for each in (folder, made / kind))
+                assert forged == true | {"format_version": 2}
             assert Folder(folder, None, False).model == Folder(made / kind, None, False).model
             assert name in ("evidence.json.gz", "claim.csv") or all(now[key] == before[key] for key in WORDS)

@@ -189,6 +189,11 @@ def test_claiming_an_old_version_does_not_hide_breaches_from_the_study(copy):
     assert "The region is not safe under AC" in " ".join(tdverify.check(folder, study=STUDIES["pq"]).findings)
 
 
+def test_an_old_report_may_not_gain_a_key(copy):
+    change(folder := copy("old"), "promises.0.complete", True)
+    assert "a key that no version wrote" in complaint(folder)
+
+
 def test_a_folder_opens_in_a_later_version_that_words_it_otherwise(made, monkeypatch):
     monkeypatch.setattr(folder_module, "__version__", "0.4.0")
     monkeypatch.setattr("tdverify.checks.verdict.statement._ADVICE", " Take care.")

@@ -15,13 +15,16 @@ _KEYS = {
     *("format", "format_version", "kind", "audience", "title", "verdict", "summary", "notices", "warnings"),
     *("checks", "promises", "region", "facts", "hashes", "page_sha256", "seed", "versions"),
 }
+_CHECK_KEYS = {"status", "summary", "figures", "thresholds"}
 
 
 def require_words(folder: Folder, made: Report) -> None:
     """`made` is today's report on the same facts. The stored one may have more notices, and nothing else."""
     report, later = folder.report, folder.is_later
     advice = ". A later tdverify made this folder: check it with that" * later
-    require(later or report.keys() <= _KEYS, "report.json has a key that no version wrote")
+    plain = report.keys() <= _KEYS and all(each.keys() == {"basis", "text"} for each in report["promises"])
+    plain &= all(each.keys() == _CHECK_KEYS for each in report["checks"].values())
+    require(later or plain, "report.json has a key that no version wrote")
     require(report["audience"] == "public", "report.json is not the public report")
 
     def hold(what: str, stated: Sequence[str], true: Sequence[str], *, no_others: bool = True) -> None:

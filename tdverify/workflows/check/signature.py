@@ -28,7 +28,8 @@ def confirm(folder: Folder) -> Iterator[str]:
     else:
         raise ProofError(f"{SIGNATURE} is for other files, or its key is not allowed to sign reports")
     others = unsigned_files(folder)
-    yield f"Signed by {principal}, with {key}."
+    name = principal.removeprefix("\ufeff")  # the mark that some editors put before a file's first line
+    yield f"Signed by {name}, with {key}."
     if others:
         yield unchecked(f"{listing(others)}, which the signature does not cover")
 
