@@ -58,6 +58,8 @@ def run_checks(
     whole = {key: task for key, task in tasks.items() if len(checks[key[0]].parts) == 1}
     tasks = whole | others | tasks  # the small parts last, to fill the gaps
     waiting = [("oracle", 0)] if oracle_stays_here(options) else []
+    if len(model.hours) == 1 and model.study.network.phases:  # this process's simulator holds that hour
+        waiting.append(("ac", 0))
     done: defaultdict[str, dict[int, Any]] = defaultdict(dict)
     try:
         for number, ((name, index), outcome) in enumerate(run_each(call, tasks, options.jobs, waiting), 1):
