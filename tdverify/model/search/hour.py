@@ -17,6 +17,7 @@ from tdverify.grid.limits import SOLUTION, Affine, SearchedRows, idle
 from tdverify.grid.variables import COST, Kind, Variable, of_kind
 from tdverify.model import HourModel
 from tdverify.model.linear import SearchRecord
+from tdverify.model.sampling.sampler import identity
 from tdverify.model.search.centre import safe_centre
 from tdverify.model.search.cuts import Cut, Cutter
 from tdverify.model.search.exchange import estimate_exchange, exchange_ranges, lacking_ties
@@ -32,6 +33,8 @@ _MEASURED = 5  # dispatches in a round, where each costs a solution of its own
 _WITHIN_REACH = -15.0  # cushions: a dispatch that is predicted further inside every limit is not measured
 _CONFIRMING = 1000  # dispatches; fewer on a path, on a large network, and under acting controls
 _CONFIRMING_PATH, _LEAST_CONFIRMING = 64, 10
+_WIDE_CUSHIONS = 2.5  # the more dimensions, the further the worst dispatch from the worst sample
+_CLIMBS, _CLIMBED = 4, 12  # rounds; and limits in each, and dispatches for each
 _CONFIRMED_QUANTITIES = 1_500_000
 _MOVED_BY = 4.0  # cushions, doubled for each row that a limit has: a smaller error moves a row in
 
@@ -61,6 +64,7 @@ class HourSearch:
         hidden = not (study.feeder.commitment or of_kind(self._free.kept, Kind.TIE_MVAR))
         self._spare = self._reach * [hidden and name.kind is Kind.DER_MVAR for name in flow.inputs]
         shaped = self._is_wide and base.certificate is None and not self._ties
+        self._gauge.cushions *= _WIDE_CUSHIONS if self._is_wide and len(flow.controls) < 2 else 1
         self._shapes = Shapes(base, flow.inputs, self._idle) if shaped else None
         self._cuts: list[Cut] = []
         self._exchange: dict[Variable, Affine] = {}
@@ -191,18 +195,18 @@ class HourSearch:
         predicted = self._gauge.predict(points)
         chosen: dict[int, int] = {}
         for index in np.argsort(-predicted.max(axis=1)).tolist():
-            known = _key(points[index]) in self._measured
+            known = identity(points[index]) in self._measured
             if predicted[index].max() > _WITHIN_REACH and not known:
                 chosen.setdefault(int(predicted[index].argmax()), index)
         return points[list(chosen.values())[:_MEASURED]]
 
     def _measure(self, points: Vector) -> list[Measure]:
-        fresh = [point for point in points if _key(point) not in self._measured]
+        fresh = [point for point in points if identity(point) not in self._measured]
         found = dict(
-            zip(map(_key, fresh), self._gauge.measure(np.array(fresh)) if fresh else [], strict=True)
+            zip(map(identity, fresh), self._gauge.measure(np.array(fresh)) if fresh else [], strict=True)
         )
         self._measured |= found if len(found) <= 2 * _MEASURED else {}
-        return [found.get(_key(point)) or self._measured[_key(point)] for point in points]
+        return [found.get(identity(point)) or self._measured[identity(point)] for point in points]
 
     def _cut_off(self, measures: Iterable[Measure], *, at_ends: bool = False) -> bool:
         fresh: list[Cut] = []
@@ -312,12 +316,32 @@ class HourSearch:
             points, batch = self._spread(probes, 2 * count), 2 * _MEASURED
             order = np.argsort(-self._gauge.predict(points).max(axis=1, initial=-np.inf))
             points = points[[*order[: count // 2], *self._random.permutation(order[count // 2 :])][:count]]
+        measures: list[Measure] = []
         for first in range(0, len(points), batch):
             self._last = self._gauge.measure(points[first : first + batch], real=True)
             if self._cut_off(self._last):
                 return None
-        return len(points)
+            measures += self._last
+        return None if not (probes.is_path or flow.is_slow) and self._climb(probes, measures) else len(points)
 
-
-def _key(point: Vector) -> bytes:
-    return (point.round(9) + 0.0).tobytes()
+    def _climb(self, probes: Probes, measures: list[Measure]) -> bool:
+        """From each near limit's worst dispatch to worse ones beside it. Returns whether any was cut off."""
+        steps = _CLIMBED // (1 if self._flow.screens and not self._flow.controls else 4)
+        for _ in range(_CLIMBS if measures and self._flow.limits else 0):
+            excess = np.array([each.excess for each in measures])
+            nearest = np.argsort(-excess.max(axis=0))
+            starts = {
+                int(excess[:, k].argmax()): k for k in nearest[::-1] if excess[:, k].max() > _WITHIN_REACH
+            }
+            worst = sorted(starts.items(), key=lambda each: -excess[each])[:steps]
+            around = [
+                probes.around(
+                    measures[at].point, self._gauge.aims(measures[at].point, np.array([k]))[0], steps
+                )
+                for at, k in worst
+            ]
+            self._last = self._gauge.measure(probes.dispatches(point for some in around for point in some))
+            if self._cut_off(self._last):
+                return True
+            measures = measures + self._last
+        return False

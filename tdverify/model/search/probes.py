@@ -1,7 +1,9 @@
 """Dispatches of a model as `recover` would give them, found by LP and with no projection."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +15,8 @@ from tdverify.grid.variables import COST, Kind, Variable, of_kind
 from tdverify.model import HourModel
 from tdverify.model.recovery.programs import Cheapest, ModelProgram
 from tdverify.model.recovery.recoverer import Recoverer
+from tdverify.model.sampling.sampler import identity
+from tdverify.support.errors import UndecidedError
 
 _MOST_KINKS = 400
 _HALF_TURN = 315.0  # in hundredths of a radian
@@ -61,6 +65,7 @@ class Probes:
         self._reach, self._recoverer = Reach(model), Recoverer(replace(model, readout=None))
         self._market = [name for name in model.kept if name != COST]
         self.is_empty, self.is_path = self._reach.along({}) is None, len(self._market) == 1
+        self._origins: dict[bytes, Vector] = {}  # by dispatch, its point
         self._units = np.array([unit(name) for name in self._market])
 
     def ends(self) -> Vector:
@@ -100,12 +105,8 @@ class Probes:
         aims = aims / np.abs(aims * [unit(name) for name in self._inputs]).max(axis=1, initial=1e-12)[:, None]
         directions = [dict(zip(self._inputs, aim, strict=True)) for aim in aims.tolist()]
         for number in range(count):
-            turn = self._random.standard_normal(len(self._market)) / self._units
             weights = dict(directions[self._random.integers(len(aims))]) if len(aims) and number % 2 else {}
-            scale = 10 ** self._random.uniform(-2, 0)
-            for name, weight in zip(self._market, (scale * turn).tolist(), strict=True):
-                weights[name] = weights.get(name, 0.0) + weight
-            directions.append(weights)
+            directions.append(self._turned(weights))
         return self._vertices(directions)
 
     def between(self, vertices: Vector, count: int) -> Vector:
@@ -118,20 +119,54 @@ class Probes:
         )
         return np.asarray(vertices[pairs[:, 0]] * (1 - shares) + vertices[pairs[:, 1]] * shares)
 
+    def around(self, dispatch: Vector, aim: Vector, count: int) -> Vector:
+        """Points of the boundary near that of a dispatch, each furthest in a direction near `aim`."""
+        if (point := self._origins.get(identity(dispatch))) is None:
+            return np.zeros((0, len(self._market)))
+        aim = aim / np.abs(aim * [unit(name) for name in self._inputs]).max(initial=1e-12)
+        columns, found = [self._reach.columns[name] for name in self._market], []
+        for _ in range(count):
+            radius = self._width * 10 ** self._random.uniform(-2, -0.3) * self._random.random(len(point))
+            self._near.solver.bound_columns(
+                columns, point / self._units - radius, point / self._units + radius
+            )
+            with suppress(UndecidedError):
+                found.append(
+                    self._near.along(self._turned(dict(zip(self._inputs, aim.tolist(), strict=True))))
+                )
+        return self._points(found)
+
     def dispatches(self, points: Iterable[Vector]) -> Vector:
         """Without repeats. The first tie's angle is the reference."""
         found = {}
-        for point in {(each.round(9) + 0.0).tobytes(): each for each in points}.values():
+        for point in {identity(each): each for each in points}.values():
             values = self._recoverer.recover(dict(zip(self._market, point.tolist(), strict=True))).values
             if values:
                 dispatch = np.array([values.get(name, 0.0) for name in self._inputs])
                 if angles := [k for k, name in enumerate(self._inputs) if name.kind is Kind.ANGLE]:
                     dispatch[angles] -= dispatch[angles[0]]
-                found[(dispatch.round(9) + 0.0).tobytes()] = dispatch
+                found[identity(dispatch)], self._origins[identity(dispatch)] = dispatch, point
         return np.reshape(list(found.values()), (len(found), len(self._inputs)))
 
-    def _vertices(self, directions: Iterable[Mapping[str, float]]) -> Vector:
-        states = [state for state in map(self._reach.along, directions) if state]
-        return np.reshape(
-            [[state[name] for name in self._market] for state in states], (-1, len(self._market))
+    @cached_property
+    def _near(self) -> Reach:
+        return Reach(self._model)
+
+    @cached_property
+    def _width(self) -> Vector:
+        return np.asarray(np.ptp(list(self._origins.values()), axis=0) / self._units + 1e-9)
+
+    def _turned(self, weights: dict[str, float]) -> dict[str, float]:
+        turn = (
+            10 ** self._random.uniform(-2, 0) * self._random.standard_normal(len(self._market)) / self._units
         )
+        for name, weight in zip(self._market, turn.tolist(), strict=True):
+            weights[name] = weights.get(name, 0.0) + weight
+        return weights
+
+    def _vertices(self, directions: Iterable[Mapping[str, float]]) -> Vector:
+        return self._points(map(self._reach.along, directions))
+
+    def _points(self, states: Iterable[Mapping[str, float] | None]) -> Vector:
+        found = [[state[name] for name in self._market] for state in states if state]
+        return np.reshape(found, (-1, len(self._market)))
