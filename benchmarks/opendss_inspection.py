@@ -2,7 +2,7 @@
 
 import random
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -68,11 +68,17 @@ class Inspection:
 
     def share(self, part: float) -> dict[str, float]:
         """Every DER this part of the way from idle to its most MW, at the Mvar nearest to zero."""
-        found = {}
+        powers = []
         for der in self.judge.ders:
             low, high = float(der["p_min_mw"]), float(der["p_max_mw"])
             high = min(high, float(der.get("s_max_mva") or np.inf) * abs(float(der.get("power_factor") or 1)))
-            mw = (1 - part) * min(max(0, low), high) + part * high
+            powers.append((1 - part) * min(max(0, low), high) + part * high)
+        return self.at(powers)
+
+    def at(self, powers: Iterable[float]) -> dict[str, float]:
+        """Every DER at its MW, and at its power factor or else the Mvar nearest to zero."""
+        found = {}
+        for der, mw in zip(self.judge.ders, powers, strict=True):
             if factor := float(der.get("power_factor") or 0):
                 mvar = mw * (1 - factor**2) ** 0.5 / factor
             else:

@@ -42,7 +42,8 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
         findings = tuple(f"hour {hour}: {cause}" for hour, cause in unproved.items())
         return CheckResult(Status.UNDECIDED, summary, figures, THRESHOLDS, findings)
     bands = [item for certificate in hours.values() for item in certificate["exchanges"].items()]
-    for prefix, unit in (("pb", "mw"), ("qb", "mvar")):
+    shown = re.search(rb"^keep .*\bpb_", files["model"], re.MULTILINE)  # envelopes show no exchange
+    for prefix, unit in (("pb", "mw"), ("qb", "mvar")) if shown else ():
         for side in ("below", "above"):
             widest = max(exact(band[side]) for state, band in bands if state.startswith(prefix))
             figures[f"exchange_{side}_estimate_{unit}"] = float(widest)
@@ -51,7 +52,6 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
 
 
 def summary_of_a_pass(figures: Mapping[str, Any], with_mvar: bool) -> str:
-    below, above = (figures[f"exchange_{side}_estimate_mw"] for side in ("below", "above"))
     errors = (
         " and with the forecast off in any way within its bounds,"
         if figures.get("covers_forecast_errors")
@@ -59,9 +59,14 @@ def summary_of_a_pass(figures: Mapping[str, Any], with_mvar: bool) -> str:
     )
     summary = (
         f"At every dispatch of the model,{errors} the AC equations have a solution within every voltage, "
-        f"current and tie limit. A tie's exchange is at most {below:g} MW below the model's estimate, and at "
-        f"most {above:g} MW above."
+        "current and tie limit."
     )
+    if "exchange_below_estimate_mw" in figures:
+        below, above = (figures[f"exchange_{side}_estimate_mw"] for side in ("below", "above"))
+        summary += (
+            f" A tie's exchange is at most {below:g} MW below the model's estimate, and at most "
+            f"{above:g} MW above."
+        )
     if with_mvar:
         below, above = (figures[f"exchange_{side}_estimate_mvar"] for side in ("below", "above"))
         summary += f" Its Mvar is at most {below:g} below, and {above:g} above."

@@ -5,6 +5,7 @@ from typing import Any
 
 from tdverify.checks import summaries
 from tdverify.checks.result import CheckResult, Status
+from tdverify.grid import View
 from tdverify.model import Model
 from tdverify.model.linear import SearchRecord
 from tdverify.model.search.hour import MAX_ROUNDS
@@ -21,15 +22,18 @@ def check_ac_safe(model: Model) -> CheckResult:
     figures: dict[str, Any] = {
         "rounds": max(each.rounds for each in records.values()),
         "searched_points": sum(each.solved for each in records.values()),
-        "tightened_limits": len({each["limit"] for each in margins}),
     }
-    for unit, suffix in (("p.u.", "pu"), ("MW", "mw"), ("Mvar", "mvar")):
-        sizes = [each["margin"] for each in margins if each["unit"] == unit]
-        figures[f"largest_margin_{suffix}"] = max([0.0, *sizes])
+    if model.study.view is not View.ENVELOPES:
+        figures["tightened_limits"] = len({each["limit"] for each in margins})
+        for unit, suffix in (("p.u.", "pu"), ("MW", "mw"), ("Mvar", "mvar")):
+            sizes = [each["margin"] for each in margins if each["unit"] == unit]
+            figures[f"largest_margin_{suffix}"] = max([0.0, *sizes])
     findings = tuple(f"hour {hour}: {fault}" for hour, each in records.items() for fault in each.faults)
     if failed := {hour: each for hour, each in records.items() if not each.confirmed}:
         summary = f"The search found no dispatch that is safe under AC in {name_hours(failed)}."
-        if unfinished := [hour for hour, each in failed.items() if each.rounds >= MAX_ROUNDS]:
+        if model.study.view is View.ENVELOPES:
+            summary = f"With every site idle the feeder is not safe under AC in {name_hours(failed)}."
+        elif unfinished := [hour for hour, each in failed.items() if each.rounds >= MAX_ROUNDS]:
             summary = f"Limits still break under AC after {MAX_ROUNDS} rounds in {name_hours(unfinished)}."
         return CheckResult(Status.FAIL, summary, figures, _THRESHOLDS, findings, {"margins": margins})
     costs = [*_costs(records)]

@@ -26,8 +26,8 @@ class CheckParts:
         return self.conclude([part() for part in self.parts])
 
 
-def by_hours(model: Model) -> Iterator[Model]:
+def by_hours(model: Model, count: int = HOURS_IN_A_PART) -> Iterator[Model]:
     """The model, a few hours at a time."""
     hours = list(model.hours.items())
-    for first in range(0, len(hours), HOURS_IN_A_PART):
-        yield replace(model, hours=dict(hours[first : first + HOURS_IN_A_PART]))
+    for first in range(0, len(hours), count):
+        yield replace(model, hours=dict(hours[first : first + count]))

@@ -11,6 +11,7 @@ PROOF = {  # by the region's kind
     "exact": "The region is the model's exact projection: nothing unsafe let in, nothing feasible left out.",
     "safe": "The region lies inside the model's projection: nothing unsafe is let in.",
 }
+PROOF_OF_ENVELOPES = "region.csv is exactly the box of the stored model, which the other checks judge."
 PROOF_IN_AN_AUDIT = "The true region, against which the claim is judged, is the model's exact projection."
 FINITE_DIFFERENCES = "finite differences of OpenDSS's solutions"
 
@@ -76,10 +77,13 @@ def in_market(*, cautious: bool) -> str:
 
 def ac(figures: Numbers, thresholds: Numbers) -> str:
     opening = f"At {figures['points']:,} sampled dispatches,"
+    solver = "OpenDSS" if "opendss_points" in figures else "pandapower"
+    if "aimed_limits" in figures:
+        return f"{opening} among them each near limit's own worst corner, {solver} finds no breach."
     if "breaching_points" in thresholds:  # the model is proved or searched, and any breach fails
         mean, worst = (figures.get(f"{which}_boundary_error_mw", 0) for which in ("mean", "worst"))
         return (
-            f"{opening} {'OpenDSS' if 'opendss_points' in figures else 'pandapower'} finds no breach. "
+            f"{opening} {solver} finds no breach. "
             f"A tie's exchange is off the model's by {mean:.2g} MW on average and {worst:.2g} MW at worst."
         )
     if "worst_voltage_error_percent" in figures:
@@ -95,9 +99,11 @@ def ac(figures: Numbers, thresholds: Numbers) -> str:
 
 def ac_safe(figures: Numbers, thresholds: Numbers) -> str:
     acting = ", wherever the controls came to rest" if figures.get("controls_act") else ""
+    rows = figures.get("tightened_limits")  # envelopes have none
+    standing = "" if rows is None else f"{count(rows, 'limit')} needed a row. "
     return (
         f"No limit breaks under AC at {count(figures['confirmed_points'], 'fresh point')}{acting}. "
-        f"{count(figures['tightened_limits'], 'limit')} needed a row. This is searched, not proved."
+        f"{standing}This is searched, not proved."
     )
 
 

@@ -1,9 +1,10 @@
 """Studies and their networks: reading them, solving them, and their limits."""
 
 from tdverify.grid.components import Branch, Bus, BusId, Der, Feeder, Hour, Margins, Storage, Tie
-from tdverify.grid.study import Allowance, CheckSettings, Formulation, Study, View
+from tdverify.grid.study import Allocation, Allowance, CheckSettings, Formulation, Study, View
 
 __all__ = [
+    "Allocation",
     "Allowance",
     "Branch",
     "Bus",

@@ -65,6 +65,11 @@ class PowerFlow:
         """As `solve`, with the slopes by the inputs."""
         raise NotImplementedError
 
+    def input_slopes(self, hour: int, values: Mapping[str, float], places: Indices) -> Vector | None:
+        """For the quantity at each place, a row of slopes by the `inputs`. A few may cost less than all."""
+        slopes = self.slopes(hour, values)
+        return None if slopes is None else np.array([slopes.gradient(place) for place in places.tolist()])
+
     def error_slopes(self, hour: int, values: Mapping[str, float], places: Indices) -> Vector | None:
         """For the quantity at each place, a row of slopes by the `errors`, with the controls held."""
         nudged = ({**values, name: values.get(name, 0.0) + _ERROR_STEP} for name in self.errors)

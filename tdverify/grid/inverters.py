@@ -102,6 +102,18 @@ def with_mvar_ranges(feeder: Feeder) -> Feeder:
     return replace(feeder, ders=tuple(map(narrowed, feeder.ders)))
 
 
+def with_fixed_mvar(feeder: Feeder) -> Feeder:
+    """The same feeder, in which each DER holds its power factor, or else the Mvar nearest to zero."""
+
+    def fixed(der: Der) -> Der:
+        if der.power_factor is not None:
+            return der
+        mvar = nearest_zero(der.q_min_mvar, der.q_max_mvar)
+        return replace(der, q_min_mvar=mvar, q_max_mvar=mvar, power_factor=None if mvar else Fraction(1))
+
+    return replace(feeder, ders=tuple(map(fixed, feeder.ders)))
+
+
 def rating_around(mva: Fraction, mw: Fraction, mvar: Fraction) -> Fraction | None:
     """A network file's rating of a unit, past any rounding of its set point. None if that is well outside."""
     if mw**2 + mvar**2 <= mva**2:

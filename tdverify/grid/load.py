@@ -8,12 +8,14 @@ from pathlib import Path
 
 from tdverify.files.text import read_bytes
 from tdverify.files.toml import read_toml
-from tdverify.grid import Formulation, Study
+from tdverify.grid import Formulation, Study, View
 from tdverify.grid.balanced.holding import held_buses
 from tdverify.grid.inputs.spec import read_spec
-from tdverify.grid.inverters import with_mvar_ranges
+from tdverify.grid.inverters import with_fixed_mvar, with_mvar_ranges
 from tdverify.grid.opendss.script.paths import is_script
 from tdverify.support.logs import quietly
+
+_ONE_ANGLE = "The envelopes hold with the ties at one angle, so not while the grid sends power through them."
 
 
 def kind_of(network: str, base: Path) -> str:
@@ -27,7 +29,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     with quietly(), read_toml(file) as top:
         spec = read_spec(top)
         kind = kind_of(spec.network, file.parent)
-        if spec.uncertainty and kind == "balanced" and spec.model != "ac":
+        if spec.uncertainty and kind == "balanced" and spec.model != "ac" and spec.view is not View.ENVELOPES:
             top.reject(
                 "uncertainty",
                 'is more than the paper\'s model can carry; set model = "ac", whose proof covers it',
@@ -36,6 +38,8 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         if spec.uncertainty and study and spec.model == "ac" and (held := held_buses(study.feeder)):
             cause = "has equal voltage limits, which no Mvar that is set before the error is known can keep"
             top.reject("uncertainty", f"bus {held[0].number} {cause}; widen them, or leave the table out")
+        if spec.view is View.ENVELOPES and study and not study.feeder.ders:
+            top.reject("view", 'is "envelopes", but the study has no DER to give one to')
     files = {"study": file, "ders": spec.ders, "profile": spec.profile}
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
     study = replace(
@@ -49,6 +53,12 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         allowance=spec.limits.allowance,
         input_hashes={**hashes, **study.input_hashes},
     )
+    if spec.view is View.ENVELOPES:  # which rest on AC power flow, by a proof or else by a search
+        searched = study.searched or not study.formulation.proved
+        study = replace(
+            study, feeder=with_fixed_mvar(study.feeder), allocation=spec.allocation, searched=searched
+        )
+        study = replace(study, notices=(*study.notices, *[_ONE_ANGLE] * (len(study.feeder.ties) > 1)))
     if study.allowance is None:
         return study
     from tdverify.grid.baseline import no_worse

@@ -35,6 +35,15 @@ class View(StrEnum):
     AGGREGATIONS = "aggregations"
     OFFER = "offer"
     PQ = "pq"
+    ENVELOPES = "envelopes"  # a box, which needs no projection: `model.envelopes` has the work
+
+
+class Allocation(StrEnum):
+    """How envelopes share the network's room among the sites."""
+
+    PROPORTIONAL = "proportional"
+    EQUAL = "equal"
+    MOST = "most"
 
 
 @dataclass(frozen=True)
@@ -80,6 +89,7 @@ class Study:
     notes: tuple[str, ...] = ()  # modelling decisions made while reading, for the private report
     formulation: Formulation = Formulation.PAPER
     view: View = View.DERS
+    allocation: Allocation = Allocation.PROPORTIONAL
     notices: tuple[str, ...] = ()  # what the first screen must say of the input; public
     active: bool = False  # regulators, capacitors, inverters' curves and protection answer the DERs
     allowance: Allowance | None = None  # None: the limits are strict
@@ -91,12 +101,9 @@ class Study:
 
     def power_flow(self) -> "PowerFlow":
         """What judges a dispatch: by its worst errors, and the worst state that acting controls rest in."""
-        from tdverify.grid.worst_flow import WorstFlow
+        from tdverify.grid.worst_flow import worst_flow
 
-        plant = self.plant()
-        return (
-            WorstFlow(plant, self.settings.seed, active=self.active) if self.active or plant.errors else plant
-        )
+        return worst_flow(self.plant(), self.settings.seed, active=self.active)
 
     def plant(self) -> "PowerFlow":
         """A power flow whose controls the caller places. Only under a proof does a DER hold a voltage."""

@@ -72,6 +72,11 @@ class WorstFlow(PowerFlow):
         return states
 
 
+def worst_flow(plant: PowerFlow, seed: int, *, active: bool) -> PowerFlow:
+    """The plant itself, if it has one state for each dispatch."""
+    return WorstFlow(plant, seed, active=active) if active or plant.errors else plant
+
+
 def worst_of(flow: PowerFlow, states: Sequence[Vector], bounds: Vector) -> Vector:
     """The first state, with each limited quantity at its value that is furthest out.
 

@@ -1,6 +1,6 @@
 """From a study to the model that is projected: formulated, viewed, and searched under AC if it asks."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -26,6 +26,11 @@ def build_model(
 
     A tangent, or a model of widened limits, that shuts out a safe idle dispatch gives way to the search.
     """
+    if study.view is View.ENVELOPES:
+        from tdverify.model.envelopes.build import envelope_hours
+
+        say(f"finding the envelopes of {count(len(study.feeder.hours), 'hour')}")
+        return _in_parts(study, partial(envelope_hours, study, seconds), jobs, "finished", say)
     if study.rows is not None:
         return with_stored_rows(base_model(study, jobs, say, seconds), study.rows)
     if not study.searched:
@@ -35,16 +40,28 @@ def build_model(
         study = replace(study, searched=True)
     base, hours = base_model(study, jobs, say, seconds), study.feeder.hours
     say(f"searching {count(len(hours), 'hour')} for breaches under AC")
+    return _in_parts(study, partial(_search, base), jobs, "searched", say)
+
+
+def _in_parts(
+    study: Study,
+    work: Callable[[Sequence[Hour]], dict[int, HourModel]],
+    jobs: int | None,
+    done: str,
+    say: Progress,
+) -> Model:
+    hours = study.feeder.hours
     parts = {first: hours[first : first + HOURS_IN_A_PART] for first in range(0, len(hours), HOURS_IN_A_PART)}
-    searched = (each for _, part in run_each(partial(_search, base), parts, jobs) for each in part.items())
-    found = dict(counting_hours(searched, len(hours), "searched", say))
+    made = (each for _, part in run_each(work, parts, jobs) for each in part.items())
+    found = dict(counting_hours(made, len(hours), done, say))
     return Model(study, {hour.number: found[hour.number] for hour in hours})
 
 
 def may_be_searched(study: Study) -> bool:
     """Then all its hours are searched or none, so they cannot be built apart."""
     needless_loss = study.allowance is not None or study.formulation is Formulation.TANGENT
-    return study.searched or (needless_loss and not (study.formulation.proved or study.feeder.margins))
+    in_parts = study.searched or study.view is View.ENVELOPES
+    return in_parts or (needless_loss and not (study.formulation.proved or study.feeder.margins))
 
 
 def base_model(

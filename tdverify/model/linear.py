@@ -42,6 +42,8 @@ class HourModel:
     about: Any = field(default=None, compare=False, repr=False)  # the dispatch at which it is a tangent
     rows: SearchedRows | None = field(default=None, compare=False, repr=False)  # those that a search gave
     search: "SearchRecord | None" = field(default=None, compare=False, repr=False)  # how it went, if just now
+    # Of envelopes: by a site's MW and whether it is the upper end, the limit that holds that end back.
+    held_by: Mapping[tuple[Variable, bool], Limit] = field(default_factory=dict, compare=False, repr=False)
     # If it is proved safe under AC: how far an exchange can be below and above the model's, and why.
     bands: Mapping[Variable, tuple[Fraction, Fraction]] = field(default_factory=dict)
     certificate: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)

@@ -9,7 +9,7 @@ from typing import Any, Self
 from tdverify.geometry import Point, Polyhedron
 from tdverify.geometry.engine import Projection
 from tdverify.geometry.lp.exact import Optimal, Program
-from tdverify.grid import Study
+from tdverify.grid import Study, View
 from tdverify.grid.variables import Kind, of_kind
 from tdverify.model import Model
 
@@ -30,6 +30,10 @@ class ProjectedModel:
     @property
     def study(self) -> Study | None:
         return self.model.study if self.model else None
+
+    @property
+    def of_envelopes(self) -> bool:
+        return bool(self.study and self.study.view is View.ENVELOPES)
 
     @cached_property
     def region(self) -> dict[int, Polyhedron]:
@@ -74,7 +78,7 @@ class ProjectedModel:
             "inequalities": len(region.inequalities),
             "equalities": len(region.equalities),
         }
-        if self.study is None or region.is_plainly_empty:
+        if self.study is None or self.of_envelopes or region.is_plainly_empty:
             return figures
         exchange = total_exchange(region)
         low, high = extent(Program(region), exchange)

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from tdverify.checks.verdict.decision import Checks
 from tdverify.checks.verdict.facts import Facts
 from tdverify.model.projected import ProjectedModel
-from tdverify.report import private_sections
+from tdverify.report import holding_back, private_sections
 from tdverify.report.content import Report, Section
 from tdverify.report.ends import find_ends, public_figures
 from tdverify.report.feeder_section import end_details, feeder_section
@@ -27,7 +27,7 @@ class Drawn:
 
 def drawn_sections(projected: ProjectedModel) -> Drawn:
     """These need no check's result, so they can be drawn while the checks run."""
-    if (model := projected.model) is None:
+    if (model := projected.model) is None or projected.of_envelopes:
         return Drawn()
     ends = find_ends(projected, model)
     figures = public_figures(projected, model.feeder, ends)
@@ -45,7 +45,14 @@ def region_report(
     drawn: Drawn | None = None,
 ) -> Report:
     """The public report, and around it what only the DSO sees."""
-    drawn = drawn or Drawn()
+    drawn, sites = drawn or Drawn(), list[Section]()
+    if projected.model and projected.of_envelopes:
+        sites += holding_back.private_section(projected.model)
+        counts, names = (
+            holding_back.counts(projected.model),
+            holding_back.details(projected.model),
+        )
+        drawn = Drawn(figures={"held_back": counts}, details={"held_back": names})
     seed = projected.study.settings.seed if projected.study and kind == "certification" else None
     capacity = {"capacity": projected.capacity} if projected.capacity else {}
     facts = Facts.of(projected, lp_largest_move_mw=lp_move, **drawn.figures, **capacity)
@@ -59,6 +66,7 @@ def region_report(
             *drawn.plots[1:],
             *private_sections.existing_section(existing),
             *public.sections[len(drawn.plots) :],
+            *sites,
             *private_sections.voltage_section(checks),
             *private_sections.margins_section(checks),
             *private_sections.notes_section(projected),

@@ -28,7 +28,7 @@ def voltage_section(checks: Mapping[str, CheckResult]) -> Iterator[Section]:
         table = _table_of(phases, "Under OpenDSS, by phase")
         errors = [plot_voltage_pairs(pairs, buses)] if pairs else []
         yield Section("Voltages by phase", [table, *profiles, *errors], private=True)
-    elif buses and "ac_proof" in checks:  # that model has no linear voltages: `recover` gives the AC state
+    elif buses and ("ac_proof" in checks or "aimed_limits" in checks["ac"].figures):  # no linear voltages
         yield Section("Voltages under AC", [plot_voltage_by_bus(buses, linear=False)], private=True)
     elif pairs and buses:
         plots = [plot_voltage_pairs(pairs, buses), plot_voltage_by_bus(buses)]

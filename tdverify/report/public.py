@@ -6,6 +6,7 @@ from typing import Literal
 from tdverify.checks.verdict.decision import Checks
 from tdverify.checks.verdict.facts import Facts
 from tdverify.checks.verdict.statement import conclude
+from tdverify.report import envelope_sections
 from tdverify.report.content import Report, Section
 from tdverify.report.figure_sections import capacity_section, files_section, range_section
 
@@ -20,6 +21,11 @@ def public_report(
 ) -> Report:
     """`plots` are `region_sections` of the facts. They take long, so the caller draws them when it suits."""
     statement = conclude(facts, checks)
+    sections = (
+        envelope_sections.public_sections(facts)
+        if facts.of_envelopes
+        else (*map(capacity_section, facts.capacity), range_section(facts.figures), files_section(facts))
+    )
     return Report(
         kind=kind,
         title=facts.title,
@@ -32,10 +38,5 @@ def public_report(
         seed=seed,
         region=facts.figures,
         facts=facts.stored(),
-        sections=(
-            *plots,
-            *map(capacity_section, facts.capacity),
-            range_section(facts.figures),
-            files_section(facts),
-        ),
+        sections=(*plots, *sections),
     )

@@ -69,7 +69,7 @@ def audit(
     _refuse_to_overwrite(inputs, Path(out))
     directory = results.open_folder(out)
     say(f"reading {source} and {claim}")
-    projected, keep = read_input(Path(source), options, say)
+    projected, keep = read_input(Path(source), options, say, audited=True)
     most = max(max_rows, MAX_CLAIM_ROWS)
     read = read_claim(claim, keep, projected.polyhedra.keys(), mapping=mapping, max_rows=most)
     hashes = {role: results.sha256(read_bytes(path)) for role, path in inputs.items()}

@@ -11,7 +11,7 @@ from typing import Any
 from tdverify.checks.oracle.process import head_start
 from tdverify.files.text import read_bytes
 from tdverify.geometry.engine import Projection
-from tdverify.grid import Study
+from tdverify.grid import Study, View
 from tdverify.grid.load import load_study
 from tdverify.model import Model
 from tdverify.model.build import with_hints
@@ -24,7 +24,7 @@ from tdverify.support.errors import InputError, Problem
 from tdverify.support.progress import Progress, silent
 from tdverify.workflows.certify_checks import oracle_stays_here, run_checks
 from tdverify.workflows.options import MAX_ROWS, MAX_SECONDS, Options
-from tdverify.workflows.project import model_in_budget, project_models, with_cause_of_emptiness
+from tdverify.workflows.project import model_in_budget, project_model, with_cause_of_emptiness
 from tdverify.workflows.results import Results, clear_folder, open_folder, proof_files, render, sha256
 
 MOST_SEARCHES = 3
@@ -71,6 +71,10 @@ def read_study(path: str | os.PathLike[str], options: Options) -> Study:
     if options.ac_safe and study.formulation.proved and not study.searched:
         cause = 'is "ac", which is proved safe under AC; leave out --ac-safe, which only searches'
         raise InputError(Problem(os.fspath(path), "model", cause))
+    if options.market is not None and study.view is View.ENVELOPES:
+        raise InputError(
+            Problem(os.fspath(path), "view", 'is "envelopes", which no market clears; leave out --market')
+        )
     settings = study.settings
     if options.seed is not None:
         settings = replace(settings, seed=options.seed)
@@ -102,7 +106,7 @@ def assess(study: Study, options: Options, say: Progress = silent) -> Results:
     """
     for left in reversed(range(MOST_SEARCHES)):
         model = model_in_budget(study, options, say)
-        results = conclude_on(model, project_models(model.polyhedra, model.kept, options, say), options, say)
+        results = conclude_on(model, project_model(model, options, say), options, say)
         checks = results.report.checks
         missed = checks["ac"].details.get("breaches") if "ac_safe" in checks and "ac" in checks else None
         if not (left and missed and checks["ac_safe"].status == "pass"):

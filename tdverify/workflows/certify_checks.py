@@ -13,6 +13,7 @@ from tdverify.checks.objective.check import conclude_objective, objective_parts
 from tdverify.checks.oracle.check import check_oracle
 from tdverify.checks.parts import CheckParts
 from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.verdict.of_envelopes import INAPPLICABLE
 from tdverify.model import Model
 from tdverify.model.projected import ProjectedModel
 from tdverify.support.errors import UndecidedError
@@ -43,10 +44,11 @@ def run_checks(
     if projected.empty_hours:
         nothing = CheckResult(Status.SKIPPED, "Not run, because the region is empty.")
         results |= {name: nothing for name in CHECKS if name != "proof"}
+    inapplicable = INAPPLICABLE if projected.of_envelopes else ()
     checks = {
         name: make()
         for name, make in _checks(model, projected, files, options).items()
-        if name not in results
+        if name not in (*results, *inapplicable)
     }
     say(f"checking {', '.join(checks) or 'nothing'}")
     tasks: dict[tuple[str, int], Callable[[], Any]] = {
@@ -57,7 +59,7 @@ def run_checks(
     others = {("", index): work for index, work in enumerate(beside)}
     whole = {key: task for key, task in tasks.items() if len(checks[key[0]].parts) == 1}
     tasks = whole | others | tasks  # the small parts last, to fill the gaps
-    waiting = [("oracle", 0)] if oracle_stays_here(options) else []
+    waiting = [("oracle", 0)] if oracle_stays_here(options) and not inapplicable else []
     if len(model.hours) == 1 and model.study.network.phases:  # this process's simulator holds that hour
         waiting.append(("ac", 0))
     done: defaultdict[str, dict[int, Any]] = defaultdict(dict)
@@ -73,7 +75,7 @@ def run_checks(
     except UndecidedError as error:
         results = dict.fromkeys(checks, crashed(error)) | results
     order = CHECKS[0], "ac_proof", *CHECKS[1:], "ac_safe"
-    ordered = {name: results[name] for name in order if name in results}
+    ordered = {name: results[name] for name in order if name in results and name not in inapplicable}
     return ordered, [done[""][index] if index in done[""] else work() for index, work in enumerate(beside)]
 
 

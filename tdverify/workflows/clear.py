@@ -9,6 +9,7 @@ from pathlib import Path
 from tdverify.checks.result import Status
 from tdverify.geometry import Region
 from tdverify.geometry.engine import project_hours
+from tdverify.grid import View
 from tdverify.grid.load import load_study
 from tdverify.market import compare as comparing
 from tdverify.market.auction import Auction, Clearing, Schedule
@@ -108,6 +109,9 @@ def clear(
 def _model_behind(study: Path, submitted: Path | None) -> Model:
     """The model that was certified with a submitted region, wherever one made again might differ."""
     loaded = load_study(study)
+    if loaded.view is View.ENVELOPES:
+        cause = 'is "envelopes", whose sites act alone, so no market can dispatch them; choose another view'
+        raise InputError(Problem(str(study), "view", cause))
     if submitted is not None:
         folder = submitted.parent
         if (folder / PATHS["margins"]).exists() or loaded.searched or not loaded.formulation.repeatable:

@@ -5,13 +5,17 @@ from pathlib import Path
 
 from tdverify.geometry import Region
 from tdverify.geometry.ine import REGION_TITLE, format_region_ine
-from tdverify.model.formats import offer
+from tdverify.model.formats import envelopes, offer
 from tdverify.model.formats.lp_export import format_lp
 from tdverify.proof import ac_checker, audit_checker, checker
 
 PATHS = checker.FILES | checker.OPTIONAL_FILES | ac_checker.FILES  # a run owns these names
 AUDIT_PATHS = audit_checker.FILES | audit_checker.WITNESS_FILES  # and an audit these too
-EXPORT_PATHS = {"region_ine": "region.ine", "offer": "offer.csv"}  # only some runs write these
+EXPORT_PATHS = {
+    "region_ine": "region.ine",
+    "offer": "offer.csv",
+    "envelopes": "envelopes.csv",
+}  # only some runs write these
 ALL_PATHS = PATHS | AUDIT_PATHS | EXPORT_PATHS
 
 # The files that are made from region.csv alone. `check` makes each again.
@@ -20,7 +24,7 @@ EXPORTS: dict[str, Callable[[Region], str]] = {
     "region_ine": format_region_ine,
     "offer": offer.format_offer,
 }
-_OPENINGS = (REGION_TITLE.encode(), ",".join(offer.COLUMNS).encode())
+_OPENINGS = (REGION_TITLE.encode(), *(",".join(each.COLUMNS).encode() for each in (offer, envelopes)))
 
 
 def earlier_exports(directory: Path) -> Iterator[Path]:

@@ -12,10 +12,11 @@ from tdverify.files.text import ending, read_bytes
 from tdverify.geometry import Polyhedron
 from tdverify.geometry.engine import Budget, Projection, project_hours
 from tdverify.geometry.ine import read_ine
-from tdverify.grid import Study
+from tdverify.grid import Study, View
 from tdverify.grid.variables import Kind, of_kind
 from tdverify.model import Model
 from tdverify.model.build import build_model
+from tdverify.model.envelopes.hour import project_box
 from tdverify.model.formats.lp_rounding import largest_move_mw
 from tdverify.model.projected import ProjectedModel
 from tdverify.report.content import Report
@@ -57,7 +58,10 @@ def project(
     say(f"reading {source}")
     projected, keep = read_input(Path(source), options, say)
     clear_folder(directory)
-    projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
+    if projected.model:
+        projected = replace(projected, projections=project_model(projected.model, options, say))
+    else:
+        projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
     say("checking the proof")
     projected = with_cause_of_emptiness(projected)
     files = proof_files(projected)
@@ -75,6 +79,12 @@ def project(
     results = render("projection", projected, files, checks, exports, lp_move=move)
     results.write(directory)
     return results.report
+
+
+def project_model(model: Model, options: Options, say: Progress = silent) -> dict[int, Projection]:
+    if model.study.view is View.ENVELOPES:
+        return {number: project_box(hour) for number, hour in model.hours.items()}
+    return project_models(model.polyhedra, model.kept, options, say)
 
 
 def project_models(
@@ -131,7 +141,9 @@ def with_cause_of_emptiness(projected: ProjectedModel) -> ProjectedModel:
     return replace(projected, model=replace(projected.model, study=study))
 
 
-def read_input(source: Path, options: Options, say: Progress) -> tuple[ProjectedModel, Sequence[str]]:
+def read_input(
+    source: Path, options: Options, say: Progress, *, audited: bool = False
+) -> tuple[ProjectedModel, Sequence[str]]:
     """The input, not yet projected, and the variables to keep."""
     suffix = ending(source)
     if suffix == ".ine":
@@ -143,5 +155,9 @@ def read_input(source: Path, options: Options, say: Progress) -> tuple[Projected
         raise InputError(Problem(str(source), "", "is neither a study (.toml) nor a polyhedron (.ine)"))
     from tdverify.grid.load import load_study
 
-    model = model_in_budget(load_study(source), options, say)
+    study = load_study(source)
+    if audited and study.view is View.ENVELOPES:
+        cause = 'is "envelopes", which have no one true region to judge a claim against; choose another view'
+        raise InputError(Problem(str(source), "view", cause))
+    model = model_in_budget(study, options, say)
     return ProjectedModel.of(model, {}), model.kept

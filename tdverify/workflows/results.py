@@ -3,16 +3,18 @@
 import hashlib
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.proof import check_proof
-from tdverify.checks.result import CheckResult
+from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.summaries import PROOF_OF_ENVELOPES
 from tdverify.files.atomic import write_atomically
 from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.formats.envelopes import format_envelopes
 from tdverify.model.formats.margins import format_margins
 from tdverify.model.formats.offer import is_curve
 from tdverify.model.formats.region import format_region
@@ -91,10 +93,11 @@ def ac_calls(
 
 
 def check_proof_files(files: Mapping[str, bytes], projected: ProjectedModel, jobs: int | None) -> CheckResult:
-    processes = min(worker_count(jobs), len(projected.region))
-    return check_proof(
-        files["model"], files["proof"], files["region"], kind=projected.kind, processes=processes
-    )
+    stored = files["model"], files["proof"], files["region"]
+    if projected.of_envelopes:  # in one process, since nearly all the work is to read region.csv
+        found = check_proof(*stored)
+        return replace(found, summary=PROOF_OF_ENVELOPES) if found.status is Status.PASS else found
+    return check_proof(*stored, kind=projected.kind, processes=min(worker_count(jobs), len(projected.region)))
 
 
 def render(
@@ -110,6 +113,9 @@ def render(
     """Add region.lp, any offer.csv, the other `exports`, and the report that names each file by its hash."""
     roles = ["region_lp", *exports, *(["offer"] if is_curve(projected.variables) else [])]
     files = {**files, **{role: EXPORTS[role](projected.region).encode() for role in roles}}
+    if projected.study and projected.of_envelopes:
+        spellings = {der.name: der.label for der in projected.study.feeder.ders}
+        files["envelopes"] = format_envelopes(projected.region, spellings).encode()
     hashes = {role: sha256(content) for role, content in files.items()}
     return Results(files, region_report(kind, projected, checks, hashes=hashes, lp_move=lp_move, drawn=drawn))
 

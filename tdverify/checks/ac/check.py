@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from tdverify.checks import summaries
-from tdverify.checks.ac import held, witness
+from tdverify.checks.ac import envelopes, held, witness
 from tdverify.checks.ac.phases import by_phase
 from tdverify.checks.parts import CheckParts, by_hours
 from tdverify.checks.result import CheckResult, Status
 from tdverify.geometry import Region
-from tdverify.grid import CheckSettings
+from tdverify.grid import CheckSettings, View
 from tdverify.grid.breaches import Breach
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.variables import Kind, of_kind
@@ -36,9 +36,13 @@ def check_ac(model: Model, region: Region) -> CheckResult:
 def ac_parts(model: Model, region: Region) -> CheckParts:
     """`check_ac` in parts. Raises InputError if the region is not over the model's hours and variables."""
     require_match(model, region)
-    parts: list[Callable[[], Any]] = [partial(_sample_hours, some, region) for some in by_hours(model)]
+    sample, hours, try_acting = _sample_hours, by_hours(model), held.let_controls_act
+    if model.study.view is View.ENVELOPES:
+        sample, try_acting = envelopes.sample_hours, envelopes.let_controls_act
+        hours = by_hours(model, envelopes.HOURS_IN_A_PART)
+    parts: list[Callable[[], Any]] = [partial(sample, some, region) for some in hours]
     if model.study.network.has_controls and not model.study.active:
-        parts.append(partial(held.let_controls_act, model, region))
+        parts.append(partial(try_acting, model, region))
     return CheckParts(parts, partial(_conclude, model))
 
 
@@ -68,6 +72,8 @@ def _conclude(model: Model, parts: Sequence[AcStatistics | held.Trials]) -> Chec
     figures = _figures(stats, flow.solver)
     if model.certificates:  # its readout gives a flow at the branch's start, and the power flow at either end
         figures = {key: value for key, value in figures.items() if not key.endswith("flow_error_mw")}
+    if study.view is View.ENVELOPES:
+        figures["aimed_limits"] = stats.counts["aimed"]  # each counts in every hour in which it had a corner
     if "outside_band_points" in thresholds:
         figures["outside_band_points"] = stats.counts["outside_band"]
     if is_witness:

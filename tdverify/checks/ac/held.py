@@ -24,6 +24,10 @@ class Trials:
     points: int = 0
     findings: list[str] = field(default_factory=list)  # one for each point that breaks a limit
 
+    def add(self, model: Model, hour: int, dispatches: Sequence[Mapping[str, float]]) -> None:
+        self.points += len(dispatches)
+        self.findings += (f"hour {hour}: {each}" for each in _faults(model, hour, dispatches))
+
 
 def let_controls_act(model: Model, region: Region) -> Trials:
     """In the hours of the most export and of the most import."""
@@ -37,9 +41,7 @@ def let_controls_act(model: Model, region: Region) -> Trials:
     for number in sorted(hours):
         (sampler, _, low, high), recoverer = ends[number], Recoverer(model.hours[number])
         points = (recoverer.recover(sampler.dispatch(low + share * (high - low))) for share in SHARES)
-        dispatches = [each.values for each in points if each.values]
-        trials.points += len(dispatches)
-        trials.findings += (f"hour {number}: {each}" for each in _faults(model, number, dispatches))
+        trials.add(model, number, [each.values for each in points if each.values])
     return trials
 
 

@@ -8,7 +8,7 @@ from tdverify.checks import summaries
 from tdverify.checks.result import Status
 from tdverify.grid.flow import LEAST_BREACH
 from tdverify.model import HourModel, Model
-from tdverify.model.sampling.ac_samples import AcSamples
+from tdverify.model.sampling.ac_samples import Samples
 from tdverify.model.sampling.ac_statistics import AcStatistics
 
 
@@ -18,7 +18,7 @@ def thresholds(model: Model) -> dict[str, float]:
     return dict.fromkeys(("breaching_points", *["outside_band_points"] * bool(banded)), 0)
 
 
-def outside_band(samples: AcSamples, model: HourModel) -> int:
+def outside_band(samples: Samples, model: HourModel) -> int:
     """How many dispatches have an exchange beyond the proved band around the model's."""
     columns = [samples.flow.quantities.index(name) for name in model.bands]
     below, above = np.array(list(model.bands.values()), dtype=float).reshape(-1, 2).T

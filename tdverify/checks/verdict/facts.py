@@ -20,6 +20,7 @@ class StudyFacts:
 
     formulation: str = "paper"
     view: str = "ders"
+    allocation: str = ""  # of envelopes
     active_controls: bool = False
     hides_ders: bool = False
     shows_storage: bool = False
@@ -43,9 +44,10 @@ class StudyFacts:
         return cls(
             formulation=study.formulation.name.lower(),
             view=study.view.value,
+            allocation=study.allocation.value * (study.view == "envelopes"),
             active_controls=study.active,
             hides_ders=hides,
-            shows_storage=not hides and any(der.storage for der in ders),
+            shows_storage=not hides and study.view != "envelopes" and any(der.storage for der in ders),
             free_offer=bool(ders)
             and COST in model.kept
             and not any(der.price_per_mwh or der.steps for der in ders),
@@ -96,6 +98,10 @@ class Facts:
     def stored(self) -> dict[str, Any]:
         """`facts` in report.json."""
         return {"study": asdict(self.study) if self.study else None}
+
+    @property
+    def of_envelopes(self) -> bool:
+        return bool(self.study and self.study.view == "envelopes")
 
     @property
     def variables(self) -> tuple[str, ...]:

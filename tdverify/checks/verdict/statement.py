@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tdverify.checks.result import Status
-from tdverify.checks.verdict import forecast, under_ac
+from tdverify.checks.verdict import forecast, of_envelopes, under_ac
 from tdverify.checks.verdict.decision import Checks, counted, decide, oracle_excused, passed
 from tdverify.checks.verdict.facts import Facts, StudyFacts
 from tdverify.checks.verdict.promise import Basis, Promise
@@ -46,6 +46,8 @@ def conclude(facts: Facts, checks: Checks) -> Statement:
 def headline(facts: Facts, checks: Checks) -> str:
     if facts.empty_hours and decide(checks, empty=True) is Status.UNDECIDED:
         return f"{checks['ac_proof'].summary} That does not show that AC allows none."
+    if facts.empty_hours and facts.of_envelopes:
+        return f"There are no envelopes in {name_hours(facts.empty_hours)}: the idle feeder is not safe."
     if facts.empty_hours:
         if "ac_safe" in checks:
             return f"The region is empty in {name_hours(facts.empty_hours)}: no safe dispatch was found."
@@ -59,6 +61,10 @@ def headline(facts: Facts, checks: Checks) -> str:
     ]
     if faults:
         return " ".join(["This region is not certified.", *faults, *unsafe_under_ac(checks)])
+    if facts.of_envelopes:
+        return "This pass is for held controls only. " * bool(
+            _undone_by_controls(checks)
+        ) + of_envelopes.outcome(checks)
     proved = "The region is proved exact" if facts.kind == "exact" else "The region is proved safe, not exact"
     if "ac_safe" in checks:
         proved = "A search, which is no proof, finds no breach under AC"
@@ -96,7 +102,9 @@ def notices(facts: Facts, checks: Checks) -> Iterator[str]:
     yield from forecast.notices(facts, checks)
     if "ac_proof" in checks and (hours := checks["ac_proof"].figures.get("idle_left_out_in")):
         yield f"The idle feeder is safe, but too near a limit to be proved so in {name_hours(hours)}."
-    if facts.safe_hours:
+    if facts.of_envelopes:
+        yield from map(Remark, of_envelopes.remarks(checks))
+    elif facts.safe_hours:
         yield (
             f"Safe region, not the exact one: the budget ran out in {name_hours(facts.safe_hours)}, so "
             f"feasible dispatches may be left out."
@@ -119,6 +127,9 @@ def notices(facts: Facts, checks: Checks) -> Iterator[str]:
 
 def promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
     """Only a check that passed promises anything."""
+    if facts.study and facts.of_envelopes:
+        yield from of_envelopes.promises(facts.study, checks)
+        return
     model = "the linear model" if facts.study else "the input"
     model = "the AC-proved linear model" if "ac_proof" in checks else model
     model = "the searched linear model" if "ac_safe" in checks else model

@@ -8,7 +8,7 @@ from typing import Any
 
 from tdverify.files.text import quote, suggest
 from tdverify.files.toml import TomlTable
-from tdverify.grid import Allowance, BusId, CheckSettings, View
+from tdverify.grid import Allocation, Allowance, BusId, CheckSettings, View
 from tdverify.grid.bus_names import as_bus
 from tdverify.grid.components import Uncertainty
 
@@ -69,6 +69,7 @@ class Spec:
     commitment: bool
     model: str
     view: View
+    allocation: Allocation
     generators: str
     active: bool  # `controls`
     close_lines: Selection
@@ -92,7 +93,8 @@ def read_spec(top: TomlTable) -> Spec:
         profile=top.path("profile") if top.text("profile", default="") else None,
         commitment=top.flag("commitment", default=False),
         model=_choice(top, "model", ("paper", "ac"), "paper"),
-        view=_view(top),
+        view=(view := _view(top)),
+        allocation=_allocation(top, view),
         generators=_choice(top, "generators", ("fixed", "ders"), ""),
         active=_choice(top, "controls", ("held", "active"), "held") == "active",
         close_lines=_branches(top, "close_lines"),
@@ -123,9 +125,17 @@ def _choice(section: TomlTable, key: str, words: Sequence[str], default: str) ->
 def _view(top: TomlTable) -> View:
     view = _choice(top, "view", [each.value for each in View], "ders")
     if view != "ders" and top.flag("commitment", default=False):
-        cause = "hides the DERs, so it cannot carry their commitment"
+        cause = "hides the DERs" if view != View.ENVELOPES else "is for sites that act alone"
+        cause += ", so it cannot carry their commitment"
         top.reject("view", f'{quote(view)} {cause}; remove commitment, or use view = "ders"')
     return View(view)
+
+
+def _allocation(top: TomlTable, view: View) -> Allocation:
+    if top.has("envelopes") and view is not View.ENVELOPES and top.accepted("view"):
+        top.reject("envelopes", 'has no effect without view = "envelopes"')
+    words = [each.value for each in Allocation]
+    return Allocation(_choice(top.section("envelopes"), "allocation", words, Allocation.PROPORTIONAL))
 
 
 def _allowance(section: TomlTable) -> Allowance | None:

@@ -15,7 +15,7 @@ from tdverify.grid.flow import PowerFlow
 from tdverify.grid.limits import Limit, limits
 from tdverify.grid.opendss.data import Devices
 from tdverify.grid.opendss.session import Session
-from tdverify.grid.opendss.simulator import ERROR_STEP, Phasors
+from tdverify.grid.opendss.simulator import ERROR_STEP, NUDGE_MW, Phasors
 from tdverify.grid.slopes import Slopes, Tangent
 from tdverify.grid.variables import HUNTING, Kind
 from tdverify.support.errors import UndecidedError
@@ -84,13 +84,21 @@ class OpenDssFlow(PowerFlow):
             dispatch[: len(self.inputs)], Tangent(*map(self._quantities, found)), currents, self._owners
         )
 
+    def input_slopes(self, hour: int, values: Mapping[str, float], places: Indices) -> Vector | None:
+        return self._few_slopes(hour, values, places, by_errors=False)
+
     def error_slopes(self, hour: int, values: Mapping[str, float], places: Indices) -> Vector | None:
-        """From the transposed balance of currents, so the work grows with the places, not the errors."""
+        return self._few_slopes(hour, values, places, by_errors=True)
+
+    def _few_slopes(
+        self, hour: int, values: Mapping[str, float], places: Indices, *, by_errors: bool
+    ) -> Vector | None:
+        """From the transposed balance of currents, so the work grows with the places, not the columns."""
         voltages = np.unique(places[places < len(self.feeder.buses)])
         ends = np.flatnonzero(np.isin(self._owners, places))
         tie = len(self.feeder.buses) + len(self.feeder.conductors)
-        nudged = self.session(hour).error_slopes(
-            *self._given(values), voltages, ends, bool(np.any(places > tie + 1))
+        nudged = self.session(hour).few_slopes(
+            *self._given(values), voltages, ends, bool(np.any(places > tie + 1)), by_errors
         )
         if nudged is None:
             return None
@@ -103,7 +111,7 @@ class OpenDssFlow(PowerFlow):
             return np.abs(state.currents_percent[self._owners[ends] == place]).max(axis=0)
 
         above, below = (np.array([row(state, place) for place in places.tolist()]) for state in nudged)
-        return np.asarray((above - below) / (2 * ERROR_STEP))
+        return np.asarray((above - below) / (2 * (ERROR_STEP if by_errors else NUDGE_MW)))
 
     def session(self, hour: int) -> Session:
         """OpenDSS, holding this hour's circuit."""

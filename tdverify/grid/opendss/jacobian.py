@@ -29,17 +29,19 @@ class Jacobian:
 
     def moves(self) -> Any:
         """At the present solution: a column for each DER's MW, and then for each one's Mvar."""
-        volts = self._signals.volts.copy()
-        size, (start, end) = len(volts) - 1, self._legs
-        amps, per_mw = (
-            1e6 * self._shares / (volts[start] - volts[end]).conj(),
-            np.zeros((size + 1, self._count), complex),
-        )
-        np.add.at(per_mw, (start, self._owners), amps)
-        np.add.at(per_mw, (end, self._owners), -amps)
-        injected = np.hstack([per_mw[1:], -1j * per_mw[1:]])
+        injected = self.injected().toarray()
         real, imaginary = np.split(self._factors().solve(np.vstack([injected.real, injected.imag])), 2)
         return real + 1j * imaginary
+
+    def injected(self) -> Any:
+        """The amperes into each node, with the same columns, at the present volts."""
+        from scipy import sparse
+
+        volts, (start, end) = self._signals.volts, self._legs
+        amps = 1e6 * self._shares / (volts[start] - volts[end]).conj()
+        entries = np.r_[amps, -amps], (np.r_[start, end], np.tile(self._owners, 2))
+        per_mw = sparse.csr_array(entries, shape=(len(volts), self._count))[1:]
+        return sparse.hstack([per_mw, -1j * per_mw], format="csr")
 
     def responses(self, injected: Any, direct: Any) -> Callable[[int], Any]:
         """For a signal's place, its change by each column of amperes that are `injected` into the nodes."""
@@ -51,7 +53,8 @@ class Jacobian:
         def response(place: int) -> Any:
             row = self._signals.by_volts(place)
             wanted = np.array([np.r_[row.real, -row.imag], np.r_[row.imag, row.real]]).T
-            return parts @ factors.solve(wanted, trans="T") @ [1, 1j] + direct[[place]].toarray()[0]
+            change = parts @ factors.solve(wanted, trans="T") @ [1, 1j]
+            return change if direct is None else change + direct[[place]].toarray()[0]
 
         return response
 

@@ -91,8 +91,8 @@ class Session:
         found: tuple[Phasors, Phasors] | None = self._ask("slopes", dispatch, positions)
         return found
 
-    def error_slopes(self, *request: Any) -> list[Phasors] | None:
-        found: list[Phasors] | None = self._ask("error_slopes", *request)
+    def few_slopes(self, *request: Any) -> list[Phasors] | None:
+        found: list[Phasors] | None = self._ask("few_slopes", *request)
         return found
 
     def _ask(self, *request: Any) -> Any:

@@ -30,7 +30,7 @@ FEW_ITERATIONS = 25  # and of any other
 CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's default holds only near 1 p.u.
 
 
-_NUDGE_MW, _OUTWARDS_PU = 1e-5, 0.01
+NUDGE_MW, _OUTWARDS_PU = 1e-5, 0.01
 _SMOOTH_MODELS = (1, 2, 5)  # of a load, at the edges of its voltage range
 _KEEP_FACTORS = 2  # ReuseSymbolicFactorization: a tap or a capacitor changes only its own entries
 _ALL = slice(None)
@@ -143,19 +143,26 @@ class Simulator:
             self._signals.volts[1:] = volts[1:] + move
             changes.append(self._signals.read() - signals)
         self._signals.volts[:] = volts
-        nudges = _NUDGE_MW * np.reshape(changes, (len(changes), len(signals))).T
+        nudges = NUDGE_MW * np.reshape(changes, (len(changes), len(signals))).T
         above, below = (self._measure(signals[:, None] + way * nudges) for way in (1, -1))
-        return state, Phasors(*((a - b) / (2 * _NUDGE_MW) for a, b in zip(above, below, strict=True)))
+        return state, Phasors(*((a - b) / (2 * NUDGE_MW) for a, b in zip(above, below, strict=True)))
 
-    def error_slopes(
-        self, dispatch: Vector, positions: Vector | None, voltages: Indices, ends: Indices, devices: bool
+    def few_slopes(
+        self,
+        dispatch: Vector,
+        positions: Vector | None,
+        voltages: Indices,
+        ends: Indices,
+        devices: bool,
+        by_errors: bool,
     ) -> list[Phasors] | None:
-        """These voltages and currents, and any `devices`, with each error a step up and then a step down."""
+        """These voltages and currents, and any `devices`, with each error or input a step up, then down."""
         if self.solve(dispatch, positions, 0, self._tolerance_pu) is None:
             return None
-        signals, count = self._signals.read(), len(self._connections.uncertain)
-        response = self._balance().responses(*self._errors.injected())
-        steps = (ERROR_STEP, -ERROR_STEP)
+        signals, balance = self._signals.read(), self._balance()
+        injected, direct = self._errors.injected() if by_errors else (balance.injected(), None)
+        response, count = balance.responses(injected, direct), injected.shape[1]
+        steps = (ERROR_STEP, -ERROR_STEP) if by_errors else (NUDGE_MW, -NUDGE_MW)
         return [
             self._measure(Nudged(signals, response, count, step), voltages, ends, devices) for step in steps
         ]

@@ -1,6 +1,6 @@
 """Existence: the domain in pieces, each with a box of remainders that maps into itself."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class _Cover:
                 return "sum", named(names, found.multipliers[0])
         matrix = np.vstack([rows.matrix, *cases.values()])
         bounds = StateBounds(system, names, matrix, rows.box, np.arange(system.states), MOST_PIVOTS)
-        states, remainders = _inflated(system, bounds)
+        states, remainders = inflated(system, bounds.given)
         if remainders is None:
             voltages = [name.startswith("v ") for name in system.exact.states]
             return int(np.where(voltages, states.low, np.inf).argmin())
@@ -118,12 +118,12 @@ def _flows(system: FloatEquations, voltage: int) -> Floats:
     return np.asarray((flows * np.sqrt(system.stress(voltage))[:, None]).reshape(-1, system.width + 1))
 
 
-def _inflated(system: FloatEquations, bounds: StateBounds) -> tuple[Box, Box | None]:
+def inflated(system: FloatEquations, states_of: Callable[[Box], Box]) -> tuple[Box, Box | None]:
     """The states, with a box of remainders that the equations map into itself, or None if it runs away."""
     start = system.remainders.at(system.flat)[0]
     box = Box(start, start)
     for _ in range(MOST_INFLATIONS):
-        states = bounds.given(box)
+        states = states_of(box)
         if not system.remainders.are_defined(states) or states.high.max() > 1e6:
             break
         image = system.remainders.within(states)

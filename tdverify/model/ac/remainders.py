@@ -149,8 +149,10 @@ class Remainders:
 
     def __init__(self, exact: Equations, column: Mapping[str, int]) -> None:
         self.names = [name[0] + name[2:] if name in exact.tilts else name for name in exact.remainders]
-        tilts = [[slope / UNIT for slope in exact.tilts.get(name, (0, 0, 0))] for name in exact.remainders]
-        self.tilts = np.reshape(tilts, (-1, 3)).T
+        self.tilts = np.zeros((3, len(self.names)))
+        for index, name in enumerate(exact.remainders):
+            if name in exact.tilts:
+                self.tilts[KINDS[name[0]].used, index] = [slope / UNIT for slope in exact.tilts[name]]
         padded = [
             [column[name] for name in (given[0], given[0], *given)[-3:]]
             for given in exact.remainders.values()

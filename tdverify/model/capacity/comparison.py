@@ -40,7 +40,7 @@ def compare(projected: ProjectedModel, *, with_ac: bool) -> list[dict[str, Any]]
 
 
 def _comparisons(projected: ProjectedModel, with_ac: bool) -> Iterator[dict[str, Any]]:
-    if (model := projected.model) is None or projected.empty_hours:
+    if (model := projected.model) is None or projected.empty_hours or projected.of_envelopes:
         return
     study, number = model.study, projected.shown_hour
     hour = next(hour for hour in model.feeder.hours if hour.number == number)

@@ -107,7 +107,7 @@ class Recoverer:
         values: dict[str, float] = {name: found[name] for name in self._given.variables if found}
         if values and self.model.readout:
             values = {**self.model.readout(values), **values}
-        reference = Kind.ANGLE.of(self._ties[0].element)
+        reference = Kind.ANGLE.of(self._ties[0].element if self._ties else "")  # envelopes show no tie
         if values and reference in dispatch and reference not in self.model.kept:
             for angle in of_kind(values, Kind.ANGLE):
                 values[angle] += float(dispatch[reference])
@@ -133,7 +133,7 @@ class Recoverer:
         pairs = {tie.element: (state[tie], given[tie]) for tie in self._ties}
         gaps = {bus: carried - dispatched for bus, (carried, dispatched) in pairs.items()}
         # Mvar can move MW from one tie to another, but cannot mend the feeder's balance.
-        steering = min(gaps.values()) < -least and max(gaps.values()) > least
+        steering = min(gaps.values(), default=0) < -least and max(gaps.values()) > least
         spent = tuple(
             limit
             for limit in self.model.limits

@@ -1,6 +1,6 @@
 """The linear and AC states at many dispatches of one hour's region."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -28,22 +28,58 @@ def _tour(points: Vector) -> list[int]:
     return order
 
 
-class AcSamples:
-    """Visits dispatches with the Mvar that `recover` gives on `model`, and keeps what it finds.
+class Samples:
+    """`points`, `linear` and `ac` have an entry for each dispatch, the last two over `flow.quantities`.
 
-    `points`, `linear` and `ac` have an entry for each dispatch, the last two over `flow.quantities`.
     Where the power flow did not converge, the entry of `ac` is all NaN, as is a quantity of
     `linear` that the model lacks.
     """
 
-    def __init__(self, flow: PowerFlow, model: HourModel, hour: int, sampler: Sampler) -> None:
-        self.flow, self.hour, self.sampler = flow, hour, sampler
+    def __init__(self, flow: PowerFlow, hour: int, variables: Sequence[str]) -> None:
+        self.flow, self.hour, self.bounds, self._names = flow, hour, flow.bounds(hour), variables
         self.points: list[Vector] = []
         self.linear: list[Vector] = []
         self.ac: list[Vector] = []
         self.unrecovered = 0  # points that break the linear model's own limits
         self.fractional = 0  # points with a status between 0 and 1
         self.solved = 0  # by `flow.solve`, and not only screened
+
+    def dispatch(self, point: Vector) -> dict[str, float]:
+        return dict(zip(self._names, point.tolist(), strict=True))
+
+    def values(self, index: int) -> Mapping[str, float]:
+        """What the power flow is given at one of the points. Empty if that is not known."""
+        raise NotImplementedError
+
+    def diverged(self) -> list[int]:
+        return [index for index, state in enumerate(self.ac) if np.isnan(state).all()]
+
+    def confirm(self, indices: set[int]) -> None:
+        """Solve these in full, and all the rest unless they agree with what was screened."""
+        if not self._solve_again(indices):
+            self._solve_again(set(range(len(self.points))) - indices)
+
+    def or_unknown(self, state: Vector | None) -> Vector:
+        return np.full(len(self.flow.quantities), np.nan) if state is None else state
+
+    def _solve_again(self, indices: Iterable[int]) -> bool:
+        """Replace these entries by those of `flow.solve`, and say whether they all agreed."""
+        agreed, close = True, np.array([AGREEMENT * max(weight(name), 1.0) for name in self.flow.quantities])
+        for index in sorted(indices):
+            values = self.values(index)
+            state = self.or_unknown(self.flow.solve(self.hour, values) if values else None)
+            agreed &= bool(np.isclose(state, self.ac[index], rtol=0, atol=close, equal_nan=True).all())
+            self.ac[index] = state
+            self.solved += 1
+        return agreed
+
+
+class AcSamples(Samples):
+    """Visits dispatches with the Mvar that `recover` gives on `model`, and keeps what it finds."""
+
+    def __init__(self, flow: PowerFlow, model: HourModel, hour: int, sampler: Sampler) -> None:
+        super().__init__(flow, hour, sampler.variables)
+        self.sampler = sampler
         self._recoverer = Recoverer(model)
         # Kept of each recovery: the rest can be thousands of values.
         self._variables = (*model.variables, *of_kind(flow.quantities, Kind.DER_MVAR))
@@ -51,8 +87,12 @@ class AcSamples:
         self._seen: set[bytes] = set()
         statuses = of_kind(model.kept, Kind.STATUS)
         self._statuses = [sampler.variables.index(name) for name in statuses]
-        self._agreement = np.array([AGREEMENT * max(weight(name), 1.0) for name in flow.quantities])
-        self.bounds = flow.bounds(hour)
+
+    def dispatch(self, point: Vector) -> dict[str, float]:
+        return self.sampler.dispatch(point)
+
+    def values(self, index: int) -> Mapping[str, float]:
+        return self._values[index]
 
     def cover(self) -> None:
         """Visit interior points, each voltage's and flow's extremes, every facet, and random vertices."""
@@ -73,7 +113,7 @@ class AcSamples:
             self._recover(self._with_whole_statuses(point, direction))
         while fresh := self._values[len(self.ac) : len(self.ac) + SCREENED_AT_ONCE]:
             states = iter(self.flow.screen(self.hour, [values for values in fresh if values]))
-            self.ac += [self._or_unknown(next(states) if values else None) for values in fresh]
+            self.ac += [self.or_unknown(next(states) if values else None) for values in fresh]
 
     def visit_vertices(self, directions: Vector) -> None:
         if len(directions):
@@ -95,9 +135,6 @@ class AcSamples:
             self.linear.append(np.full(len(self.flow.quantities), np.nan))
             self.linear[-1][list(known)] = list(known.values())
 
-    def diverged(self) -> list[int]:
-        return [index for index, state in enumerate(self.ac) if np.isnan(state).all()]
-
     def confirm_records(self) -> None:
         """Solve in full each dispatch at which a voltage, a flow or an error is at its extreme."""
         if not self.flow.screens:
@@ -111,21 +148,7 @@ class AcSamples:
         signed = [k for k in columns if self.flow.quantities[k].kind is not Kind.LOADING]
         scores = np.column_stack([ac[:, columns], -ac[:, signed], *worst_errors])
         records = set(np.nan_to_num(scores, nan=-np.inf).round(8).argmax(axis=0).tolist())
-        if not self._solve_again(records):
-            self._solve_again(set(range(len(self.points))) - records)
-
-    def _solve_again(self, indices: Iterable[int]) -> bool:
-        """Replace these entries by those of `flow.solve`, and say whether they all agreed."""
-        agreed = True
-        for index in sorted(indices):
-            values = self._values[index]
-            state = self._or_unknown(self.flow.solve(self.hour, values) if values else None)
-            agreed &= bool(
-                np.isclose(state, self.ac[index], rtol=0, atol=self._agreement, equal_nan=True).all()
-            )
-            self.ac[index] = state
-            self.solved += 1
-        return agreed
+        self.confirm(records)
 
     def _with_whole_statuses(self, point: Vector, direction: Vector) -> Vector:
         """A market clears whole statuses. Round them, and take a vertex if that leaves the region."""
@@ -144,6 +167,3 @@ class AcSamples:
     def _is_fractional(self, point: Vector) -> bool:
         statuses = point[self._statuses]
         return bool(self._statuses and np.any(np.abs(statuses - np.round(statuses)) > RESOLUTION))
-
-    def _or_unknown(self, state: Vector | None) -> Vector:
-        return np.full(len(self.flow.quantities), np.nan) if state is None else state

@@ -11,7 +11,7 @@ from tdverify.grid.breaches import Breach
 from tdverify.grid.flow import LEAST_BREACH, PowerFlow
 from tdverify.grid.limits import Limit
 from tdverify.grid.variables import HUNTING, Kind
-from tdverify.model.sampling.ac_samples import AcSamples
+from tdverify.model.sampling.ac_samples import Samples
 
 PAIRS_AN_HOUR = 2000
 
@@ -71,9 +71,9 @@ class AcStatistics:
                 setattr(whole, name, held | value if isinstance(value, set) else held + value)
         return whole
 
-    def add(self, samples: AcSamples) -> None:
+    def add(self, samples: Samples) -> None:
         lost = samples.diverged()
-        self.diverged += [(samples.hour, samples.sampler.dispatch(samples.points[k])) for k in lost]
+        self.diverged += [(samples.hour, samples.dispatch(samples.points[k])) for k in lost]
         self.counts.update(
             points=len(samples.points),
             solved=samples.solved,
@@ -123,7 +123,7 @@ class AcStatistics:
         shown = pairs[np.r_[extremes, spread]]
         self.voltage_pairs.append(shown[np.isfinite(shown).all(axis=1)])
 
-    def _add_breaches(self, samples: AcSamples, points: Vector, ac: Vector) -> None:
+    def _add_breaches(self, samples: Samples, points: Vector, ac: Vector) -> None:
         flow, excess = samples.flow, samples.flow.excess(ac, samples.bounds)
         broken = excess > LEAST_BREACH
         self.counts["breaching"] += int(broken.any(axis=1).sum())
@@ -131,7 +131,7 @@ class AcStatistics:
         for k in sorted(np.flatnonzero(broken.any(axis=0)), key=lambda k: -excess[:, k].max()):
             worst = excess[:, k].argmax()
             breach = Breach(flow.limits[k], float(ac[worst, flow.limited[k]]), float(samples.bounds[k]))
-            dispatch = samples.sampler.dispatch(points[worst])
+            dispatch = samples.dispatch(points[worst])
             self.breaches.append(WorstBreach(samples.hour, breach, int(broken[:, k].sum()), dispatch))
 
 

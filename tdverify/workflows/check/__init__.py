@@ -13,6 +13,7 @@ from typing import Literal
 from tdverify.proof.checker import ProofError
 from tdverify.workflows.check import (
     ac_proof,
+    envelopes,
     evidence,
     exports,
     facts,
@@ -35,6 +36,7 @@ LINKS: tuple[Link, ...] = (
     projection.confirm,
     evidence.confirm,
     exports.confirm,
+    envelopes.confirm,
     verdict.confirm,
     facts.confirm,
     figures.confirm,

@@ -1,7 +1,7 @@
 """The AC certificate leads from the stored circuit to the stored model, and the report claims no more."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.result import Status
@@ -42,9 +42,20 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
     """
     from tdverify.model import Model
     from tdverify.model.ac.formulation import hour_model
+    from tdverify.model.views import apply_view
+
+    certificates = stored_certificates(folder, study)
+    try:
+        hours = {h.number: hour_model(study, h, certificates[str(h.number)]) for h in study.feeder.hours}
+    except (AcProofError, StopIteration) as error:
+        raise ProofError(f"the AC proof is malformed ({error})") from None
+    return apply_view(Model(study, hours))
+
+
+def stored_certificates(folder: Folder, study: "Study") -> dict[str, Any]:
+    """By the hour's number in text. Raises ProofError unless the stored circuit is the study's."""
     from tdverify.model.ac.stored_circuit import stored_circuit
     from tdverify.model.ac.widening import foreign_limit
-    from tdverify.model.views import apply_view
 
     require("ac_proof" in folder.roles, f'{folder.source} has model = "ac", but the folder has no AC proof')
     stored, own = (
@@ -58,8 +69,6 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
     )
     require(not differing, f"the stored circuit is not that of {folder.source}: it differs in {differing}")
     try:
-        certificates = read_proof(folder.read("ac_proof"))
-        hours = {h.number: hour_model(study, h, certificates[str(h.number)]) for h in study.feeder.hours}
-    except (AcProofError, OSError, EOFError, StopIteration) as error:
+        return read_proof(folder.read("ac_proof"))
+    except (AcProofError, OSError, EOFError) as error:
         raise ProofError(f"the AC proof is malformed ({error})") from None
-    return apply_view(Model(study, hours))

@@ -25,11 +25,14 @@ _MEASURES = r"range of total DER MW|range of MW at boundary bus \S+|value over p
 
 def confirm(folder: Folder) -> Iterator[str]:
     stated, of_study = folder.report["region"], folder.facts.study is not None
+    further = FURTHER[folder.report["kind"]]
+    if folder.facts.of_envelopes:  # which show no exchange
+        of_study, further = False, {"lp_largest_move_mw", "held_back"}
     require(len(stated["hours"]) == len(folder.region), "the report has an hour twice")
     require(
         stated["variables"] == list(folder.facts.variables), "the report's variables are not region.csv's"
     )
-    odd, lossy = stated.keys() - {"kind", "variables", "hours"} - FURTHER[folder.report["kind"]], []
+    odd, lossy = stated.keys() - {"kind", "variables", "hours"} - further, []
     for hour in stated["hours"]:
         figures = _figures(folder.region[hour["hour"]], of_study)
         require_figures(hour, figures, "region.csv")

@@ -37,7 +37,9 @@ def _worded(folder: Folder, name: str, check: CheckResult) -> CheckResult:
         return replace(check, summary=folder.ac_summary)
     if check.status is not Status.PASS or name in QUESTIONS:
         return check
-    if name == "proof":
+    if name == "proof" and folder.facts.of_envelopes:
+        summary = summaries.PROOF_OF_ENVELOPES
+    elif name == "proof":
         summary = summaries.PROOF_IN_AN_AUDIT if folder.is_audit else summaries.PROOF[folder.facts.kind]
     elif name == "ac_proof":
         summary = summary_of_a_pass(check.figures, bool(of_kind(folder.facts.variables, Kind.TIE_MVAR)))

@@ -27,14 +27,18 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
     """The study's model with the stored rows. Raises ProofError if they were searched on other files."""
     from tdverify.model.build import base_model, with_stored_rows
 
-    ours, theirs = study.input_hashes, folder.report["hashes"]
-    other = listing(role for role in ours if role != "study" and ours[role] != theirs.get(role))
-    require(not other, f"the stored model is not that of {folder.source}: it was searched on another {other}")
+    require_same_inputs(folder, study)
     if not study.formulation.proved:
         return with_stored_rows(base_model(study), study.rows or {})
     proved = ac_proof.stored_model(folder, study)
     hours = {number: hour.unviewed or hour for number, hour in proved.hours.items()}
     return with_stored_rows(replace(proved, hours=hours), study.rows or {})
+
+
+def require_same_inputs(folder: Folder, study: "Study") -> None:
+    ours, theirs = study.input_hashes, folder.report["hashes"]
+    other = listing(role for role in ours if role != "study" and ours[role] != theirs.get(role))
+    require(not other, f"the stored model is not that of {folder.source}: it was searched on another {other}")
 
 
 def run_again(folder: Folder, model: "Model") -> Iterator[str]:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from tdverify.files.text import listing, read_bytes
 from tdverify.geometry import Polyhedron, Region, Row
 from tdverify.geometry.ine import read_ine
-from tdverify.grid import Formulation
+from tdverify.grid import Formulation, View
 from tdverify.proof.checker import require
-from tdverify.workflows.check import ac_proof, facts, searched
+from tdverify.workflows.check import ac_proof, envelopes, facts, searched
 from tdverify.workflows.check.folder import Folder, model_polyhedra, unchecked
 
 if TYPE_CHECKING:
@@ -32,7 +32,11 @@ def confirm(folder: Folder) -> Iterator[str]:
         yield from facts.confirm_by_study(folder, model)
         yield from searched.run_again(folder, model)
         rounded = study.formulation is Formulation.TANGENT and not model.rows
-        if folder.is_current and folder.report["kind"] == "certification" and not rounded:
+        if (
+            folder.is_current
+            and folder.report["kind"] == "certification"
+            and not (rounded or folder.facts.of_envelopes)
+        ):
             from tdverify.workflows.check.ends import require_ends
 
             require_ends(folder, model)
@@ -57,6 +61,13 @@ def bound_model(folder: Folder, study: "Study") -> tuple["Model", str]:
         f'the stored model has an AC proof, so is not that of {folder.source}, which lacks model = "ac"',
     )
     require(not study.searched or study.rows is not None, f"{folder.source} needs a search, and had none")
+    if study.view is View.ENVELOPES:
+        model = envelopes.stored_model(folder, study)
+        require_rows(folder, model.polyhedra, model.kept)
+        return (
+            model,
+            f"The envelopes hold the idle point, and lie within the sites' ranges, of {folder.source}.",
+        )
     if study.rows is not None:
         model = searched.stored_model(folder, study)
         require_rows(folder, model.polyhedra, model.kept)

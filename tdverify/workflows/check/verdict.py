@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from tdverify.checks.result import CheckResult, Status
 from tdverify.checks.summaries import OF_A_PASS
 from tdverify.checks.verdict.decision import decide
+from tdverify.checks.verdict.of_envelopes import INAPPLICABLE
 from tdverify.grid.variables import Kind, of_kind
 from tdverify.proof.audit_checker import QUESTIONS
 from tdverify.proof.checker import require
@@ -64,7 +65,9 @@ def _kind(folder: Folder, empty: bool) -> tuple[str, list[str]]:
         not searched or "margins" in folder.roles, "the report has the check `ac_safe`, but names no margins"
     )
     if folder.report["checks"].keys() & {"oracle", *_SAMPLED}:
-        return "certification", [*CHECKS, *searched]
+        inapplicable = INAPPLICABLE if folder.facts.of_envelopes else ()
+        require(folder.checks.keys().isdisjoint(inapplicable), "the report has a check that does not apply")
+        return "certification", [*(name for name in CHECKS if name not in inapplicable), *searched]
     return "projection", ["proof", *searched]
 
 

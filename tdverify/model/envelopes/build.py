@@ -1,0 +1,99 @@
+"""A study's envelopes in every hour: searched under AC, or proved, or proved within what was searched."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from tdverify.geometry.engine.budget import Budget, Meter
+from tdverify.geometry.lp.box import Box
+from tdverify.grid import Hour, Study
+from tdverify.grid.limits import Affine, Limit, SearchedRows
+from tdverify.grid.variables import Kind
+from tdverify.model.ac.equations import FloatEquations, SingularError
+from tdverify.model.ac.limit_names import GAIN, clash, estimated_limit
+from tdverify.model.ac.rows import NoProofError
+from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.envelopes.hour import box_model, certificate_rows
+from tdverify.model.envelopes.prover import BoxProver
+from tdverify.model.envelopes.search import BoxSearch
+from tdverify.model.envelopes.sites import Sites
+from tdverify.model.linear import HourModel, SearchRecord
+from tdverify.proof.ac_checker import Equations
+
+Causes = Sequence[Sequence[Limit | None]]  # by side and site
+
+
+def envelope_hours(study: Study, seconds: float | None, hours: Sequence[Hour]) -> dict[int, HourModel]:
+    """Each starts from the last. An AC proof may take `seconds` for each."""
+    flow = study.plant() if study.searched else None
+    found, search, last = {}, None, None
+    for hour in hours:
+        sites = Sites(study.feeder, hour)
+        box: Box | str = sites.own
+        causes: Causes = [[None] * len(sites.names)] * 2
+        record = None
+        if sites.unable:
+            box = f"the least {sites.unable[0]} is above its most"
+            record = SearchRecord(0, 0, 0, (box,))
+        elif flow:
+            search = BoxSearch(study, flow, hour, search)
+            searched, causes, record = search.run()
+            box = searched or record.faults[0]
+        if isinstance(box, str):
+            model = box_model(study, hour, box, {"unproved": box} if study.formulation.proved else None)
+        elif study.formulation.proved:
+            model, last = _proved(study, hour, sites, box, causes, last, seconds)
+        else:
+            model = _with_causes(box_model(study, hour, sites.exact(box), None), causes)
+        found[hour.number] = replace(model, rows=SearchedRows(), search=record) if flow else model
+    return found
+
+
+def _proved(
+    study: Study,
+    hour: Hour,
+    sites: Sites,
+    within: Box,
+    causes: Causes,
+    start: Box | None,
+    seconds: float | None,
+) -> tuple[HourModel, Box | None]:
+    """`causes` are those of the box that it lies `within`."""
+    meter = Meter(Budget(seconds=seconds), f"hour {hour.number}: the search for an AC proof")
+    circuit, ders = stored_circuit(study, [hour.number]), study.feeder.ders
+    equations, labels = Equations(circuit, hour.number), {der.name: der.label for der in ders}
+    fixed = dict.fromkeys(equations.dispatch, (0.0, 0.0))
+    fixed |= {Kind.DER_MVAR.of(der.name): (float(der.q_min_mvar),) * 2 for der in ders}
+    try:
+        with np.errstate(all="ignore"):
+            prover = BoxProver(FloatEquations(equations), study.allocation, sites, fixed, meter.check_time)
+            box, names, certificate = prover.prove(within, start)
+    except SingularError:
+        cause = "the network's linear equations have no single solution"
+        return box_model(study, hour, cause, {"unproved": cause}), None
+    except NoProofError as error:
+        cause = error.cause or f"with every site idle, {clash(error.limits, circuit, labels)}"
+        return box_model(study, hour, cause, {"unproved": cause}), None
+    nothing = Affine({}, Fraction(0))
+    limits = {
+        name: estimated_limit(name or GAIN, nothing, circuit, labels) for name in {*names[0], *names[1]}
+    }
+    narrowed = (np.array(box) != np.array(within)).tolist()
+    causes = [
+        [limits[name] if less else cause for name, less, cause in zip(*side, strict=True)]
+        for side in zip(names, narrowed, causes, strict=True)
+    ]
+    model = box_model(study, hour, sites.exact(box), certificate)
+    certificate["rows"] = certificate_rows(model, equations.dispatch)
+    return _with_causes(model, causes), box
+
+
+def _with_causes(model: HourModel, causes: Causes) -> HourModel:
+    ends = (
+        (name, upper, cause)
+        for upper in (False, True)
+        for name, cause in zip(model.kept, causes[upper], strict=True)
+    )
+    return replace(model, held_by={(name, upper): cause for name, upper, cause in ends if cause})
