@@ -79,8 +79,8 @@ def feeder_network(drawn, *, pieces, above):
             "max_p_mw": 5,
             "min_q_mvar": -2,
             "max_q_mvar": 2,
-            "min_vm_pu": 0.9,
-            "max_vm_pu": 1.1,
+            "min_vm_pu": 0.93,
+            "max_vm_pu": 1.07,
         }
         pp.create_gen(net, hub, 4.0, 1.03, **limits)
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.92, 1.08
@@ -174,7 +174,7 @@ def assert_optimal_flows_problem(feeder, net, case):
 
 def assert_cost(der, row, *, exact):
     """pandapower turns the sign of a consumer's square term, and the side of its pieces."""
-    if not row[0, 0]:
+    if not row[0, 3]:
         assert not der.price_per_mwh and not der.steps
         return
     if row[0, 0] == 1 and not (exact and row[0, 4:].any() and der.p_max_mw <= row[0, 2 + 2 * int(row[0, 3])]):
