@@ -1,13 +1,19 @@
 """Prove networks safe under AC, and print the figures behind docs/reference/performance.md.
 
-    python -m benchmarks.ac_proof [NAME ...]
+    python -m benchmarks.ac_proof [--errors] [NAME ...]
 
 `case69:8:2` has 8 synthetic DERs at load buses drawn with seed 2, of four times the load in all.
 Where no dispatch is proved, a global search says how near AC itself comes to the limits.
+`--errors` certifies studies with and without [uncertainty], side by side so that both meet the same machine.
 """
 
 import argparse
+import json
+import os
 import random
+import shutil
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
@@ -44,14 +50,28 @@ CROWDED = tuple(
     for seed in range(5)
 )
 HEADER = ("network", "total MW", "each tie", "value", "rows", "made (s)", "checked (s)", "`ac`")
+ERRORS = "\n[uncertainty]\nload_percent = 5\ngeneration_percent = 5\nvoltage_pu = 0.005\n"
+UNCERTAIN = ("one-tie", "two-ties", "cigre-mv", "simbench-offer")
+ERRORS_HEADER = ("study", "AC allows", "proved", "kept", "AC, if exact", "CPU s", "if exact", "ratio")
+OFFER = """network = "simbench:1-MV-rural--2-sw"
+generators = "ders"
+view = "offer"
+boundary = [{ bus = 0, p_max_mw = 60, q_max_mvar = 30 }]
+"""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", default=(*CASES, *CROWDED, *STUDIES, *SIMBENCH, *MATPOWER.split()), metavar="NAME"
-    )
-    names = parser.parse_args().names
+    parser.add_argument("--errors", action="store_true")
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    given = parser.parse_args()
+    if given.errors:
+        print(_line(ERRORS_HEADER), _line(("---",) * len(ERRORS_HEADER)), sep="\n")
+        for name in given.names or UNCERTAIN:
+            with tempfile.TemporaryDirectory() as folder:
+                print(_line((f"`{name}`", *_with_errors(name, Path(folder)))), flush=True)
+        return
+    names = given.names or (*CASES, *CROWDED, *STUDIES, *SIMBENCH, *MATPOWER.split())
     build_model(study_of("one-tie", Path()))  # so that no import is timed
     threadpool_limits(1)
     print(_line(HEADER), _line(("---",) * len(HEADER)), sep="\n")
@@ -62,6 +82,33 @@ def main() -> None:
 
 def _line(cells: tuple[str, ...]) -> str:
     return f"| {' | '.join(cells)} |"
+
+
+def _with_errors(name: str, folder: Path) -> tuple[str, ...]:
+    """Ranges of total DER MW, and the CPU time of the whole command."""
+    text, runs = OFFER, {}
+    if name != "simbench-offer":
+        source = FIXTURES / name if name in STUDIES else FIXTURES.parent / "cases" / name
+        text = (shutil.copytree(source, folder, dirs_exist_ok=True) / "study.toml").read_text()
+    for label, table in (("off", ERRORS), ("exact", "")):
+        (study := folder / f"{label}.toml").write_text(f'model = "ac"\n{text}{table}')
+        command = [sys.executable, "-m", "tdverify", "certify", str(study), "--out", str(folder / label)]
+        runs[label] = subprocess.Popen([*command, "--jobs", "1"], stdout=subprocess.DEVNULL)
+    ends = [os.wait4(run.pid, 0) for run in runs.values()]
+    if any(status for _, status, _ in ends):
+        return ("did not pass",)
+    reports = (json.loads((folder / label / "private" / "report.json").read_text()) for label in runs)
+    off, exact = (report["region"]["capacity"][0]["measures"][0] for report in reports)
+    spans = [f"{high - low:.3f}" for low, high in (off["reference"], off["region"], exact["reference"])]
+    slow, quick = (usage.ru_utime + usage.ru_stime for _, _, usage in ends)
+    return (
+        *spans[:2],
+        f"{off['kept_percent']:.1f}%",
+        spans[2],
+        f"{slow:.0f}",
+        f"{quick:.0f}",
+        f"{slow / quick:.1f}",
+    )
 
 
 def study_of(name: str, folder: Path) -> Study:
