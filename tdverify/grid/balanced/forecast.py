@@ -80,11 +80,14 @@ class Forecast:
         if table == "ward":
             return cells("ps_mw") + 1j * cells("qs_mvar")
         if table == "motor":
-            mw = cells("pn_mech_mw") * cells("loading_percent") / cells("efficiency_percent")
-            power = mw + 1j * mw * np.sqrt(1 / cells("cos_phi") ** 2 - 1)
-        else:
-            power = cells("p_mw") + 1j * cells("q_mvar")
-        return power * cells("scaling") * (-1 if table == "sgen" else 1)
+            mw = (
+                cells("pn_mech_mw")
+                * cells("scaling")
+                * cells("loading_percent")
+                / cells("efficiency_percent")
+            )
+            return mw + 1j * np.abs(mw) * np.sqrt(1 / cells("cos_phi") ** 2 - 1)
+        return (cells("p_mw") + 1j * cells("q_mvar")) * cells("scaling") * (-1 if table == "sgen" else 1)
 
     def _cells(self, hour: int, table: str, column: str) -> Floats:
         hourly = self._network.hourly.get(hour, {})

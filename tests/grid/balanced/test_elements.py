@@ -75,6 +75,7 @@ CHANGES = {
     "fixed generator": lambda net: pp.create_sgen(net, 3, 0.3, 0.1, scaling=0.5),
     "storage": lambda net: pp.create_storage(net, 3, 0.1, 1, q_mvar=0.04),
     "motor": lambda net: pp.create_motor(net, 3, 0.1, 0.8, efficiency_percent=80, loading_percent=70),
+    "motor that generates": lambda net: pp.create_motor(net, 3, -0.1, 0.8),
     "ward": lambda net: pp.create_ward(net, 3, 0.05, 0.02, 0.03, -0.08),
     "boundary voltage": changed("ext_grid", vm_pu=1.03),
 }

@@ -43,7 +43,7 @@ def _power(element: Element) -> tuple[Fraction, Fraction]:
     mw, cos_phi = shaft_mw / element.positive("efficiency_percent"), element.positive("cos_phi")
     if cos_phi > 1:
         element.reject("cos_phi is above 1")
-    return mw, shorten(mw * math.tan(math.acos(min(cos_phi, ONE))))
+    return mw, shorten(abs(mw) * math.tan(math.acos(min(cos_phi, ONE))))
 
 
 def _shunt(element: Element) -> Shunt:
