@@ -107,6 +107,13 @@ def ac_safe(figures: Numbers, thresholds: Numbers) -> str:
     )
 
 
+def firm_offer(figures: Numbers, thresholds: Numbers) -> str:
+    return (
+        f"At {figures['points']:,} sampled points of offer.csv, a safe dispatch delivers the MW under AC "
+        f"for no more than is asked. It is off by {figures['worst_error_percent']:.2g}% of the span at worst."
+    )
+
+
 # The checks that `check` does not repeat. Each takes a check's figures and its thresholds.
 OF_A_PASS: dict[str, Callable[[Numbers, Numbers], str]] = {
     "oracle": oracle,
@@ -114,4 +121,5 @@ OF_A_PASS: dict[str, Callable[[Numbers, Numbers], str]] = {
     "objective": objective,
     "ac": ac,
     "ac_safe": ac_safe,
+    "firm_offer": firm_offer,
 }

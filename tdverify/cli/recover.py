@@ -44,6 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     infeasible = [hour for hour, recovery in recovered.hours.items() if not recovery.feasible]
     if infeasible:
         fault = "the AC proof does not cover" if recovered.under_ac else "the feeder cannot carry"
+        fault = "the firm offer does not deliver" if recovered.firm else fault
         say(f"FAIL: {fault} the dispatch of hour {', '.join(map(str, infeasible))}.")
     else:
         basis = "under AC" if recovered.under_ac else "in the linear model"

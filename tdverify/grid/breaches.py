@@ -55,6 +55,16 @@ class Mismatch:
         return text
 
 
+@dataclass(frozen=True)
+class Undelivered:
+    """Why MW cannot be had from a firm offer, where no limit is the cause."""
+
+    cause: str
+
+    def __str__(self) -> str:
+        return self.cause
+
+
 def against(limit: Limit, values: Mapping[str, float]) -> Breach:
     """How `values` stand to a limit; the excess is negative inside it."""
     bound = float(limit.bound) * (1.0 if limit.switch is None else values[limit.switch])

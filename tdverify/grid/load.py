@@ -49,7 +49,8 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         formulation=Formulation.AC if spec.model == "ac" else study.formulation,
         view=spec.view,
         active=spec.active,
-        searched=spec.active or (spec.uncertainty is not None and spec.model != "ac"),
+        searched=spec.active or (bool(spec.uncertainty or spec.offer) and spec.model != "ac"),
+        offer=spec.offer,
         allowance=spec.limits.allowance,
         input_hashes={**hashes, **study.input_hashes},
     )

@@ -65,6 +65,15 @@ class Allowance:
     percent: Fraction = Fraction(2)
 
 
+@dataclass(frozen=True)
+class OfferTerms:
+    """The study's `[offer]` table: the form in which the ISO takes an offer."""
+
+    max_steps: int = 10
+    mw_step: Fraction = Fraction(1, 10)
+    price_step: Fraction = Fraction(1, 100)
+
+
 class Existing(NamedTuple):
     """A limit that the idle feeder breaks, or comes within the allowance of, in one hour."""
 
@@ -93,6 +102,7 @@ class Study:
     notices: tuple[str, ...] = ()  # what the first screen must say of the input; public
     active: bool = False  # regulators, capacitors, inverters' curves and protection answer the DERs
     allowance: Allowance | None = None  # None: the limits are strict
+    offer: OfferTerms | None = None  # given, offer.csv is a firm offer
 
     searched: bool = False  # a search under AC gives the rows that stand for the network's limits
     rows: Mapping[int, SearchedRows] | None = None  # by hour, those of an earlier search

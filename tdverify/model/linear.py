@@ -4,12 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tdverify.geometry import Polyhedron, Row
 from tdverify.grid import Feeder, Study
 from tdverify.grid.limits import Limit, SearchedRows
 from tdverify.grid.variables import Variable
+
+if TYPE_CHECKING:
+    from tdverify.model.firm.offer import FirmHour
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,7 @@ class Model:
 
     study: Study
     hours: Mapping[int, HourModel]
+    firm: Mapping[int, "FirmHour"] = field(default_factory=dict)  # its firm offer, once that is made or read
 
     @property
     def feeder(self) -> Feeder:

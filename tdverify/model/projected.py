@@ -12,6 +12,7 @@ from tdverify.geometry.lp.exact import Optimal, Program
 from tdverify.grid import Study, View
 from tdverify.grid.variables import Kind, of_kind
 from tdverify.model import Model
+from tdverify.model.firm.stored import firm_figures
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,13 @@ class ProjectedModel:
     def hours(self) -> list[dict[str, Any]]:
         """The public figures of each hour, as report.json has them."""
         return [self._hour_figures(hour) for hour in self.region]
+
+    @cached_property
+    def firm_figures(self) -> dict[str, Any]:
+        """The same of a firm offer, under its key. Empty without one."""
+        model = self.model
+        terms = model.study.offer if model and model.firm else None
+        return {"firm_offer": firm_figures(terms, model.firm)} if model and terms else {}
 
     def labels(self, hour: int, rows: Iterable[int]) -> list[str]:
         """The private names of these rows of the model."""

@@ -31,7 +31,9 @@ def drawn_sections(projected: ProjectedModel) -> Drawn:
         return Drawn()
     ends = find_ends(projected, model)
     figures = public_figures(projected, model.feeder, ends)
-    plots = list(region_sections(projected.region, {"hours": projected.hours, **figures}))
+    plots = list(
+        region_sections(projected.region, {"hours": projected.hours, **projected.firm_figures, **figures})
+    )
     return Drawn(plots, figures, [feeder_section(projected, model, ends)], {"ends": end_details(ends)})
 
 

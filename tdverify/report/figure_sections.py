@@ -10,6 +10,8 @@ from tdverify.report.charts import plot_ranges
 from tdverify.report.content import Block, Section, Table, Text
 from tdverify.support.wording import count
 
+_EDGE = "offer.csv holds its lower edge as steps of MW and price, to nine decimals."
+_FIRM = "offer.csv is the firm offer: steps of true MW and price, on the ISO's grids."
 _COLUMNS = {
     "hour": "Hour",
     "kind": "Region",
@@ -71,8 +73,7 @@ def files_section(facts: Facts) -> Section:
                 f"{', '.join(facts.variables) or 'none'}."
             ),
             Text(f"region.lp is the same in floats, for a solver. {rounding}."),
-            *[Text("offer.csv holds its lower edge as steps of MW and price, to nine decimals.")]
-            * is_curve(facts.variables),
+            *[Text(_FIRM if "firm_offer" in facts.figures else _EDGE)] * is_curve(facts.variables),
             Text("The proof is about region.csv. Given the private folder too, tdverify check confirms it."),
         ],
     )

@@ -1,11 +1,13 @@
 """What shows an offer: its steps of MW and price, and its cost."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 from tdverify.geometry import Polyhedron, Region
 from tdverify.grid.variables import COST
+from tdverify.model.firm.stored import stated_steps
 from tdverify.model.formats.offer import OfferStep, is_curve, offer_steps
 from tdverify.model.projected import total_exchange
 from tdverify.report.canvas import Canvas, Range, around
@@ -15,18 +17,27 @@ from tdverify.report.shadow import Axis, outline, shortened, view_span
 
 _MOST_STEPS = 12
 _MOST_HOURS = 48
+_UP = {True: "price ($/MWh)", False: "cost ($/h)"}
 _EXPORT = "MW exported to the grid (import is negative)"
 
 
-def offer_blocks(region: Region, hour: int, unused: Range) -> list[Block]:
+def offer_blocks(
+    region: Region, hour: int, unused: Range, firm: Mapping[str, Any] | None = None
+) -> list[Block]:
     """The offer of `hour`, which is not empty. With one tie, the other hours' stand behind it.
 
-    `unused` are the MW of the DERs' own ranges that lie beyond its lower and its upper end.
+    `unused` are the MW of the DERs' own ranges that lie beyond its lower and its upper end. The figures
+    of a `firm` offer give its steps, which then stand in place of the region's.
     """
     if is_curve(region[hour].variables):
         drawn = {hour, *list(region)[:: -(-len(region) // _MOST_HOURS)]}
-        curves = {number: steps for number in sorted(drawn) if (steps := offer_steps(region[number]))}
-        guide = "These are the steps of offer.csv. Each is the cheapest next MW that the network allows."
+        own = stated_steps(firm) if firm else {number: offer_steps(region[number]) for number in drawn}
+        curves: dict[int, Sequence[OfferStep]] = {each: own[each] for each in sorted(drawn) if own[each]}
+        guide = "These are the steps of offer.csv. " + (
+            "They are in true MW at the tie, and never ask less than the dispatch costs."
+            if firm
+            else "Each is the cheapest next MW that the network allows."
+        )
     else:
         curves = {hour: _total_steps(shortened(region[hour]))}
         guide = (
@@ -47,6 +58,17 @@ def offer_blocks(region: Region, hour: int, unused: Range) -> list[Block]:
     return blocks
 
 
+def compared_offers(own: Sequence[OfferStep], claim: Sequence[OfferStep]) -> Iterator[Plot]:
+    """The prices of two offers, and their costs."""
+    for prices in (True, False):
+        runs = _run(own, prices), _run(claim, prices)
+        xs, ys = zip(*runs[0], *runs[1], strict=True)
+        canvas = Canvas(around(xs), around([0.0, *ys]), _EXPORT, _UP[prices])
+        canvas.lines(runs[:1], "line blue", "the study's own")
+        canvas.lines(runs[1:], "line dashed red", "the claim")
+        yield canvas.plot("The price of each further MW." if prices else "What is asked for each export.")
+
+
 def _total_steps(region: Polyhedron) -> list[OfferStep]:
     """The lower edge of the region's shadow on the total export and the cost."""
     export, cost = Axis("", dict.fromkeys(total_exchange(region), Fraction(-1))), Axis.of(COST)
@@ -57,14 +79,7 @@ def _total_steps(region: Polyhedron) -> list[OfferStep]:
 
 
 def _plot(curves: Mapping[int, Sequence[OfferStep]], hour: int, unused: Range, *, prices: bool) -> Plot:
-    runs = {
-        number: [
-            point
-            for step in steps
-            for point in zip((float(step.from_mw), float(step.to_mw)), _heights(step, prices), strict=True)
-        ]
-        for number, steps in curves.items()
-    }
+    runs = {number: _run(steps, prices) for number, steps in curves.items()}
     xs, ys = zip(*(point for run in runs.values() for point in run), strict=True)
     run = runs.pop(hour)
     (low, _), (high, _), top = run[0], run[-1], _price_ceiling(curves[hour]) if prices else None
@@ -73,7 +88,7 @@ def _plot(curves: Mapping[int, Sequence[OfferStep]], hour: int, unused: Range, *
         around([*xs, *(end for each in beyond for end in each)]),
         around([0.0, min(ys), top or max(ys)]),
         _EXPORT,
-        "price ($/MWh)" if prices else "cost ($/h)",
+        _UP[prices],
     )
     canvas.boxes(((each, canvas.y) for each in beyond), "area solid grey", "the DERs' MW left unused")
     canvas.lines([[(0, end) for end in canvas.y]], "line thin grey")
@@ -83,6 +98,14 @@ def _plot(curves: Mapping[int, Sequence[OfferStep]], hour: int, unused: Range, *
     if not prices:
         return canvas.plot("The least cost of each export.")
     return canvas.plot("The price of each further MW." + " The dearest steps run off the top." * bool(top))
+
+
+def _run(steps: Sequence[OfferStep], prices: bool) -> list[tuple[float, float]]:
+    return [
+        point
+        for step in steps
+        for point in zip((float(step.from_mw), float(step.to_mw)), _heights(step, prices), strict=True)
+    ]
 
 
 def _heights(step: OfferStep, prices: bool) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from tdverify.checks.verdict.statement import conclude
 from tdverify.report import envelope_sections
 from tdverify.report.content import Report, Section
 from tdverify.report.figure_sections import capacity_section, files_section, range_section
+from tdverify.report.firm_section import firm_section
 
 
 def public_report(
@@ -38,5 +39,5 @@ def public_report(
         seed=seed,
         region=facts.figures,
         facts=facts.stored(),
-        sections=(*plots, *sections),
+        sections=(*plots, *firm_section(facts), *sections),
     )

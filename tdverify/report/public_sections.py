@@ -24,7 +24,10 @@ def region_sections(region: Region, figures: Mapping[str, Any]) -> Iterator[Sect
     title, held = "Where the network cuts into the DERs' ranges", dict[str, Fraction]()
     if COST in variables:
         unused = figures["own_ranges"]["unused_import_mw"], figures["own_ranges"]["unused_export_mw"]
-        title, blocks = "The offer curve", [*blocks, *offer_blocks(region, hour, unused)]
+        title, blocks = (
+            "The offer curve",
+            [*blocks, *offer_blocks(region, hour, unused, figures.get("firm_offer"))],
+        )
     elif of_kind(variables, Kind.TIE_MVAR):
         filled = [each for each in figures["hours"] if not each["empty"]]
         narrowest = min(filled, key=lambda each: each["exchange_max_mw"] - each["exchange_min_mw"])["hour"]

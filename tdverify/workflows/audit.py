@@ -22,13 +22,13 @@ from tdverify.checks.ac.check import check_ac
 from tdverify.checks.guard import run_guarded
 from tdverify.checks.lift.check import check_lift
 from tdverify.checks.objective.check import check_objective
-from tdverify.checks.result import CheckResult, Status
-from tdverify.checks.summaries import PROOF_IN_AN_AUDIT
+from tdverify.checks.result import CheckResult
 from tdverify.checks.verdict.facts import Facts
 from tdverify.files.atomic import write_atomically
 from tdverify.files.numbers import check_quantity, parse_number
 from tdverify.files.text import read_bytes
 from tdverify.model.formats.dispatch import format_dispatch
+from tdverify.model.formats.offer import has_steps
 from tdverify.model.formats.region import format_region
 from tdverify.model.projected import ProjectedModel
 from tdverify.proof import audit_checker
@@ -40,6 +40,7 @@ from tdverify.support.errors import InputError, Problem, UndecidedError
 from tdverify.support.parallel import run_each
 from tdverify.support.progress import Progress, counting_hours, silent
 from tdverify.workflows import results
+from tdverify.workflows.audit_firm import audit_firm, read_firm_claim
 from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS, PATHS, earlier_exports
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW, MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.project import project_models, read_input
@@ -70,6 +71,13 @@ def audit(
     directory = results.open_folder(out)
     say(f"reading {source} and {claim}")
     projected, keep = read_input(Path(source), options, say, audited=True)
+    if (model := projected.model) and (terms := model.study.offer) and has_steps(Path(claim)):
+        steps = read_firm_claim(Path(claim), model, mapped=mapping is not None)
+        hashes = {"claim_file": results.sha256(read_bytes(Path(claim)))}
+        judged = audit_firm(model, terms, steps, Path(claim).name, hashes, cautious, options, say)
+        remove_files(directory, AUDIT_PATHS.values())
+        judged.write(directory)
+        return judged.report
     most = max(max_rows, MAX_CLAIM_ROWS)
     read = read_claim(claim, keep, projected.polyhedra.keys(), mapping=mapping, max_rows=most)
     hashes = {role: results.sha256(read_bytes(path)) for role, path in inputs.items()}
@@ -181,19 +189,12 @@ def _witness_files(audit: AuditResult) -> dict[str, bytes]:
     return files
 
 
-def _check_true_region(
-    files: Mapping[str, bytes], projected: ProjectedModel, jobs: int | None
-) -> CheckResult:
-    result = results.check_proof_files(files, projected, jobs)
-    return replace(result, summary=PROOF_IN_AN_AUDIT) if result.status is Status.PASS else result
-
-
 def _other_checks(
     projected: ProjectedModel, audit: AuditResult, files: Mapping[str, bytes], jobs: int | None, say: Progress
 ) -> dict[str, CheckResult]:
     """The true region's proof and, for a feeder with any feasible dispatch, the claim's sampled checks."""
     calls: dict[str, Callable[[], CheckResult]] = {
-        "proof": partial(_check_true_region, files, projected, jobs),
+        "proof": partial(results.check_true_region, files, projected, jobs),
         **results.ac_calls(projected, files, jobs),
     }
     if (model := projected.model) and len(projected.empty_hours) < len(projected.region):

@@ -16,6 +16,7 @@ from tdverify.grid.load import load_study
 from tdverify.model import Model
 from tdverify.model.build import with_hints
 from tdverify.model.capacity.comparison import compare
+from tdverify.model.firm.build import with_firm_offer
 from tdverify.model.formats.lp_rounding import largest_move_mw
 from tdverify.model.projected import ProjectedModel
 from tdverify.report.certificate import drawn_sections
@@ -123,6 +124,7 @@ def conclude_on(
     say: Progress = silent,
 ) -> Results:
     """Check, decide and render."""
+    model = with_firm_offer(model, options.jobs, say)
     projected = with_cause_of_emptiness(ProjectedModel.of(model, projections))
     files = proof_files(projected)
     beside = (

@@ -74,7 +74,7 @@ def run_checks(
                 say(Step.of(line, "checked", "parts", number, len(tasks)))
     except UndecidedError as error:
         results = dict.fromkeys(checks, crashed(error)) | results
-    order = CHECKS[0], "ac_proof", *CHECKS[1:], "ac_safe"
+    order = CHECKS[0], "ac_proof", *CHECKS[1:], "ac_safe", "firm_offer"
     ordered = {name: results[name] for name in order if name in results and name not in inapplicable}
     return ordered, [done[""][index] if index in done[""] else work() for index, work in enumerate(beside)]
 

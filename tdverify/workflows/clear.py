@@ -23,9 +23,12 @@ from tdverify.market.settings import FORMS, MODELS, Form, ModelName, SolverSetti
 from tdverify.market.system import Market
 from tdverify.model import Model
 from tdverify.model.build import build_model
+from tdverify.model.firm.build import with_firm_offer
+from tdverify.model.formats.offer import curve, has_steps
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.progress import Progress, silent
+from tdverify.support.wording import name_hours
 from tdverify.version import __version__
 from tdverify.workflows.certified import certified_model
 from tdverify.workflows.layout import PATHS
@@ -121,8 +124,9 @@ def _model_behind(study: Path, submitted: Path | None) -> Model:
                     "name the file in its folder of results, or give the feeder no `study`"
                 )
                 raise InputError(Problem(str(submitted), "", cause))
-            return certified_model(study, folder)
-    return build_model(loaded)
+            model = certified_model(study, folder)
+            return model if has_steps(submitted) else replace(model, firm={})
+    return with_firm_offer(build_model(loaded))
 
 
 def _refuse_what_cannot_run(asked: MarketFile, file: str, compare: bool) -> None:
@@ -137,6 +141,12 @@ def _refuse_what_cannot_run(asked: MarketFile, file: str, compare: bool) -> None
     problems = [Problem("", place, cause) for holds, place, cause in conditions if not holds]
     for name, cause in refusals(asked.market, "full" if compare else asked.model, asked.form):
         problems.append(Problem(file, f"feeder {name}", cause))
+    for feeder in asked.market.feeders if compare else ():
+        if feeder.model and feeder.model.firm and asked.model == "proposed":
+            cause = "has a firm offer, in true MW, which cannot be compared with the Full Model's estimates"
+            problems.append(
+                Problem(file, f"feeder {feeder.name}", f"{cause}; give its region.csv as `region`")
+            )
     if problems:
         raise InputError(*problems)
     if asked.settings.name != "highs":
@@ -151,13 +161,22 @@ def _with_regions(market: Market, jobs: int | None, say: Progress) -> Market:
     feeders = []
     for attachment in market.feeders:
         model = attachment.model if attachment.region is None else None
-        if model and id(model) not in regions:
+        if model and model.firm:
+            regions[id(model)] = _firm_region(attachment.name, model, market)
+        elif model and id(model) not in regions:
             say(f"projecting feeder {attachment.name}")
             models = {hour: each for hour, each in model.polyhedra.items() if hour in market.hours}
             projections = project_hours(models, model.kept, jobs=jobs)
             regions[id(model)] = {hour: projection.region for hour, projection in projections.items()}
         feeders.append(replace(attachment, region=regions[id(model)]) if model else attachment)
     return replace(market, feeders=tuple(feeders))
+
+
+def _firm_region(name: str, model: Model, market: Market) -> Region:
+    if bare := [hour for hour in market.hours if not model.firm[hour].steps]:
+        cause = f"has no firm offer in {name_hours(bare)}: it can deliver no whole mw_step there"
+        raise InputError(Problem("", f"feeder {name}", cause))
+    return {hour: curve(model.firm[hour].steps, model.feeder.ties[0].bus) for hour in market.hours}
 
 
 def _clear(asked: MarketFile, compare: bool, say: Progress) -> Cleared:
@@ -182,7 +201,13 @@ def _clear(asked: MarketFile, compare: bool, say: Progress) -> Cleared:
 def _not_carried(market: Market, schedule: Schedule) -> Iterator[NotCarried]:
     """A submitted region is judged by the study beside it, at the dispatch that it led to."""
     for feeder in market.feeders:
-        if feeder.model and feeder.region is not None:
+        if feeder.model and feeder.model.firm:
+            from tdverify.model.firm.delivery import deliver_hours
+
+            found = deliver_hours(feeder.model, schedule.dispatch[feeder.name], comparing.VIOLATION_MW)
+            for hour, each in ((hour, each) for hour, each in found.items() if not each.feasible):
+                yield NotCarried(feeder.name, hour, finite(each.distance_mw), tuple(map(str, each.breaches)))
+        elif feeder.model and feeder.region is not None:
             for hour, dispatch in schedule.dispatch[feeder.name].items():
                 recoverer = Recoverer(feeder.model.hours[hour])
                 if (distance := recoverer.distance_mw(dispatch)) > comparing.VIOLATION_MW:

@@ -9,13 +9,13 @@ from tdverify.model.formats import envelopes, offer
 from tdverify.model.formats.lp_export import format_lp
 from tdverify.proof import ac_checker, audit_checker, checker
 
-PATHS = checker.FILES | checker.OPTIONAL_FILES | ac_checker.FILES  # a run owns these names
-AUDIT_PATHS = audit_checker.FILES | audit_checker.WITNESS_FILES  # and an audit these too
-EXPORT_PATHS = {
-    "region_ine": "region.ine",
-    "offer": "offer.csv",
-    "envelopes": "envelopes.csv",
-}  # only some runs write these
+OFFER_TABLE, FIRM_CLAIM = "offer_table", "firm_claim"  # behind a firm offer; a firm offer that was audited
+# A run owns these names.
+PATHS = checker.FILES | checker.OPTIONAL_FILES | ac_checker.FILES | {OFFER_TABLE: "private/offer.json"}
+# And an audit these too.
+AUDIT_PATHS = audit_checker.FILES | audit_checker.WITNESS_FILES | {FIRM_CLAIM: "claim-offer.csv"}
+# Only some runs write these.
+EXPORT_PATHS = {"region_ine": "region.ine", "offer": "offer.csv", "envelopes": "envelopes.csv"}
 ALL_PATHS = PATHS | AUDIT_PATHS | EXPORT_PATHS
 
 # The files that are made from region.csv alone. `check` makes each again.

@@ -17,6 +17,7 @@ from tdverify.grid.variables import Kind, of_kind
 from tdverify.model import Model
 from tdverify.model.build import build_model
 from tdverify.model.envelopes.hour import project_box
+from tdverify.model.firm.build import with_firm_offer
 from tdverify.model.formats.lp_rounding import largest_move_mw
 from tdverify.model.projected import ProjectedModel
 from tdverify.report.content import Report
@@ -59,7 +60,8 @@ def project(
     projected, keep = read_input(Path(source), options, say)
     clear_folder(directory)
     if projected.model:
-        projected = replace(projected, projections=project_model(projected.model, options, say))
+        projections = project_model(projected.model, options, say)
+        projected = ProjectedModel.of(with_firm_offer(projected.model, jobs, say), projections)
     else:
         projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
     say("checking the proof")

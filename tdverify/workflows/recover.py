@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import TypeAlias
 
@@ -15,6 +16,7 @@ from tdverify.grid.load import load_study
 from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.model import HourModel, Model
 from tdverify.model.build import build_model
+from tdverify.model.firm.build import with_firm_offer
 from tdverify.model.formats.dispatch import read_dispatch
 from tdverify.model.formats.margins import apply_margins
 from tdverify.model.recovery.recoverer import TOLERANCE_MW, Recoverer, Recovery
@@ -31,6 +33,7 @@ COLUMNS = {
 }
 
 Rows: TypeAlias = list[tuple[str | int | float, ...]]
+_Cleared: TypeAlias = Mapping[int, Mapping[str, Fraction]]
 _Path: TypeAlias = str | os.PathLike[str]
 
 
@@ -41,6 +44,7 @@ class RecoveredDispatch:
     feeder: Feeder
     hours: Mapping[int, Recovery]
     under_ac: bool = False  # the values are the AC state, and not a linear model's
+    firm: bool = False  # the dispatch was cleared on a firm offer
 
     @property
     def feasible(self) -> bool:
@@ -93,16 +97,30 @@ def recover(
     required = [name for name in model.kept if name != COST]
     optional = [*reference, *of_kind(model.kept, Kind.COST)]
     cleared = read_dispatch(dispatch, required, optional=optional, hours=hours)
+    recovered = (_delivered if model.study.offer else _recovered)(model, cleared, tolerance_mw)
+    if out is not None:
+        _write(recovered, Path(out))
+    return recovered
+
+
+def _recovered(model: Model, cleared: _Cleared, tolerance_mw: float) -> RecoveredDispatch:
+    feeder, hours = model.feeder, model.hours
     states = {h: Recoverer(hours[h], tolerance_mw=tolerance_mw).recover(each) for h, each in cleared.items()}
     if model.certificates:
         states = {hour: _with_ac_exchange(each, hours[hour], hour) for hour, each in states.items()}
     stateless = not of_kind(next(iter(hours.values())).variables, Kind.VOLTAGE)
     if model.rows:
         states = _under_ac(model.study, states, stateless and not model.certificates)
-    recovered = RecoveredDispatch(feeder, states, bool(model.certificates or (model.rows and stateless)))
-    if out is not None:
-        _write(recovered, Path(out))
-    return recovered
+    return RecoveredDispatch(feeder, states, bool(model.certificates or (model.rows and stateless)))
+
+
+def _delivered(model: Model, cleared: _Cleared, tolerance_mw: float) -> RecoveredDispatch:
+    """The MW of a firm offer are true ones. Without a folder that has the offer, it is made anew."""
+    from tdverify.model.firm.delivery import deliver_hours
+
+    if not model.firm:
+        model = with_firm_offer(replace(model, hours={hour: model.hours[hour] for hour in cleared}))
+    return RecoveredDispatch(model.feeder, deliver_hours(model, cleared, tolerance_mw), True, firm=True)
 
 
 def _model(study: _Path, margins: _Path | None, results: _Path | None) -> Model:

@@ -11,12 +11,13 @@ from typing import Literal
 from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.proof import check_proof
 from tdverify.checks.result import CheckResult, Status
-from tdverify.checks.summaries import PROOF_OF_ENVELOPES
+from tdverify.checks.summaries import PROOF_IN_AN_AUDIT, PROOF_OF_ENVELOPES
 from tdverify.files.atomic import write_atomically
 from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.firm.stored import format_tables
 from tdverify.model.formats.envelopes import format_envelopes
 from tdverify.model.formats.margins import format_margins
-from tdverify.model.formats.offer import is_curve
+from tdverify.model.formats.offer import format_steps, is_curve
 from tdverify.model.formats.region import format_region
 from tdverify.model.projected import ProjectedModel
 from tdverify.proof.ac_store import ac_proof_file, circuit_file
@@ -26,7 +27,7 @@ from tdverify.report.content import Report
 from tdverify.report.store import remove_files, remove_reports, write_report
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.parallel import worker_count
-from tdverify.workflows.layout import ALL_PATHS, EXPORTS, PATHS, earlier_exports
+from tdverify.workflows.layout import ALL_PATHS, EXPORTS, OFFER_TABLE, PATHS, earlier_exports
 
 
 @dataclass(frozen=True)
@@ -75,13 +76,16 @@ def proof_files(projected: ProjectedModel) -> dict[str, bytes]:
         files["ac_proof"] = ac_proof_file(model.certificates)
     if model and model.rows:
         files["margins"] = format_margins(model.rows).encode()
+    if model and model.firm:
+        files[OFFER_TABLE] = format_tables(model.firm).encode()
+        files["offer"] = format_steps({hour: each.steps for hour, each in model.firm.items()}).encode()
     return files
 
 
 def ac_calls(
     projected: ProjectedModel, files: Mapping[str, bytes], jobs: int | None
 ) -> dict[str, Callable[[], CheckResult]]:
-    """The checks `ac_proof` and `ac_safe`, if the model was proved, or searched, under AC."""
+    """The checks `ac_proof` and `ac_safe`, if the model was proved, or searched, under AC; `firm_offer`."""
     calls: dict[str, Callable[[], CheckResult]] = {}
     if "ac_proof" in files:
         calls["ac_proof"] = partial(check_ac_proof, files, min(worker_count(jobs), len(projected.region)))
@@ -89,6 +93,10 @@ def ac_calls(
         from tdverify.checks.ac_safe import check_ac_safe
 
         calls["ac_safe"] = partial(check_ac_safe, projected.model)
+    if projected.model and projected.model.firm:
+        from tdverify.checks.firm_offer import check_firm_offer
+
+        calls["firm_offer"] = partial(check_firm_offer, projected.model)
     return calls
 
 
@@ -98,6 +106,12 @@ def check_proof_files(files: Mapping[str, bytes], projected: ProjectedModel, job
         found = check_proof(*stored)
         return replace(found, summary=PROOF_OF_ENVELOPES) if found.status is Status.PASS else found
     return check_proof(*stored, kind=projected.kind, processes=min(worker_count(jobs), len(projected.region)))
+
+
+def check_true_region(files: Mapping[str, bytes], projected: ProjectedModel, jobs: int | None) -> CheckResult:
+    """`proof`, as an audit words it."""
+    result = check_proof_files(files, projected, jobs)
+    return replace(result, summary=PROOF_IN_AN_AUDIT) if result.status is Status.PASS else result
 
 
 def render(
@@ -112,7 +126,8 @@ def render(
 ) -> Results:
     """Add region.lp, any offer.csv, the other `exports`, and the report that names each file by its hash."""
     roles = ["region_lp", *exports, *(["offer"] if is_curve(projected.variables) else [])]
-    files = {**files, **{role: EXPORTS[role](projected.region).encode() for role in roles}}
+    made = {role: EXPORTS[role](projected.region).encode() for role in roles if role not in files}
+    files = {**files, **made}
     if projected.study and projected.of_envelopes:
         spellings = {der.name: der.label for der in projected.study.feeder.ders}
         files["envelopes"] = format_envelopes(projected.region, spellings).encode()

@@ -15,13 +15,12 @@ from tdverify.auditing.claims.mapping import ClaimMapping, Convention, read_mapp
 from tdverify.auditing.claims.matrices import read_arrays
 from tdverify.auditing.claims.mps import read_mps
 from tdverify.auditing.claims.raw import MAX_CLAIM_ROWS, MOST_PROBLEMS, Entry, RawClaim, too_many_rows
-from tdverify.files.tables import read_table
 from tdverify.files.text import ending, listing, quote, read_text, suggest
 from tdverify.geometry import Polyhedron, Region, Row
 from tdverify.geometry.ine import parse_ine
 from tdverify.grid.variables import Kind, of_kind, typed
 from tdverify.model.formats.lp_export import lp_stem
-from tdverify.model.formats.offer import is_curve, read_offer
+from tdverify.model.formats.offer import has_steps, is_curve, read_offer
 from tdverify.model.formats.region import read_region
 from tdverify.support.errors import InputError, Problem
 
@@ -84,7 +83,7 @@ def read_claim(
 def _read_table(path: Path, ours: Sequence[str], theirs: Iterable[str]) -> RawClaim:
     """Rows as region.csv has them or, for an offer with one tie, steps as offer.csv has them."""
     region: Region
-    if is_curve(ours) and "from_mw" in read_table(path, (), optional=("from_mw", "rhs"), others=True).columns:
+    if is_curve(ours) and has_steps(path):
         region = read_offer(path, of_kind(ours, Kind.TIE_MW)[0].element)
     else:
         region = read_region(path, spelling=tuple(dict.fromkeys([*ours, *theirs])), default_hour=_NO_HOUR)

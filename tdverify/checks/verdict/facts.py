@@ -92,6 +92,7 @@ class Facts:
     def of(cls, projected: "ProjectedModel", **figures: Any) -> Self:
         """`figures` are those beside the region's kind, variables and hours."""
         own = {"kind": projected.kind, "variables": projected.variables, "hours": projected.hours}
+        own |= projected.firm_figures
         study = StudyFacts.of(projected.model) if projected.model else None
         return cls(projected.title, projected.region, own | figures, study)
 

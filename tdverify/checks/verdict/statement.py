@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tdverify.checks.result import Status
-from tdverify.checks.verdict import forecast, of_envelopes, under_ac
+from tdverify.checks.verdict import firm, forecast, of_envelopes, under_ac
 from tdverify.checks.verdict.decision import Checks, counted, decide, oracle_excused, passed
 from tdverify.checks.verdict.facts import Facts, StudyFacts
 from tdverify.checks.verdict.promise import Basis, Promise
@@ -71,8 +71,9 @@ def headline(facts: Facts, checks: Checks) -> str:
     if "ac_proof" in checks:
         proved = "The region is proved safe under AC"
         proved += " with the controls held, a search finds no breach as they act" * ("ac_safe" in checks)
-    if checks.keys() <= {"proof", "ac_proof", "ac_safe"}:
-        return f"{proved}. No other check was run."
+    if checks.keys() <= {"proof", "ac_proof", "ac_safe", "firm_offer"}:
+        sampled = ", and the firm offer is delivered where it was sampled" * ("firm_offer" in checks)
+        return f"{proved}{sampled}. No other check was run."
     outcome = f"{proved}, and every check {'but the oracle ' if oracle_excused(checks) else ''}passed."
     unsafe = unsafe_under_ac(checks)
     if unsafe:
@@ -122,6 +123,7 @@ def notices(facts: Facts, checks: Checks) -> Iterator[str]:
             f"{checks['ac'].figures['acting_points']} dispatches tried break a limit. "
             'Set controls = "active" for a region that is safe wherever they settle.'
         )
+    yield from firm.notices(facts)
     yield from map(_kept, facts.capacity)
 
 
@@ -164,6 +166,7 @@ def promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
         _SAMPLED_IF_PROVED if "ac_proof" in checks else _SAMPLED_IF_SEARCHED if "ac_safe" in checks else {}
     )
     yield from (Promise(Basis.SAMPLED, text) for name, text in sampled.items() if passed(checks, name))
+    yield from firm.promises(facts, checks)
     yield from _unproved_under_ac(facts, checks)
     if facts.study:
         yield Promise(

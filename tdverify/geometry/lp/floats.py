@@ -70,9 +70,14 @@ class FloatLp:
         )
         return lp
 
-    def add_column(self, low: float = -INFINITY, high: float = INFINITY, *, cost: float = 0.0) -> int:
+    def add_column(
+        self, low: float = -INFINITY, high: float = INFINITY, *, cost: float = 0.0, whole: bool = False
+    ) -> int:
         self._highs.addCol(cost, low, high, 0, [], [])
-        return int(self._highs.getNumCol()) - 1
+        column = int(self._highs.getNumCol()) - 1
+        if whole:
+            self._highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
+        return column
 
     def add_row(self, terms: Mapping[int, float], low: float, high: float) -> None:
         self._highs.addRow(low, high, len(terms), list(terms), list(terms.values()))

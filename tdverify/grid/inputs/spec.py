@@ -11,6 +11,8 @@ from tdverify.files.toml import TomlTable
 from tdverify.grid import Allocation, Allowance, BusId, CheckSettings, View
 from tdverify.grid.bus_names import as_bus
 from tdverify.grid.components import Uncertainty
+from tdverify.grid.inputs.offer_terms import read_offer_terms
+from tdverify.grid.study import OfferTerms
 
 STUDY_VERSION = 1
 UNRATED = "Some lines have no rating, so nothing limits their current. Rate them, or set limits.{key}."
@@ -78,6 +80,7 @@ class Spec:
     limits: Limits
     settings: CheckSettings
     uncertainty: Uncertainty | None
+    offer: OfferTerms | None
 
 
 def read_spec(top: TomlTable) -> Spec:
@@ -103,6 +106,7 @@ def read_spec(top: TomlTable) -> Spec:
         limits=_limits(top.section("limits"), top.section("monitor")),
         settings=_settings(top.section("checks")),
         uncertainty=_uncertainty(top.section("uncertainty")) if top.has("uncertainty") else None,
+        offer=read_offer_terms(top, _view(top), len(boundaries)),
     )
 
 

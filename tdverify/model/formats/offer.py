@@ -1,13 +1,14 @@
 """offer.csv: the lower edge of a region over one tie's MW and `cost`, as steps of MW and price."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 
 from tdverify.files.tables import DataTable, Record, read_table
+from tdverify.files.text import ending
 from tdverify.geometry import Polyhedron, Region, Row
 from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.support.errors import InputError, Problem
@@ -67,10 +68,19 @@ def offer_steps(region: Polyhedron) -> list[OfferStep]:
 
 def format_offer(region: Region) -> str:
     """Every hour's steps to nine decimals, with the curve's two ends rounded inwards."""
+    return format_steps({hour: list(_rounded(offer_steps(each))) for hour, each in region.items()})
+
+
+def format_steps(hours: Mapping[int, Sequence[OfferStep]]) -> str:
     lines = [",".join(COLUMNS)]
-    for hour, polyhedron in sorted(region.items()):
-        lines += [",".join([str(hour), *map(_decimal, row)]) for row in _rounded(offer_steps(polyhedron))]
+    for hour, steps in sorted(hours.items()):
+        lines += [",".join([str(hour), *map(decimal, astuple(step))]) for step in steps]
     return "\n".join(lines) + "\n"
+
+
+def rounded_steps(steps: Sequence[OfferStep]) -> tuple[OfferStep, ...]:
+    """As `format_steps` writes them."""
+    return tuple(OfferStep(*(round(value, 9) for value in astuple(step))) for step in steps)
 
 
 def _upper_envelope(lines: list[_Line]) -> list[_Line]:
@@ -86,18 +96,18 @@ def _crossing(first: _Line, second: _Line) -> Fraction:
     return (first[1] - second[1]) / (second[0] - first[0])
 
 
-def _rounded(steps: list[OfferStep]) -> Iterator[tuple[Fraction, ...]]:
+def _rounded(steps: list[OfferStep]) -> Iterator[OfferStep]:
     if not steps:
         return
     low = Fraction(math.ceil(steps[0].from_mw * _SCALE), _SCALE)
     high = Fraction(math.floor(steps[-1].to_mw * _SCALE), _SCALE)
     if low >= high:
-        yield steps[0].from_mw, steps[0].from_mw, Fraction(0), steps[0].from_cost_usd
+        yield OfferStep(steps[0].from_mw, steps[0].from_mw, Fraction(0), steps[0].from_cost_usd)
         return
     for step in steps:
         start, end = (min(max(round(mw, 9), low), high) for mw in (step.from_mw, step.to_mw))
         if start < end:
-            yield (
+            yield OfferStep(
                 start,
                 end,
                 step.price_per_mwh,
@@ -105,7 +115,8 @@ def _rounded(steps: list[OfferStep]) -> Iterator[tuple[Fraction, ...]]:
             )
 
 
-def _decimal(value: Fraction) -> str:
+def decimal(value: Fraction) -> str:
+    """To nine decimals, without trailing zeros."""
     whole, part = divmod(abs(units := round(value * _SCALE)), _SCALE)
     return f"{'-' * (units < 0)}{whole}.{part:09}".rstrip("0").rstrip(".")
 
@@ -119,15 +130,27 @@ class TypedStep:
     from_cost: Fraction | None = None
 
 
+def has_steps(path: Path) -> bool:
+    """Whether it is a table like offer.csv, and not a region."""
+    if ending(path) not in (".csv", ".tsv", ".txt", ".xlsx"):
+        return False
+    return "from_mw" in read_table(path, (), optional=("from_mw", "rhs"), others=True).columns
+
+
 def read_offer(path: Path, tie: int | str) -> Region:
     """A feeder's offer curve as a region over its `tie`'s MW and `cost`. Raises InputError."""
+    return {hour: curve(steps, tie) for hour, steps in read_steps(path).items()}
+
+
+def read_steps(path: Path) -> dict[int, tuple[OfferStep, ...]]:
+    """By hour. Raises InputError."""
     table = read_table(path, ("hour", *STEP_COLUMNS), optional=("from_cost_usd",), sheet="offer")
     curves: dict[int, list[TypedStep]] = {}
     for hour, step in table.parse(lambda record: (record.integer("hour"), read_step(record))):
         curves.setdefault(hour, []).append(step)
     if not curves:
         raise InputError(Problem(table.file, "", "has a header but no steps"))
-    return {hour: _curve(table, in_order(table, steps), tie) for hour, steps in sorted(curves.items())}
+    return {hour: tuple(_costed(table, in_order(table, steps))) for hour, steps in sorted(curves.items())}
 
 
 def read_step(record: Record) -> TypedStep:
@@ -153,10 +176,8 @@ def in_order(table: DataTable, steps: list[TypedStep]) -> list[TypedStep]:
     return steps
 
 
-def _curve(table: DataTable, steps: list[TypedStep], tie: int | str) -> Polyhedron:
-    """The MW are exports, so each is minus the tie's. Without a first cost, no export costs nothing."""
-    pb, one = Kind.TIE_MW.of(tie), Fraction(1)
-    rows = [Row({pb: one}, "<=", -steps[0].from_mw), Row({pb: -one}, "<=", steps[-1].to_mw)]
+def _costed(table: DataTable, steps: list[TypedStep]) -> Iterator[OfferStep]:
+    """Without a first cost, no export costs nothing."""
     cost = steps[0].from_cost
     if cost is None:
         cost = steps[0].price * max(steps[0].from_mw, _ZERO) + steps[-1].price * min(steps[-1].to_mw, _ZERO)
@@ -165,6 +186,15 @@ def _curve(table: DataTable, steps: list[TypedStep], tie: int | str) -> Polyhedr
         if step.from_cost is not None and abs(step.from_cost - cost) > _CENT:
             cause = f"the steps before it make from_cost_usd {float(cost):.2f}"
             raise InputError(Problem(table.file, table.place(step.line), cause))
-        rows.append(Row({pb: -step.price, COST: -one}, "<=", step.price * step.from_mw - cost))
+        yield OfferStep(step.from_mw, step.to_mw, step.price, cost)
         cost += step.price * (step.to_mw - step.from_mw)
+
+
+def curve(steps: Sequence[OfferStep], tie: int | str) -> Polyhedron:
+    """The steps as a region. The MW are exports, so each is minus the tie's."""
+    pb, one = Kind.TIE_MW.of(tie), Fraction(1)
+    rows = [Row({pb: one}, "<=", -steps[0].from_mw), Row({pb: -one}, "<=", steps[-1].to_mw)]
+    for step in steps:
+        price = step.price_per_mwh
+        rows.append(Row({pb: -price, COST: -one}, "<=", price * step.from_mw - step.from_cost_usd))
     return Polyhedron((pb, COST), tuple(rows))

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from tdverify.geometry.lp.floats import INFINITY, RESOLUTION, Vector
-from tdverify.grid.breaches import Breach, Mismatch, against, find_breaches
+from tdverify.grid.breaches import Breach, Mismatch, Undelivered, against, find_breaches
 from tdverify.grid.units import unit
 from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.model import HourModel
@@ -29,7 +29,7 @@ class Recovery:
     feasible: bool
     values: Mapping[str, float]
     distance_mw: float  # to the nearest feasible dispatch; infinite if there is none
-    breaches: tuple[Breach | Mismatch, ...] = ()
+    breaches: tuple[Breach | Mismatch | Undelivered, ...] = ()
 
 
 class Recoverer:

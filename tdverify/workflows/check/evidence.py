@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from tdverify.proof.audit_checker import QUESTIONS, check_report
 from tdverify.workflows.check.folder import Folder
-from tdverify.workflows.layout import AUDIT_PATHS
+from tdverify.workflows.layout import AUDIT_PATHS, FIRM_CLAIM
 
 
 def confirm(folder: Folder) -> Iterator[str]:
-    if folder.is_audit:
+    if folder.is_audit and FIRM_CLAIM not in folder.roles:
         roles = ["region", "claim", "evidence", *(role for role in folder.roles if role in AUDIT_PATHS)]
         yield check_report(folder.report, {role: folder.read(role) for role in roles})
         folder.confirmed |= {f"checks.{name}" for name in QUESTIONS}

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from tdverify.model.formats import lp_export
 from tdverify.proof.checker import require
 from tdverify.workflows.check.folder import Folder
-from tdverify.workflows.layout import ALL_PATHS, EXPORTS
+from tdverify.workflows.layout import ALL_PATHS, EXPORTS, OFFER_TABLE
 
 
 def confirm(folder: Folder) -> Iterator[str]:
-    for role in (role for role in EXPORTS if role in folder.roles):
+    firm = {"offer"} if OFFER_TABLE in folder.roles else set()  # which is made from that table
+    for role in (role for role in EXPORTS if role in folder.roles and role not in firm):
         stored, name = folder.read(role), ALL_PATHS[role]
         if stored.startswith(lp_export.header(1).encode()):
             expected = lp_export.format_lp(folder.region, shorten=False)

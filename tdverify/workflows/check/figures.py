@@ -32,7 +32,7 @@ def confirm(folder: Folder) -> Iterator[str]:
     require(
         stated["variables"] == list(folder.facts.variables), "the report's variables are not region.csv's"
     )
-    odd, lossy = stated.keys() - {"kind", "variables", "hours"} - further, []
+    odd, lossy = stated.keys() - {"kind", "variables", "hours", "firm_offer"} - further, []
     for hour in stated["hours"]:
         figures = _figures(folder.region[hour["hour"]], of_study)
         require_figures(hour, figures, "region.csv")

@@ -12,14 +12,20 @@ from tdverify.grid.variables import Kind, of_kind
 from tdverify.proof.audit_checker import QUESTIONS, check_evidence
 from tdverify.report.content import Report, Section
 from tdverify.report.public import public_report
+from tdverify.workflows.check.firm import claimed_steps
 from tdverify.workflows.check.folder import Folder
+from tdverify.workflows.layout import FIRM_CLAIM
 
 
 def remake(folder: Folder, facts: Facts, stated: Mapping[str, CheckResult], *, drawn: bool) -> Report:
     """The public report. Only a certification that is `drawn`, and an audit, need linear programs."""
     report = folder.report
     checks = {name: _worded(folder, name, check) for name, check in stated.items()}
-    if folder.is_audit:
+    if FIRM_CLAIM in folder.roles:
+        from tdverify.auditing.firm.report import firm_audit_report
+
+        made = firm_audit_report(facts, claimed_steps(folder), checks, report["hashes"], report["seed"])
+    elif folder.is_audit:
         made = _audit(folder, facts, checks)
     else:
         plots: list[Section] = []
@@ -35,7 +41,7 @@ def _worded(folder: Folder, name: str, check: CheckResult) -> CheckResult:
     """A pass says what its figures give. The words of a check that did not pass promise nothing."""
     if name == "ac_proof" and folder.ac_summary:
         return replace(check, summary=folder.ac_summary)
-    if check.status is not Status.PASS or name in QUESTIONS:
+    if check.status is not Status.PASS or name in (*QUESTIONS, "form"):
         return check
     if name == "proof" and folder.facts.of_envelopes:
         summary = summaries.PROOF_OF_ENVELOPES

@@ -11,9 +11,10 @@ from tdverify.grid.variables import Kind, of_kind
 from tdverify.proof.audit_checker import QUESTIONS
 from tdverify.proof.checker import require
 from tdverify.workflows.check.folder import Folder
+from tdverify.workflows.layout import FIRM_CLAIM
 from tdverify.workflows.options import CHECKS
 
-RECOMPUTED = ("proof", "ac_proof", *QUESTIONS)  # other links run these checks again
+RECOMPUTED = ("proof", "ac_proof", "form", *QUESTIONS)  # other links run these checks again
 _SAMPLED = ("lift", "objective", "ac")
 _IN_WORDS = {  # every other figure of a check is a number, or a list of them
     "arithmetic": "(exact rationals|whole numbers), no solver",
@@ -25,6 +26,7 @@ _NONE_IN_A_PASS = {
     "lift": ("unrecovered_inside_points", "recovered_outside_points"),
     "objective": ("scenarios_disagreeing",),
     "ac": ("unconverged_points",),
+    "firm_offer": ("undelivered_points",),
 }
 
 
@@ -56,6 +58,9 @@ def confirm(folder: Folder) -> Iterator[str]:
 
 def _kind(folder: Folder, empty: bool) -> tuple[str, list[str]]:
     """The kind of report, and the checks that it must have."""
+    if FIRM_CLAIM in folder.roles:
+        return "audit", ["proof", "form", *QUESTIONS]
+    require("form" not in folder.checks, "only the audit of a firm offer has the check `form`")
     if folder.is_audit:
         of_feeder = of_kind(folder.report["region"]["variables"], Kind.TIE_MW) and not empty
         return "audit", ["proof", *QUESTIONS, *(_SAMPLED if of_feeder else ())]

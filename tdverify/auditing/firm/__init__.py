@@ -1,0 +1,1 @@
+"""Judging a firm offer that somebody else made."""

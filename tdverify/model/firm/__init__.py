@@ -1,0 +1,1 @@
+"""Firm offers: the cheapest dispatches under AC, the steps that cover their cost, and their delivery."""
