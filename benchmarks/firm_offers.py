@@ -73,14 +73,12 @@ def measure(study: Path, results: Path, points: int) -> None:
     cost, status = run("-m", "tdverify", "certify", study, "--out", results)
     (hour,) = json.loads((results / "report.json").read_text())["region"]["firm_offer"]["hours"]
     steps = hour.pop("steps")
-    print(
-        f"{study.name}: exit {status}, {cost.cpu:.0f} CPU s, {len(steps)} steps, {steps[0][0]} to {steps[-1][1]}"
-    )
+    print(f"{study.name}: exit {status}, {cost.cpu:.0f} CPU s, {len(steps)} steps", steps[0][0], steps[-1][1])
     print(f"  {hour}", flush=True)
     _, errors, surplus = judged(study, results, opendss_export(Inspection(study, shakes=1)), points)
     print(
         f"  at {len(errors)} MW, the judge's error is {np.median(errors):.2g}% of the span in the median and "
-        f"{errors.max():.2g}% at worst; {(errors > 0.1).sum()} above 0.1%; least surplus ${surplus.min():.4f}",
+        f"{errors.max():.2g}% at worst; {(errors > 0.1).sum()} above 0.1%; surplus from ${surplus.min():.4f}",
         flush=True,
     )
 

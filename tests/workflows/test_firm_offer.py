@@ -1,4 +1,4 @@
-"""Firm offers from study to set points. pandapower and OpenDSS judge them, on the synthetic files themselves."""
+"""Firm offers from study to set points. pandapower and OpenDSS judge them, on the synthetic files."""
 
 import csv
 import json
@@ -145,7 +145,7 @@ def add(rows, column, amount):
     ("forge", "change", "complaint"),
     [
         (forge_steps, lambda rows: add(rows, 4, -1), "less than it costs"),
-        (forge_steps, lambda rows: add(rows[-1:], 2, 1), "does not end where"),
+        (forge_steps, lambda rows: add(rows[-1:], 2, Fraction(-1, 10)), "does not end where"),
         (forge_steps, lambda rows: add(rows[-1:], 2, Fraction(1, 20)), "no multiple of mw_step"),
         (forge_steps, lambda rows: add(rows[-1:], 3, Fraction(1, 1000)), "no multiple of price_step"),
         (forge_steps, lambda rows: add(rows[-1:], 3, -10), "its price falls"),
@@ -193,7 +193,8 @@ def test_audit_passes_the_own_offer_and_check_confirms_that(battery, tmp_path):
         == "pass"
     )
     edit(tmp_path / "claim-offer.csv", ",7.2,", ",9,")
-    forgery.rehash(tmp_path)
+    digest = forgery.sha256(tmp_path / "claim-offer.csv")
+    forgery.edit_reports(tmp_path, lambda report: report["hashes"].update(firm_claim=digest))
     assert "`safe` is not what" in tdverify.check(tmp_path).findings[0]
 
 
@@ -221,11 +222,11 @@ def test_audit_names_each_fault_of_a_claim(battery, tmp_path, rows, cautious, fa
 
 
 def market(folder, feeder):
-    units = "name,bus,p_min_mw,p_max_mw,price_per_mwh\ngas,1,0,1000,32\n"
-    (folder / "units.csv").write_text(units)
-    (folder / "market.toml").write_text(
-        f'network = "pandapower:case9"\nunits = "units.csv"\n[[feeder]]\nname = "f"\nbuses = {{ 0 = 4 }}\n{feeder}'
-    )
+    shutil.copy(FIXTURES / "markets/glpk-gap/grid.m", folder)
+    (folder / "units.csv").write_text("name,bus,p_min_mw,p_max_mw,price_per_mwh\ngas,1,0,100,32\n")
+    (folder / "profile.csv").write_text("hour,bus_1\n1,40\n")
+    head = 'network = "grid.m"\nunits = "units.csv"\nprofile = "profile.csv"\n'
+    (folder / "market.toml").write_text(f'{head}[[feeder]]\nname = "f"\nbuses = {{ 0 = 2 }}\n{feeder}')
     return folder / "market.toml"
 
 

@@ -62,7 +62,8 @@ def confirm_by_study(folder: Folder, model: "Model") -> Iterator[str]:
     if title == name and not folder.is_audit:
         folder.confirmed.add("title")
     elif folder.source and model.study.input_hashes["study"] == folder.report["hashes"]["study"]:
-        named = "name" in tomllib.loads(read_text(folder.source))  # else it takes its folder's or its file's
+        file = folder.source / "study.toml" if folder.source.is_dir() else folder.source
+        named = "name" in tomllib.loads(read_text(file))  # else it takes its folder's or its file's
         fits = folder.is_audit and title.endswith(f" against {name}")
         require(fits or not named, f"the report's title is not the name that {folder.source} gives")
 
