@@ -220,7 +220,7 @@ def test_a_feeder_without_ders_is_proved_near_its_collapse_and_not_past_it(load_
 
 
 @pytest.mark.parametrize("index", range(3))
-@pytest.mark.parametrize("content", [b"", b"[]", gzip.compress(b"{}"), b"\xff"])
+@pytest.mark.parametrize("content", [b"", b"[]", gzip.compress(b"{}", mtime=0), b"\xff"])
 def test_a_broken_file_is_a_complaint(index, content):
     files = list(files_of(rated()))
     files[index] = content
