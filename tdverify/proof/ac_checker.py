@@ -102,8 +102,9 @@ class Equations:
             uncertain.keys() == {"demand", "ties"} and uncertain["ties"].keys() <= set(ties),
             "an error is of nothing in the circuit",
         )
+        offs = {bus: exact(text) for bus, text in uncertain["ties"].items()}
         for tie in circuit["ties"]:
-            self._add_tie(tie, exact(uncertain["ties"].get(tie["bus"], "0")))
+            self._add_tie(tie, offs.get(tie["bus"], Fraction(0)))
         for branch in circuit["branches"]:
             self._add_branch(branch)
         self.equations += [add(*parts) for parts in (*self._mw.values(), *self._mvar.values())]
