@@ -73,6 +73,13 @@ def test_the_guides_lead_from_a_study_to_set_points(tmp_path, monkeypatch, capsy
     assert follow("how-to/recover.md", monkeypatch, capsys) == {"recover"}
 
 
+def test_the_guide_to_firm_offers_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(FIXTURES / "faults/networks/offer-shortfall", tmp_path / "study"))
+    table = re.findall(r"^```toml\n(.*?)^```", (DOCS / "how-to/firm-offer.md").read_text(), re.M | re.S)[0]
+    Path("study.toml").write_text(Path("study.toml").read_text() + table)
+    assert follow("how-to/firm-offer.md", monkeypatch, capsys) == {"certify", "recover"}
+
+
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     shutil.copytree(FIXTURES / "tutorial", tmp_path / "fixtures" / "tutorial")
     monkeypatch.chdir(tmp_path)

@@ -146,7 +146,10 @@ class PowerFlow:
 
     def run(self, hour: int, values: Mapping[str, float]) -> AcResult:
         """As `solve`, by name and with the limits that break."""
-        state = self.solve(hour, values)
+        return self.result(hour, self.solve(hour, values))
+
+    def result(self, hour: int, state: Vector | None) -> AcResult:
+        """What `run` makes of a state."""
         if state is None:
             return AcResult(False, {})
         pairs = zip(self.quantities, state.tolist(), strict=True)

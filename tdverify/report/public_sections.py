@@ -20,6 +20,7 @@ def region_sections(region: Region, figures: Mapping[str, Any]) -> Iterator[Sect
     hour, own = figures["own_ranges"]["hour"], own_ranges(figures)
     shown, variables = shortened(region[hour]), region[hour].variables
     blocks: list[Block] = [Text(f"In hour {hour}, which has the most rows:")] if len(region) > 1 else []
+    blocks += [Text("In the region's estimate of the exchange:")] * ("firm_offer" in figures)
     blocks.append(end_sentences(figures))
     title, held = "Where the network cuts into the DERs' ranges", dict[str, Fraction]()
     if COST in variables:

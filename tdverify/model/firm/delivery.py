@@ -75,12 +75,14 @@ def _candidates(path: Path, offer: FirmHour, mw: float, most_usd: float) -> Iter
     if above.mw - below.mw <= offer.tolerance_mw:  # they may lie on two sides of a jump
         slope = 1.0
     model_mw = nearest[0].model_mw + slope * (mw - nearest[0].mw)
-    while len(visits) < _CORRECTIONS and (visit := path.at(model_mw)):
+    while len(visits) < _CORRECTIONS and (visit := path.at(model_mw, quick=True)):
         visits.append(visit)
         if error(visit) <= _EXACT * offer.tolerance_mw and serves(visit.solved):
             break
         model_mw += slope * (mw - visit.solved.mw)
-    yield from sorted((each for each in visits if serves(each.solved)), key=error)[:1]
+    for best in sorted((each for each in visits if serves(each.solved)), key=error)[:1]:
+        if (visit := path.again(best.solved) if path.screens else best) and serves(visit.solved):
+            yield visit
     for solved in (each for each in nearest if abs(each.mw - mw) <= offer.tolerance_mw):
         if (visit := path.again(solved)) and serves(visit.solved):
             yield visit

@@ -22,14 +22,14 @@ class Solved(NamedTuple):
     """A dispatch under AC. It is the cheapest at `model_mw`, unless it is a detour with `set_points`."""
 
     mw: float  # the true export
-    cost_usd: float
+    cost_usd: float  # beside a jump, that of the dearer side
     model_mw: float  # the export as the region counts it
     set_points: tuple[float, ...] = ()  # each DER's MW, and then each one's Mvar
 
 
 @dataclass(frozen=True)
 class Table:
-    """`points` rise in MW. Neighbours are within the tolerance of each other, or else on a smooth stretch."""
+    """`points` rise in MW. Neighbours are on a smooth stretch, or one of them serves each MW between them."""
 
     points: tuple[Solved, ...] = ()
     least_mw: float = 0.0  # of all that were solved, beyond any gap too

@@ -63,6 +63,7 @@ class Path:
         self.names = [kind.of(der.name) for kind in (Kind.DER_MW, Kind.DER_MVAR) for der in ders]
         self._bare = replace(model, readout=None)
         self._cheapest = Recoverer(self._bare)
+        self.screens = self.plant.screens and not self.plant.controls
         self._served: tuple[Solved, Detour] | None = None
         self._probes = Probes(model, self.names, np.random.default_rng(0))
         self.ends: list[float] = (
@@ -90,7 +91,9 @@ class Path:
         return self._placed(model_mw, set_points) if set_points else self.at(model_mw)
 
     def judged(self, visit: Visit) -> AcResult:
-        """At the worst errors, and wherever the controls may rest."""
+        """At the worst errors, and wherever the controls may rest. The visit must not be a `quick` one."""
+        if not (self.flows.study.active or self.plant.errors):
+            return self.plant.result(self.hour, visit.state)
         return self.flows.judge.run(self.hour, self.inputs(visit.values))
 
     def inputs(self, values: Mapping[str, float]) -> dict[str, float]:
@@ -153,7 +156,7 @@ class Path:
         self, values: Mapping[str, float], set_points: tuple[float, ...], *, quick: bool = False
     ) -> Visit | None:
         plant, inputs = self.plant, self.inputs(values)
-        screened = quick and plant.screens and not plant.controls
+        screened = quick and self.screens
         state = plant.screen(self.hour, [inputs])[0] if screened else plant.settle(self.hour, inputs)
         if state is None:
             return None

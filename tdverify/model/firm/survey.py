@@ -38,6 +38,7 @@ class _Survey:
         self._path, self._terms, self._jumps = path, terms, bool(path.plant.controls)
         self._cheapest: dict[float, Solved] = {}  # by the model's export
         self._smooth: set[tuple[Solved, Solved]] = set()  # the lower MW first
+        self._bridged: set[tuple[Solved, Solved]] = set()  # across a gap, half of which each serves
         self._detoured: list[Solved] = []
         self._positions: dict[Solved, bytes] = {}  # of the controls
         feeder = path.flows.study.feeder
@@ -102,11 +103,15 @@ class _Survey:
         onwards = defaultdict[Solved, list[Solved]](list)
         for below, above in self._smooth:
             onwards[below] += [above] * (above.mw <= high)
+        self._bridged.clear()
         piece, ahead = solved[:1], set(onwards[solved[0]])
         for each in solved[1:]:
             while each.mw - piece[-1].mw > reach and not ahead:
                 if filled := self._fill(piece[-1].mw, reach):
                     piece.append(filled)
+                elif each.mw - piece[-1].mw <= 2 * reach:
+                    self._bridged.add((piece[-1], each))
+                    ahead = {each}
                 else:
                     yield piece
                     piece = [each]
@@ -140,23 +145,27 @@ class _Survey:
 
     def _cheapest_chain(self, piece: list[Solved], reach: float) -> tuple[Solved, ...]:
         """From end to end by short or smooth stretches, with the least area below the cost."""
-        piece = list({each.mw: each for each in reversed(piece)}.values())[::-1]  # the cheapest of each MW
-        mws, backwards = [each.mw for each in piece], defaultdict(list)
-        for below, above in self._smooth:
-            backwards[above.mw].append(bisect_left(mws, below.mw))
-        least, before = [0.0], [0]
+        backwards = defaultdict[Solved, list[Solved]](list)
+        for below, above in self._smooth | self._bridged:
+            backwards[above].append(below)
+        mws, best = [each.mw for each in piece], {piece[0]: (0.0, piece[0])}
         for index, each in enumerate(piece[1:], 1):
-            near = range(bisect_left(mws, each.mw - reach * (1 + 1e-9)), index)
-            area, start = min(
-                (least[k] + (each.mw - mws[k]) * (each.cost_usd + piece[k].cost_usd), k)
-                for k in (*near, *(k for k in backwards[each.mw] if (piece[k], each) in self._smooth))
+            near = piece[bisect_left(mws, each.mw - reach * (1 + 1e-9)) : index]
+            best[each] = min(
+                (best[below][0] + (each.mw - below.mw) * (each.cost_usd + below.cost_usd), below)
+                for below in (*near, *backwards[each])
+                if below in best
             )
-            least.append(area)
-            before.append(start)
-        chain = [len(piece) - 1]
-        while chain[-1]:
-            chain.append(before[chain[-1]])
-        return tuple(piece[index] for index in reversed(chain))
+        chain = [piece[-1]]
+        while chain[-1] != piece[0]:
+            chain.append(best[chain[-1]][1])
+        costs = {each: each.cost_usd for each in chain}
+        for pair in self._bridged & set(pairwise(chain[::-1])):  # each counts as the dearer
+            costs |= {each: max(costs[each], *(one.cost_usd for one in pair)) for each in pair}
+        by_mw = {
+            each.mw: each._replace(cost_usd=costs[each]) for each in sorted(chain, key=costs.__getitem__)
+        }
+        return tuple(sorted(by_mw.values()))
 
     def _spread(self, chain: tuple[Solved, ...]) -> float:
         if not self._jumps:

@@ -157,7 +157,8 @@ def _faults(offer: FirmHour, region: list[OfferStep] | None) -> Iterator[str]:
     if surplus.min() < -1e-9:
         yield f"asks ${-surplus.min():.6g} less than it costs, at {mws[surplus.argmin()]:.6g} MW"
     for below, above in pairwise(offer.table.points):
-        if above.mw - below.mw > offer.tolerance_mw and (below.set_points or above.set_points):
+        serving = 2 if below.cost_usd == above.cost_usd else 1  # both, or the cheaper alone
+        if above.mw - below.mw > serving * offer.tolerance_mw and (below.set_points or above.set_points):
             yield f"has a gap from {below.mw:.6g} to {above.mw:.6g} MW"
     if region == []:
         yield "has steps, and the region is empty"
