@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -100,16 +101,18 @@ def measured(*arguments: str) -> str:
     """Wall seconds, CPU seconds, the most GB that all its processes held at once, and the exit status."""
     import psutil  # which comes with the extra `dask`
 
-    start, before, most = time.perf_counter(), sum(psutil.Process().cpu_times()[2:4]), 0
-    run = psutil.Popen([sys.executable, "-m", "tdverify", *arguments], stdout=subprocess.DEVNULL)
+    start, most, cpu = time.perf_counter(), 0, dict[int, float]()
+    command = [sys.executable, "-m", "tdverify", *arguments]
+    run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while run.poll() is None:
-        try:
-            most = max(most, sum(each.memory_full_info().pss for each in (run, *run.children(True))))
-        except psutil.Error:
-            continue
+        with suppress(psutil.Error):
+            processes = run, *run.children(recursive=True)
+            cpu |= {each.pid: sum(each.cpu_times()[:2]) for each in processes}
+            most = max(most, sum(each.memory_full_info().pss for each in processes))
         time.sleep(0.5)
-    cpu = sum(psutil.Process().cpu_times()[2:4]) - before
-    return f"{time.perf_counter() - start:.0f} | {cpu:.0f} | {most / 1e9:.2f} | {run.returncode}"
+    return (
+        f"{time.perf_counter() - start:.0f} | {sum(cpu.values()):.0f} | {most / 1e9:.2f} | {run.returncode}"
+    )
 
 
 def main() -> None:

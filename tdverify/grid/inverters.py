@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ class Ranges(NamedTuple):
     q_max_mvar: Fraction
 
 
+@lru_cache(maxsize=256)
 def mvar_per_mw(power_factor: Fraction) -> Fraction:
     """The tangent of the angle, cut to six decimals. A negative power factor absorbs Mvar as it gives MW."""
     size = _root(1 / power_factor**2 - 1, Fraction(1, 10**6))

@@ -18,6 +18,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import pairwise
 from math import isqrt, ldexp
+from operator import mul
 from pathlib import Path
 from re import fullmatch
 from typing import Any, NamedTuple
@@ -322,8 +323,25 @@ def combine(parts: Iterable[tuple[int, Form]]) -> Form:
 
 
 def substitute(form: Form, solved: Mapping[str, Form]) -> Form:
+    """A form whose factor is just 1 is added as it is. Along a feeder, that is most of each voltage."""
     rest = Form({name: c for name, c in form.terms.items() if name not in solved}, form.error)
-    return combine([(UNIT, rest), *((c, solved[name]) for name, c in form.terms.items() if name in solved)])
+    parts = [(UNIT, rest), *((c, solved[name]) for name, c in form.terms.items() if name in solved)]
+    _, whole = parts.pop(max(range(len(parts)), key=lambda k: len(parts[k][1].terms) * (parts[k][0] == UNIT)))
+    terms, error = combine(parts)
+    added = {name: c + whole.terms.get(name, 0) for name, c in terms.items()}
+    return Form(whole.terms | added, whole.error + error)
+
+
+def spans(forms: Mapping[str, Form], box: Box) -> Box:
+    """The least and the most of each, from twice the middle and twice the radius."""
+    sums = {name: low + high for name, (low, high) in box.items()}.__getitem__
+    widths = {name: high - low for name, (low, high) in box.items()}.__getitem__
+    found = {}
+    for name, (terms, error) in forms.items():
+        middle = sum(map(mul, terms.values(), map(sums, terms)))
+        radius = sum(map(mul, map(abs, terms.values()), map(widths, terms)))
+        found[name] = (middle - radius >> BITS + 1) - error, (middle + radius >> BITS + 1) + 1 + error
+    return found
 
 
 def highest(form: Form, box: Box) -> int:
@@ -443,7 +461,7 @@ class Region:
         system.tilt(proof["tilts"])
         self.system, self.solved = system, solve(system, proof["order"])
         self.facts = {str(number): rounded(row) for number, row in enumerate(rows)}
-        self.parts = {state: self._split(form) for state, form in self.solved.items()}
+        self.parts: dict[str, tuple[Form, Form, Form]] = {}  # of the states that have needed them
         dispatch = dispatch_box(system.dispatch, rows) | {ONE: (UNIT, UNIT)}
         boxes = list(self._boxes(dispatch, self.facts, *proof["existence"]))
         self.box = {
@@ -471,7 +489,8 @@ class Region:
         box = (
             dispatch | start | {name: (low * UNIT // 1, -(-high * UNIT // 1)) for name, (low, high) in errors}
         )
-        box |= self.states_within(box, facts, {state: ({}, {}) for state in self.solved} | given["states"])
+        plain = {state: form for state, form in self.solved.items() if state not in given["states"]}
+        box |= spans(plain, box) | self.states_within(box, facts, given["states"])
         sizes = (abs(end) for ends in box.values() for end in ends)
         require(max(sizes) <= LARGEST * UNIT, "a variable is too large")
         for name, (low, high) in self.remainders_within(box, self.solved).items():
@@ -492,6 +511,8 @@ class Region:
         """A state is at most itself less any sum of facts, and that is at most its top on the box."""
         found = {}
         for state, sides in multipliers.items():
+            if state not in self.parts:
+                self.parts[state] = self._split(self.solved[state])
             (outer, inner, opposite), (below, above) = (
                 self.parts[state],
                 (weighted(facts, each) for each in sides),

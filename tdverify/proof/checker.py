@@ -523,8 +523,11 @@ def read_model(data: bytes) -> tuple[dict[str, int], dict[str, int], dict[int, l
 
 
 def read_region(data: bytes, kept: dict[str, int], hours: Iterable[int]) -> dict[int, list[Constraint]]:
-    header, *lines = csv.reader(io.StringIO(data.decode(), newline=""), strict=True)
-    require(header == ["hour", *kept, "sense", "rhs"], "the region's columns are not the kept variables")
+    lines = csv.reader(io.TextIOWrapper(io.BytesIO(data), "utf-8", newline=""), strict=True)
+    require(
+        next(lines, None) == ["hour", *kept, "sense", "rhs"],
+        "the region's columns are not the kept variables",
+    )
     region: dict[int, list[Constraint]] = {hour: [] for hour in hours}
     for hour, *coefficients, sense, rhs in lines:
         require(hour_number(hour) in region, f"the region has hour {hour}, and the model does not")

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from tdverify.geometry.integers import Indices
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid.balanced.internals import branch_rows, bus_rows, load_shares
+from tdverify.grid.balanced.transposed import Linearised
 
 Phasors: TypeAlias = NDArray[np.complex128]
 
@@ -178,6 +180,43 @@ class Admittance:
         )
         ends = (np.abs(currents[0]) * self._percent_per_pu).argmax(axis=0)
         return np.asarray(np.angle(currents[:, ends, np.arange(len(ends))]))
+
+    def few_slopes(self, voltages: Phasors, given: Given, places: Indices) -> Phasors | None:
+        """By each DER's MW + j by its Mvar. None if a load depends on its voltage.
+
+        `places` count the buses' voltages, the branches' MW, the ties' MW and their Mvar, and the loadings.
+        """
+        from scipy.sparse import vstack
+
+        if self._dependence.matters:
+            return None
+        solved, flows = Linearised(self._matrix, voltages, self._inner), self.flows(voltages[None], given)
+        count, branches, rated = (
+            self._ends.shape[1],
+            np.array(self._branches, int),
+            np.array(self._rated, int),
+        )
+        returning = (np.abs(flows.sent_mw) < np.abs(flows.returned_mw))[0].astype(int)
+        sizes = np.abs(self._currents @ voltages)[: 2 * count].reshape(2, -1)[:, rated] * self._percent_per_pu
+        ends, ties, each = sizes.argmax(axis=0), self._currents[2 * count :], np.ones(len(self._ties))
+        rows = [
+            solved.of_sizes(solved.at(self._buses)),
+            solved.of_powers(
+                self._ends[returning, branches],
+                self._currents[returning * count + branches],
+                (1 - 2 * returning) * (branches >= 0),
+            ),
+            *(solved.of_powers(self._ties, ties, turn * each) for turn in (1, -1j)),
+            solved.of_sizes(
+                self._currents[ends * count + rated],
+                self._percent_per_pu[ends, np.arange(len(ends))] * (rated >= 0),
+            ),
+        ]
+        slopes = solved.by_power(vstack(rows, format="csr")[places])
+        for index, tie in enumerate(places - len(self._buses) - len(branches)):
+            if 0 <= tie < 2 * len(each):  # a DER at the tie itself
+                slopes[index, self._ties[tie % len(each)]] = -1 if tie < len(each) else -1j
+        return np.asarray(slopes[:, self._ders])
 
     def _factorise(self) -> None:
         from scipy.sparse.linalg import splu

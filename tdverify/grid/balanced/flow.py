@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tdverify.geometry.integers import Indices
 from tdverify.geometry.lp.floats import Vector
 from tdverify.grid import Der, Feeder
 from tdverify.grid.balanced.admittance import Admittance, Flows, Given, Phasors
@@ -102,6 +103,20 @@ class BalancedFlow(PowerFlow):
             return Tangent(rows[0], np.nan_to_num(above - below).T / (2 * steps))
 
         return Slopes(point, tangent(states), tangent(currents), np.array(loadings, dtype=np.intp))
+
+    def input_slopes(self, hour: int, values: Mapping[str, float], places: Indices) -> Vector | None:
+        """Where it can, from the transposed equations, so that the work grows with the places."""
+        given, buses = self._injections(values), len(self.feeder.buses)
+        plain = not (self.controls or self._holders) and len(self._ties) == 1
+        if plain and not np.any(places // buses == 1) and (admittance := self._admittance(hour, given)):
+            voltages = admittance.voltages(Given.of([given]))[0]
+            if np.isfinite(voltages).all():
+                slopes = admittance.few_slopes(
+                    voltages, Given.of([given]), places - buses * (places >= buses)
+                )
+                if slopes is not None:
+                    return np.hstack([slopes.real, slopes.imag])
+        return super().input_slopes(hour, values, places)
 
     def _flows(self, hour: int, given: Given) -> Flows | None:
         return self._newton.solve(hour, given)

@@ -37,8 +37,11 @@ class Newton:
         self._net = net = copy.deepcopy(network.net)
         net.sn_mva = 1.0  # pandapower's tolerance is in p.u.
         self._layout = layout = self._lay_out()
-        for bus in layout.ders:  # create_sgens raises if the user has a column of flags
-            pandapower.create_sgen(net, bus, 0.0)
+        if layout.ders:  # create_sgens raises if the user has a column of flags, so one row is repeated
+            first = pandapower.create_sgen(net, layout.ders[0], 0.0)
+            net.sgen = net.sgen.loc[[*net.sgen.index, *[first] * (len(layout.ders) - 1)]]
+            net.sgen.index = [*net.sgen.index[: -len(layout.ders)], *range(first, first + len(layout.ders))]
+            net.sgen.loc[net.sgen.index >= first, "bus"] = np.array(layout.ders, dtype=net.sgen.bus.dtype)
         for bus, tie in zip(layout.ties, feeder.ties, strict=True):
             pandapower.create_ext_grid(net, bus, float(tie.v_pu))
         ideal = sum(not (branch.r_pu or branch.x_pu) for branch in feeder.branches)

@@ -26,6 +26,7 @@ from tdverify.proof.ac_checker import ONE, Equations, Linear
 MOST_ITERATIONS = 200
 TANGENT_ITERATIONS = 60
 GAIN_ITERATIONS = 12
+SOLVED_AT_ONCE = 48
 DENSE_COLUMNS = 600  # up to here a dense product is quicker than the sparse factors
 
 
@@ -98,8 +99,13 @@ class FloatEquations:
 
     @cached_property
     def forms(self) -> Floats:
-        """Of every state."""
-        return np.ascontiguousarray(self._factors.solve(self._given.toarray()))
+        """Of every state. A few columns at a time stay in the processor's cache."""
+        given, forms = self._given.tocsc(), np.empty(self._given.shape)
+        for part in (
+            slice(first, first + SOLVED_AT_ONCE) for first in range(0, given.shape[1], SOLVED_AT_ONCE)
+        ):
+            forms[:, part] = self._factors.solve(given[:, part].toarray())
+        return forms
 
     @cached_property
     def terminals(self) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.geometry.lp.box import Box
-from tdverify.grid import Hour, Study
+from tdverify.grid import Allocation, Hour, Study
 from tdverify.grid.breaches import Breach
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.limits import SOLUTION, Limit
@@ -22,6 +22,7 @@ from tdverify.model.linear import SearchRecord
 from tdverify.model.search.gauge import TOO_NEAR, Gauge, Measure
 
 _STEPS, _NARROWINGS = 12, 6
+_FREE_STEPS = 3  # the greatest total hops between boxes that are as good, so after these it only narrows
 _GAIN = 0.003  # of the total MW: less is not worth another round
 _HALVINGS = 14
 _HOLDING = 4.0  # cushions: a limit that is so near may be what holds a box back
@@ -52,6 +53,7 @@ class BoxSearch:
         self._judge = worst_flow(flow, seed, active=study.active)
         self._in_doubt = bool(self._missed)  # the gauge's corners may not bound the real states
         self._rounds = self._confirmed = 0
+        self._hops = study.allocation is Allocation.MOST
         self._broken = -1  # the limit that the last unsafe box broke most
 
     def run(self) -> Searched:
@@ -88,16 +90,18 @@ class BoxSearch:
         sites, allocator = self._sites, self._allocator
         if self._rows is None:
             self._take_rows(self._sweep(sites.at_rest, wide=True))
-        box, unsafe, wide = self._widest(), None, True
+        box, unsafe, wide = self._widest(sites.own), None, True
         best = sites.at_rest, np.full((2, len(sites.names)), -1)
-        for _ in range(_STEPS):
+        within = sites.own
+        for step in range(_STEPS):
             found = self._sweep(box, wide=wide and self._rounds > 0)
             safe, wide = self._is_safe(found), not found.converged
             if not found.converged:
                 box, unsafe = allocator.scaled(box, 0.5), box
                 continue
             rows, limits = self._take_rows(found), np.array([*self._limits, -1])
-            if safe and total_mw(self._widest()) <= (1 + _GAIN) * total_mw(box):
+            within = box if self._hops and step >= _FREE_STEPS else within
+            if safe and total_mw(self._widest(within)) <= (1 + _GAIN) * total_mw(box):
                 if safe := self._is_safe(found := self._confirm(box)):
                     best, unsafe = (box, limits[allocator.holding_back(rows, box)]), None
                     if not self._make_taps_whole(found):
@@ -105,7 +109,7 @@ class BoxSearch:
                     break
                 if found.converged:
                     self._take_rows(found)
-            box, unsafe = self._widest(), unsafe if safe else box
+            box, unsafe = self._widest(within), unsafe if safe else box
         box = self._narrowed(unsafe or self._too_wide(box))
         return (box, np.full_like(best[1], self._broken)) if total_mw(box) >= total_mw(best[0]) else best
 
@@ -148,8 +152,8 @@ class BoxSearch:
         self._confirmed = 1  # the idle point, which is known to be safe
         return self._sites.at_rest
 
-    def _widest(self) -> Box:
-        return self._allocator.widest(self._rows, self._sites.own) if self._rows else self._sites.own
+    def _widest(self, within: Box) -> Box:
+        return self._allocator.widest(self._rows, within) if self._rows else within
 
     def _sweep(self, box: Box, *, wide: bool = False, real: bool = False) -> Sweep:
         def measure(points: Vector) -> list[Measure]:

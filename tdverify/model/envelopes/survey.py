@@ -19,9 +19,9 @@ from tdverify.model.search.gauge import Measure
 
 # With 0.01 p.u., or 20% of any other limit, as 1:
 _WATCHED, _NEAR, _ALIKE = 0.5, 0.1, 0.002  # gets slopes; gets its own corner; is as bad as that corner
-_UNLIKE = 0.1  # of its swing: a limit of the sample gets its corner if every other falls so far short
-FEW_LIMITS = 400  # up to here, the sample has them all
-_SAMPLE, _NEAREST = 48, (48, 240)  # limits; the latter in a quick sweep and in a wide one
+_LIKE, _LED = 0.97, 0.25  # the correlation by which one limit leads another; and a leader's own _NEAR
+_LEADERS, _RANDOM = 400, 14  # the most limits that lead; and the corners by which they are told apart
+_NEAREST = 48, 240  # limits; in a quick sweep and in a wide one, as below
 _ANCHORS, _CORNERS, _STEPS = (2, 4), (24, 120), (2, 3)  # dispatches with slopes, and new corners, in a step
 _KEPT, _BETWEEN = 8, 4  # dispatches for the next sweep; and tries for a peak inside the box
 
@@ -63,14 +63,17 @@ class Survey:
         self._hard: list[Vector] = list(earlier._hard) if earlier else []  # as shares of a box's widths
 
     def sweep(self, box: Box, measure: Measurer, *, wide: bool, also: Iterable[Vector] = ()) -> Sweep:
-        """A `wide` one also tries the corners of a sample of all limits, and dispatches drawn at random."""
+        """A `wide` one also tries random dispatches, and the corners of limits that stand for all."""
         found = Sweep(box)
-        shares: list[Vector | float] = [1.0, 0.0, *self._hard, *(self._drawn() if wide else ())]
+        shares: list[Vector | float] = [1.0, 0.0, *self._hard, *(self._diagonal() if wide else ())]
         self._visit(found, measure, [*(box.low + each * box.widths for each in shares), *also])
         if not (found.converged and self._flow.limits):
             return found
         if wide:
-            self._visit(found, measure, self._sampled(found))
+            first, drawn = len(found.points), self._random.integers(2, size=(_RANDOM, len(box.low)))
+            self._visit(found, measure, np.where(drawn, box.high, box.low))
+            if found.converged:
+                self._visit(found, measure, self._led(found, self._leaders(found.excess, first)))
         taken: set[tuple[int, int]] = set()
         for _ in range(_STEPS[wide]):
             between = self._take_nearest(found, taken, wide) if found.converged else []
@@ -90,12 +93,10 @@ class Survey:
         limits, slopes, values, _ = self._predicted(found)
         return limits, slopes, values
 
-    def _drawn(self) -> list[Vector | float]:
-        """Along the diagonal, where controls step, and at corners."""
+    def _diagonal(self) -> list[float]:
+        """Controls step along it."""
         steps = 8 if self._flow.controls else 2
-        corners = self._random.random((4 if self._flow.is_slow else 12, len(self._sites.names)))
-        diagonal = (np.arange(steps) + self._random.random(steps)) / steps
-        return [*diagonal.tolist(), *(corners < self._random.random((len(corners), 1))).astype(float)]
+        return list((np.arange(steps) + self._random.random(steps)) / steps)
 
     def _visit(self, found: Sweep, measure: Measurer, points: Iterable[Vector]) -> bool:
         """Returns whether any was new."""
@@ -107,17 +108,36 @@ class Survey:
             found.measures += measure(np.array(list(fresh.values())))
         return bool(fresh)
 
-    def _sampled(self, found: Sweep) -> list[Vector]:
-        """Corners that stand for all limits' own: neighbours share theirs. Each control's reading has two."""
-        count = len(self._sizes)
-        step = 1 if count <= FEW_LIMITS else count // _SAMPLE
-        sample = self._random.permutation(count)[::step]
-        rows = [self._take(found, 0, sample, readings=True)]
+    def _leaders(self, excess: Vector, first: int) -> Indices:
+        """Limits that stand for all. Those that move alike at the random corners share a worst corner.
+
+        Those corners are the dispatches from `first` on. The limits that are nearest for their swing lead.
+        """
+        if (count := excess.shape[1]) <= _LEADERS or len(excess) == 1:  # a point tells none apart
+            return self._random.permutation(count)[:_LEADERS]
+        first = first if len(excess) - first >= _RANDOM // 2 else 0  # a few sites have few corners
+        known = np.flatnonzero(np.isfinite(excess).all(axis=0))
+        moves = excess[first:, known] - excess[first:, known].mean(axis=0)
+        swings = np.linalg.norm(moves, axis=0).clip(min=1e-15)
+        away = -excess[:, known].max(axis=0) / swings * np.sqrt(len(moves))  # in standard deviations
+        left = np.argsort(away)[: np.count_nonzero(away < 2 * np.sqrt(len(self._sites.names)))]
+        ways, leaders = (moves / swings).T, list[int]()
+        while left.size and len(leaders) < _LEADERS:
+            leaders.append(left[0])
+            left = left[1:][ways[left[1:]] @ ways[left[0]] < _LIKE]
+        return known[np.array(leaders, dtype=np.intp)]
+
+    def _led(self, found: Sweep, leaders: Indices) -> list[Vector]:
+        """The corners of the leaders that may come near, and two for each control's reading."""
+        seen = self._take(found, 0, leaders, readings=True)
         if len(found.points) > 1:
-            rows.append(self._take(found, 1, sample if step == 1 else sample[~self._voltages[sample]]))
-        slopes = np.vstack(rows)
-        least = _UNLIKE * np.abs(slopes) @ found.box.widths
-        return _corners(found, slopes, least.clip(min=1e-12), _CORNERS[0])
+            few = len(self._sizes) <= _LEADERS
+            self._take(found, 1, leaders if few else leaders[~self._voltages[leaders]])
+        limits, slopes, values, short = self._predicted(found)
+        reach = (values + short / 2) / self._sizes[limits]
+        near = np.argsort(-reach)[: np.count_nonzero(reach > -_LED)]
+        least = np.r_[np.abs(seen) @ found.box.widths / 10, _NEAR * self._sizes[limits[near]]]
+        return _corners(found, np.vstack([seen, slopes[near]]), least.clip(min=1e-12), _CORNERS[1])
 
     def _take_nearest(self, found: Sweep, taken: set[tuple[int, int]], wide: bool) -> list[Vector]:
         """Fresh slopes of the nearest limits. Returns where to look for a peak that no corner shows."""
@@ -139,7 +159,10 @@ class Survey:
         return between[:_BETWEEN]
 
     def _take(self, found: Sweep, index: int, limits: Indices, *, readings: bool = False) -> Vector:
-        """At one dispatch, with each regulator that has taps left holding its reading."""
+        """At one dispatch, with each regulator that has taps left holding its reading.
+
+        Returns the limits' slopes, or those of the `readings` both ways.
+        """
         flow, settling, measure = self._flow, self._settling, found.measures[index]
         if not limits.size:
             return np.zeros((0, len(self._sites.names)))
@@ -157,7 +180,7 @@ class Survey:
         own *= flow.signs[limits, None]
         for limit, row in zip(limits.tolist(), own, strict=True):
             self._slopes[limit, bool(row.sum() > 0)] = row
-        return np.vstack([own, seen, -seen]) if readings else own
+        return np.vstack([seen, -seen]) if readings else own
 
     def _predicted(self, found: Sweep) -> tuple[Indices, Vector, Vector, Vector]:
         """As `rows`, and by how much the closest dispatch falls short of each corner."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import cache, partial
 
 from tdverify.geometry import Polyhedron, Region
 from tdverify.geometry.lp.exact import Infeasible, Optimal, Program
@@ -17,11 +18,11 @@ def largest_move_mw(region: Region) -> float | None:
 
 def _largest_move(polyhedron: Polyhedron) -> Fraction | None:
     """Each row's error over the region is bounded through the variables' ranges, or by an LP where open."""
-    program = Program(polyhedron)
+    program = cache(partial(Program, polyhedron))
 
     def largest(terms: dict[str, Fraction]) -> Fraction | None:
         answers = [
-            program.maximize({name: sign * value for name, value in terms.items()}) for sign in (1, -1)
+            program().maximize({name: sign * value for name, value in terms.items()}) for sign in (1, -1)
         ]
         if isinstance(answers[0], Infeasible):
             return Fraction(0)

@@ -17,14 +17,15 @@ _SENSES = {"<=": "<=", "=<": "<=", "≤": "<=", ">=": ">=", "=>": ">=", "≥": "
 def format_region(region: Region) -> str:
     """The region in exact fractions. An hour with no rows, the whole space, has no lines."""
     variables = next(iter(region.values())).variables
-    lines: list[Sequence[object]] = [["hour", *variables, "sense", "rhs"]]
+    lines = [format_csv([["hour", *variables, "sense", "rhs"]])]
+    columns = {name: column for column, name in enumerate(variables)}
     for hour, polyhedron in sorted(region.items()):
-        for row in polyhedron.rows:
-            cells = [
-                exact_text(row.coefficients[name]) if name in row.coefficients else 0 for name in variables
-            ]
-            lines.append([hour, *cells, row.sense, exact_text(row.rhs)])
-    return format_csv(lines)
+        for row in polyhedron.rows:  # no cell of a row needs quotes
+            cells = ["0"] * len(variables)
+            for name, value in row.coefficients.items():
+                cells[columns[name]] = exact_text(value)
+            lines.append(",".join([str(hour), *cells, row.sense, exact_text(row.rhs)]) + "\n")
+    return "".join(lines)
 
 
 def read_region(

@@ -166,7 +166,10 @@ class Folder:
         rows: dict[int, list[Row]] = {hour["hour"]: [] for hour in self.report["region"]["hours"]}
         require(rows, "the report has no hour")
         try:
-            header, *lines = csv.reader(io.StringIO(self.read(role).decode(), newline=""), strict=True)
+            lines = csv.reader(
+                io.TextIOWrapper(io.BytesIO(self.read(role)), "utf-8", newline=""), strict=True
+            )
+            header = next(lines, [])
             variables = tuple(header[1:-2])
             require(header == ["hour", *variables, "sense", "rhs"], f"{name} has the wrong columns")
             for hour, *cells, sense, rhs in lines:

@@ -9,11 +9,14 @@ import pytest
 
 from tdverify.grid import Branch, Bus, Hour, Study, Tie
 from tdverify.grid.balanced.admittance import Admittance
+from tdverify.grid.flow import PowerFlow
+from tdverify.grid.load import load_study
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.model.sampling.sampler import Sampler
 from tests.files.samples import ac_flow, add_line, linear_flow, small_net, study_of
 from tests.grid.balanced.feeders import case, one_line
 from tests.models import model_of, region_of
+from tests.proof.strained import Strained
 
 
 def recovered(feeder, hour=0, **dispatch):
@@ -139,3 +142,11 @@ def test_the_angle_between_two_ties_counts_when_there_is_no_other_bus():
     values = Study(feeder).power_flow().run(1, {"theta_0": 0.02, "theta_1": 0, "pg_g": 0, "qg_g": 0}).values
     sent = np.exp(0.02j) * np.conj((np.exp(0.02j) - 1) / (0.02 + 0.02j))
     assert (values["pb_0"], values["qb_0"]) == pytest.approx((sent.real, sent.imag), abs=1e-6)
+
+
+def test_slopes_from_the_transposed_equations_are_those_by_differences(tmp_path):
+    flow = load_study(Strained(ders=("3,-1,4,-1,1", "0,0,1,0,0", "4,0,0.1,0,0")).write(tmp_path)).plant()
+    values = dict(zip(flow.inputs, (3, 0.5, 0.05, -0.5, 0, 0), strict=True))
+    places = np.array([k for k, name in enumerate(flow.quantities) if not name.startswith("theta")])
+    few, every = flow.input_slopes(1, values, places), PowerFlow.input_slopes(flow, 1, values, places)
+    assert (few != every).any() and few == pytest.approx(every, rel=1e-3, abs=1e-4)
