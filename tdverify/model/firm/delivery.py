@@ -1,8 +1,9 @@
 """From MW that were cleared on a firm offer to a dispatch that delivers them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 from math import inf, isfinite
 
 import numpy as np
@@ -16,7 +17,7 @@ from tdverify.model.firm.path import Flows, Path, Visit
 from tdverify.model.recovery.recoverer import TOLERANCE_MW, Recovery
 from tdverify.support.errors import UndecidedError
 
-_CORRECTIONS = 4
+_CORRECTIONS, _DETOURS = 4, 8
 _EXACT = 0.002  # of the tolerance: no further correction is made
 _COST_NOISE = 1e-6  # $ an hour
 
@@ -50,7 +51,9 @@ def deliver(
         )
         return Recovery(False, {}, beyond, (Undelivered(cause),))
     asked, failures = float(offer.asked(np.array(mw))), []
-    for visit in _candidates(path, offer, mw, asked + _COST_NOISE):
+    for visit in _steady_first(
+        path, _candidates(path, offer, mw, asked + _COST_NOISE), offer.tolerance_mw / 2
+    ):
         if (judged := path.judged(visit)).converged:
             found = Recovery(not judged.breaches, _values(path, visit, dispatch), beyond, judged.breaches)
             if found.feasible:
@@ -86,8 +89,19 @@ def _candidates(path: Path, offer: FirmHour, mw: float, most_usd: float) -> Iter
     for solved in (each for each in nearest if abs(each.mw - mw) <= offer.tolerance_mw):
         if (visit := path.again(solved)) and serves(visit.solved):
             yield visit
-    if path.plant.controls and (visit := path.detour(nearest[0], mw, serves)):
-        yield visit
+    if path.plant.controls:
+        yield from islice(path.around(nearest[0], mw, serves), _DETOURS)
+
+
+def _steady_first(path: Path, visits: Iterable[Visit], nudge_mw: float) -> Iterator[Visit]:
+    """On the brink of a control's move, the least noise decides the export."""
+    brinks = []
+    for visit in visits:
+        if path.is_steady(visit, nudge_mw):
+            yield visit
+        else:
+            brinks.append(visit)
+    yield from brinks
 
 
 def _paid(found: Recovery, paid_usd: float, tolerance_mw: float) -> Recovery:

@@ -96,11 +96,21 @@ class Path:
             return self.plant.result(self.hour, visit.state)
         return self.flows.judge.run(self.hour, self.inputs(visit.values))
 
+    def is_steady(self, visit: Visit, nudge_mw: float) -> bool:
+        """Whether the controls rest alike with that much more MW and Mvar in all, and less."""
+        places, inputs = self.plant.columns(Kind.POSITION), self.inputs(visit.values)
+        for way in (2, -2) if places else ():
+            nudged = {name: value + way * nudge_mw / len(inputs) for name, value in inputs.items()}
+            state = self.plant.settle(self.hour, nudged)
+            if state is None or np.abs(state[places] - visit.state[places]).max() > 0.5:
+                return False
+        return True
+
     def inputs(self, values: Mapping[str, float]) -> dict[str, float]:
         return dict(zip(self.names, self._set_points(values).tolist(), strict=True))
 
-    def detour(self, near: Solved, mw: float, serves: Callable[[Solved], bool]) -> Visit | None:
-        """A safe dispatch that is aimed at these MW, beside `near`, and that `serves`."""
+    def around(self, near: Solved, mw: float, serves: Callable[[Solved], bool]) -> Iterator[Visit]:
+        """The safe detours beside `near` that are aimed at these MW, and that `serves` accepts."""
         for detour in self._detours(near, near.model_mw + mw - near.mw):
             model_mw, visit = near.model_mw + mw - near.mw, None
             for _ in range(_TRIES):
@@ -109,8 +119,7 @@ class Path:
                 model_mw += mw - visit.solved.mw
             if visit and serves(visit.solved) and (ac := self.judged(visit)).converged and not ac.breaches:
                 self._served = near, detour
-                return visit
-        return None
+                yield visit
 
     def _detours(self, near: Solved, model_mw: float) -> Iterator[Detour]:
         """One that has just served beside the same dispatch; then the cheapest first, and the shortest."""

@@ -125,7 +125,8 @@ class _Survey:
         """A safe dispatch that exports a little more."""
         target = reached + 0.8 * reach
         nearest = min(self._cheapest.values(), key=lambda each: abs(each.mw - target))
-        visit = self._path.detour(nearest, target, lambda each: 0.3 < (each.mw - reached) / reach < 0.99)
+        found = self._path.around(nearest, target, lambda each: 0.3 < (each.mw - reached) / reach < 0.99)
+        visit = next(found, None)
         self._detoured += [visit.solved] if visit else []
         return visit.solved if visit else None
 
@@ -168,7 +169,8 @@ class _Survey:
         return tuple(sorted(by_mw.values()))
 
     def _spread(self, chain: tuple[Solved, ...]) -> float:
-        if not self._jumps:
+        """Inverters' curves add to it, since they too stop short of where they aim."""
+        if not self._path.flows.study.active:
             return 0.0
         path, place = self._path, self._path.plant.places[self._path.tie]
         settling, spread = Settling(path.plant, path.hour, self._idle, path.flows.study.settings.seed), 0.0
