@@ -293,6 +293,15 @@ def test_it_is_firm_under_a_search_and_at_the_forecast_of_an_uncertain_study(tmp
     assert export.deviation_pu <= (0.09 if new else 0.1) and export.loading_percent <= 100
 
 
+def test_an_empty_region_has_no_offer_and_a_fleet_says_so(tmp_path):
+    study = copied(SHORTFALL, tmp_path / "study")
+    edit(study / "study.toml", "v_min_pu = 0.9", "v_min_pu = 1.09")
+    assert main(["fleet", str(study / "study.toml"), "--out", str(tmp_path / "out"), "--jobs", "1"]) != 0
+    (results,) = (file.parent for file in (tmp_path / "out").rglob("offer.csv"))
+    assert rows_of(results) == [] and forgery.read(results)["checks"]["firm_offer"]["status"] == "skipped"
+    assert tdverify.check(results, study=study).verdict == "pass"
+
+
 def regulated(folder, mvar):
     """Each tap moves this load by 0.04 MW, which is ten times the tolerance."""
     ders = f"name,bus,p_min_mw,p_max_mw,q_min_mvar,q_max_mvar,price_per_mwh\nsun,yard,0,4,-{mvar},{mvar},10\n"

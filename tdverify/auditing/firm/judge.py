@@ -81,8 +81,9 @@ def _excess(claim: FirmHour, own: FirmHour) -> tuple[float, float]:
     points, tolerance = own.table.points, _tolerance(claim, own)
     beyond = max(points[0].mw - claim.low_mw, claim.high_mw - points[-1].mw)
     mws = claim.surplus()[0]
-    # Any dispatch within the tolerance will do, so the cheapest of those counts.
-    costs = np.min([own.table.costs(mws + way * tolerance) for way in (-1, 0, 1)], axis=0)
+    # A cheaper dispatch will do, within what the table leaves of the tolerance. Jumps use most of it.
+    left = tolerance * (0.1 if own.table.spread_mw else 0.9)
+    costs = np.min([own.table.costs(mws + way * left) for way in (-1, 0, 1)], axis=0)
     under = float((costs - claim.asked(mws)).max())
     return beyond * (beyond > tolerance), under * (under > _CENT)
 

@@ -69,8 +69,8 @@ def _promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
             Basis.PROVED, "The claim keeps to the study's steps and grids, and its prices never fall."
         )
     if all(passed(checks, name) for name in checks if name not in ("form", "complete")):
-        text = f"A safe dispatch delivers each MW of the claim under AC to within {firm.WITHIN}"
-        yield Promise(Basis.SAMPLED, f"{text}, and costs no more than is asked.")
+        text = f"A safe dispatch delivers each MW of the claim under AC to within {firm.PERCENT}"
+        yield Promise(Basis.SAMPLED, f"{text} of the span of the study's own offer, for what is asked.")
     if not passed(checks, "safe"):
         text = "That no dispatch at all can do what the claim says: only the cheapest ones were solved."
         yield Promise(Basis.NOT_PROMISED, text)

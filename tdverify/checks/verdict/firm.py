@@ -9,7 +9,7 @@ from tdverify.checks.verdict.promise import Basis, Promise
 from tdverify.model.firm.offer import TOLERANCE
 from tdverify.support.wording import Remark, name_hours
 
-WITHIN = f"{100 * TOLERANCE:g}% of the offer's span"
+PERCENT = f"{100 * TOLERANCE:g}%"
 
 
 def notices(facts: Facts) -> Iterator[str]:
@@ -47,7 +47,8 @@ def notices(facts: Facts) -> Iterator[str]:
 def promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
     if passed(checks, "firm_offer"):
         text = "For MW on offer.csv, recover gives a safe dispatch that delivers them under AC"
-        yield Promise(Basis.SAMPLED, f"{text} to within {WITHIN}, and costs no more than is asked.")
+        text += f" to within {PERCENT} of the offer's span, and costs no more than is asked."
+        yield Promise(Basis.SAMPLED, text)
     if "firm_offer" in facts.figures:
         yield limit_of_promise(facts)
 

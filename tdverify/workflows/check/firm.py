@@ -25,7 +25,8 @@ _NOISE = 1e-6  # MW, and of a cost: the table's come from LPs in floats
 
 
 def confirm(folder: Folder) -> Iterator[str]:
-    signs = {OFFER_TABLE in folder.roles, "firm_offer" in folder.checks, "firm_offer" in folder.facts.figures}
+    report = folder.report
+    signs = {OFFER_TABLE in folder.roles, "firm_offer" in report["checks"], "firm_offer" in report["region"]}
     require(len(signs) == 1, "the report has only some of a firm offer's table, check and figures")
     if OFFER_TABLE not in folder.roles:
         return
