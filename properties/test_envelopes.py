@@ -123,3 +123,18 @@ def test_each_limit_holds_at_its_own_corner_of_many_homes(tmp_path, allocation):
     corners = [*worst_corners(inspection, box), *box[np.arange(len(box)), draws]]
     assert not inspection.breaches([inspection.at(mw) for mw in corners], ["ascending"])
     assert inspection.breaches([inspection.at(1.03 * mw) for mw in corners], ["ascending"])
+
+
+def test_the_homes_envelopes_allow_for_a_light_load_and_a_high_source(tmp_path):
+    exact, erring = (
+        three_phase_study(tmp_path / name, 20, "equal", hours=()) for name in ("exact", "erring")
+    )
+    for study, more in ((exact / "study.toml", ""), (erring / "study.toml", table(load=20, generation=0))):
+        study.write_text(study.read_text().replace("v_max_pu = 1.1", "v_max_pu = 1.04") + more)
+        assert tdverify.certify(study, study.parent / "results", jobs=1).verdict == "pass"
+    script = (exact / "Master.dss").read_text()
+    (exact / "Master.dss").write_text(script.replace("pu=1.02 ", "pu=1.025 ") + "Set LoadMult=0.8\n")
+    inspection = Inspection(exact)
+    for folder in (exact, erring):
+        corners = [inspection.at(mw) for mw in worst_corners(inspection, box_in(folder))]
+        assert bool(inspection.breaches(corners, ["ascending"])) == (folder is exact)
