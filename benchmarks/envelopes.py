@@ -124,13 +124,8 @@ def main() -> None:
     print("| feeder | seconds | CPU seconds | GB | exit status |\n| --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as scratch:
         studies = {
-            "OpenDSS, a bus for each site": three_phase_study(Path(scratch, "town"), sites, allocation),
-            **{
-                f'`model = "ac"`, {buses:,} buses': balanced_study(
-                    Path(scratch, str(buses)), sites, buses, allocation
-                )
-                for buses in (3 * sites // 10, sites)
-            },
+            "OpenDSS": three_phase_study(Path(scratch, "town"), sites, allocation),
+            '`model = "ac"`': balanced_study(Path(scratch, "balanced"), sites, sites, allocation),
         }
         for name, study in studies.items():
             print(f"| {name} | {measured('certify', str(study), '--out', str(study / 'out'))} |", flush=True)
