@@ -6,7 +6,7 @@ from pathlib import Path
 from tdverify.model import Model
 from tdverify.proof.checker import ProofError, require
 from tdverify.support.errors import InputError, Problem
-from tdverify.workflows.check.firm import with_stored_offer
+from tdverify.workflows.check.firm_table import with_stored_offer
 from tdverify.workflows.check.folder import Folder
 from tdverify.workflows.check.study import bound_model
 

@@ -111,7 +111,9 @@ def test_check_runs_a_searched_region_under_the_studys_own_power_flow(regulated,
     assert checked.verdict == "pass" and any("no limit breaks under AC" in each for each in checked.findings)
     held = copied("live-regulator", tmp_path / "as-held")
     tdverify.certify(held, tmp_path / "held", **QUICK)
-    assert "is not safe on" in tdverify.check(tmp_path / "held", study=study / "study.toml").findings[0]
+    assert "active_controls" in tdverify.check(tmp_path / "held", study=study / "study.toml").findings[0]
+    (held / "tight.toml").write_text((held / "study.toml").read_text().replace("0.95", "0.99"))
+    assert "is not safe on" in tdverify.check(tmp_path / "held", study=held / "tight.toml").findings[0]
     tdverify.project(held, tmp_path / "tangent", jobs=1)
     assert "needs a search" in tdverify.check(tmp_path / "tangent", study=study / "study.toml").findings[0]
     other = copied("live-regulator", tmp_path / "other", ACTIVE, script="Set LoadMult=0.9")

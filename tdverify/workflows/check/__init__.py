@@ -39,7 +39,6 @@ LINKS: tuple[Link, ...] = (
     exports.confirm,
     envelopes.confirm,
     firm.confirm,
-    firm.confirm_audit,
     verdict.confirm,
     facts.confirm,
     figures.confirm,

@@ -12,7 +12,6 @@ from tdverify.grid.variables import Kind, of_kind
 from tdverify.proof.audit_checker import QUESTIONS, check_evidence
 from tdverify.report.content import Report, Section
 from tdverify.report.public import public_report
-from tdverify.workflows.check.firm import claimed_steps
 from tdverify.workflows.check.folder import Folder
 from tdverify.workflows.layout import FIRM_CLAIM
 
@@ -23,6 +22,7 @@ def remake(folder: Folder, facts: Facts, stated: Mapping[str, CheckResult], *, d
     checks = {name: _worded(folder, name, check) for name, check in stated.items()}
     if FIRM_CLAIM in folder.roles:
         from tdverify.auditing.firm.report import firm_audit_report
+        from tdverify.workflows.check.firm_table import claimed_steps
 
         made = firm_audit_report(facts, claimed_steps(folder), checks, report["hashes"], report["seed"])
     elif folder.is_audit:

@@ -10,7 +10,7 @@ from tdverify.geometry import Polyhedron, Region, Row
 from tdverify.geometry.ine import read_ine
 from tdverify.grid import Formulation, View
 from tdverify.proof.checker import require
-from tdverify.workflows.check import ac_proof, envelopes, facts, firm, searched
+from tdverify.workflows.check import ac_proof, envelopes, facts, searched
 from tdverify.workflows.check.folder import Folder, model_polyhedra, unchecked
 
 if TYPE_CHECKING:
@@ -31,7 +31,9 @@ def confirm(folder: Folder) -> Iterator[str]:
         yield finding
         yield from facts.confirm_by_study(folder, model)
         yield from searched.run_again(folder, model)
-        yield from firm.run_again(folder, firm.with_stored_offer(folder, model))
+        from tdverify.workflows.check import firm_table
+
+        yield from firm_table.run_again(folder, firm_table.with_stored_offer(folder, model))
         rounded = study.formulation is Formulation.TANGENT and not model.rows
         if (
             folder.is_current
