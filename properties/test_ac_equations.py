@@ -21,7 +21,7 @@ DEMAND = sympy.symbols("mw:3", real=True), sympy.symbols("mvar:3", real=True)
 @pytest.fixture
 def system(monkeypatch):
     """One branch between two ties, with a symbol for every number."""
-    monkeypatch.setattr(ac_checker, "exact", lambda symbol: symbol)
+    monkeypatch.setattr(ac_checker, "exact", lambda symbol: 0 if symbol == "0" else symbol)
     start, end = (
         {"bus": bus, "shunt_mw": g, "shunt_mvar": b, "max_current_pu": 1}
         for bus, g, b in (("0", g0, b0), ("1", g1, b1))

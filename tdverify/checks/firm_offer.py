@@ -9,8 +9,9 @@ from tdverify.checks import summaries
 from tdverify.checks.result import CheckResult, Status
 from tdverify.model import Model
 from tdverify.model.firm.delivery import deliver
-from tdverify.model.firm.offer import TOLERANCE, FirmHour
+from tdverify.model.firm.offer import FirmHour
 from tdverify.model.firm.path import Flows, Path
+from tdverify.model.formats.offer import TOLERANCE
 from tdverify.support.wording import count
 
 FRESH = 24  # MW at random in an hour, and half as many on a slow network or over many hours

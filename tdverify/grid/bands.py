@@ -26,14 +26,17 @@ class Bands:
         self._own = np.maximum(effects.diagonal(), _WEAKEST)
         self._whole_taps: set[tuple[int, int, int]] = set()  # a regulator, a side and a position
 
-    def corner(self, start: Vector, seen: Vector, side: int, doubt: float) -> Vector | None:
-        """The regulators at one side, with the capacitors of `start`. None if those cannot rest so."""
+    def corner(self, start: Vector, seen: Vector, side: int, doubt: float, *, snap: bool) -> Vector | None:
+        """The regulators at one side, with the capacitors of `start`. None if those cannot rest so.
+
+        With `snap` they heed `make_whole`, for which `seen` must have been solved close to that side.
+        """
         positions, seen, taps = start.copy(), seen.copy(), self.taps.tolist()
         self._regulate(positions, seen, side, taps)
         inner = {
             tap: whole
             for tap, own, whole in self._whole_taps
-            if own == side and 0 < side * (positions[tap] - whole) < self._gaps[tap]
+            if snap and own == side and 0 < side * (positions[tap] - whole) < self._gaps[tap]
         }
         for tap, whole in inner.items():
             seen += (whole - positions[tap]) * self.effects[:, tap]

@@ -202,21 +202,30 @@ class Settling:
 
     def _solved(self, values: Values, state: Vector, side: int, positions: Vector) -> Corner | None:
         """None if the capacitors cannot rest so. Raises UndecidedError without convergence."""
-        for attempt in range(4):
-            if attempt < 3 and np.abs(positions - state[self.places]).max() > _CLOSE:
-                if (solved := self.flow.solve(self.hour, self.given(values, positions))) is None:
-                    raise UndecidedError("no convergence at a corner")
-                state = solved
+        for _ in range(3):
+            state = self._close_to(values, state, positions)
             if (exact := self._corner(state, positions, side, 0.0)) is None:
                 return None
             positions = exact
             if np.abs(positions - state[self.places]).max() <= _CLOSE:
                 break
+        whole = self._corner(state, positions, side, 0.0, snap=True)
+        if whole is not None and np.abs(whole - positions).max() > 0.01:
+            positions, state = whole, self._close_to(values, state, whole)
         return Corner(side, positions, self._moved(state, positions, side, self.by_position))
 
-    def _corner(self, state: Vector, start: Vector, side: int, doubt: float) -> Vector | None:
+    def _close_to(self, values: Values, state: Vector, positions: Vector) -> Vector:
+        if np.abs(positions - state[self.places]).max() <= _CLOSE:
+            return state
+        if (solved := self.flow.solve(self.hour, self.given(values, positions))) is None:
+            raise UndecidedError("no convergence at a corner")
+        return solved
+
+    def _corner(
+        self, state: Vector, start: Vector, side: int, doubt: float, *, snap: bool = False
+    ) -> Vector | None:
         seen = state[self.readings] + self.bands.effects @ (start - state[self.places])
-        return self.bands.corner(start, seen, side, doubt)
+        return self.bands.corner(start, seen, side, doubt, snap=snap)
 
     def _moved(self, state: Vector, positions: Vector, side: int, steps: Vector) -> Vector:
         return np.asarray(state + steps @ (positions - state[self.places]) + side * self._gains)

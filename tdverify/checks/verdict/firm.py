@@ -6,7 +6,7 @@ from typing import Any
 from tdverify.checks.verdict.decision import Checks, passed
 from tdverify.checks.verdict.facts import Facts
 from tdverify.checks.verdict.promise import Basis, Promise
-from tdverify.model.firm.offer import TOLERANCE
+from tdverify.model.formats.offer import TOLERANCE
 from tdverify.support.wording import Remark, name_hours
 
 PERCENT = f"{100 * TOLERANCE:g}%"

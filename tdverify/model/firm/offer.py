@@ -12,9 +12,8 @@ import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.grid.study import OfferTerms
-from tdverify.model.formats.offer import OfferStep, decimal
+from tdverify.model.formats.offer import TOLERANCE, OfferStep, decimal
 
-TOLERANCE = 0.001  # of the offer's span: how far the MW delivered may be from those cleared
 _NOISE = 1e-5  # of the span: an end may be rounded outwards by this much
 
 

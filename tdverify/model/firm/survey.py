@@ -17,8 +17,9 @@ from tdverify.grid.limits import idle
 from tdverify.grid.settling import Settling
 from tdverify.grid.study import OfferTerms
 from tdverify.grid.variables import Kind
-from tdverify.model.firm.offer import TOLERANCE, Solved, Table, grid_ends
+from tdverify.model.firm.offer import Solved, Table, grid_ends
 from tdverify.model.firm.path import Path
+from tdverify.model.formats.offer import TOLERANCE
 from tdverify.support.errors import UndecidedError
 
 _FIRST = 32  # stretches

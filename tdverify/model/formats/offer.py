@@ -14,6 +14,7 @@ from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.support.errors import InputError, Problem
 
 STEP_COLUMNS = ("from_mw", "to_mw", "price_per_mwh")
+TOLERANCE = 0.001  # of a firm offer's span: how far the MW delivered may be from those cleared
 COLUMNS = ("hour", *STEP_COLUMNS, "from_cost_usd")
 _SCALE = 10**9  # nine decimals
 
