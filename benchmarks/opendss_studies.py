@@ -43,7 +43,7 @@ def cost(study: Path, results: Path, inspection: Inspection, repeats: int) -> No
     judge, most = inspection.judge, inspection.share(1)
     ders = [(f"der_{name}", 1000 * most[f"pg_{name}"], each) for name, each in judge.additions.items()]
     commands = {
-        "certify": ("-m", "tdverify", "certify", study, "--out", results),
+        "certify": ("-m", "tdverify", "certify", study, "--ac-safe", "--out", results),
         "plain ramp": ("-m", "benchmarks.opendss_plain_ramp", judge.master, json.dumps(ders)),
     }
     rounds = [[run(*command) for command in commands.values()] for _ in range(repeats)]

@@ -60,7 +60,8 @@ def run_checks(
     whole = {key: task for key, task in tasks.items() if len(checks[key[0]].parts) == 1}
     tasks = whole | others | tasks  # the small parts last, to fill the gaps
     waiting = [("oracle", 0)] if oracle_stays_here(options) and not inapplicable else []
-    if len(model.hours) == 1 and model.study.network.phases:  # this process's simulator holds that hour
+    # This process's simulator holds the hour that it searched. A tangent's oracle would need it too.
+    if len(model.rows) == 1 and model.study.network.phases:
         waiting.append(("ac", 0))
     done: defaultdict[str, dict[int, Any]] = defaultdict(dict)
     try:

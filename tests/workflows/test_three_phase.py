@@ -75,3 +75,8 @@ def test_a_fleet_gives_an_offer_curve_and_names_an_overloaded_transformer(tmp_pa
     assert json.loads((tmp_path / "out" / "offer" / "report.json").read_text())["verdict"] == "pass"
     assert len((tmp_path / "out" / "offer" / "offer.csv").read_text().splitlines()) > 3
     assert "transformer.pole" in (tmp_path / "out" / "overloaded" / "private" / "report.html").read_text()
+
+
+def test_a_tangent_is_checked_side_by_side_without_sharing_a_simulator(tmp_path):
+    report = tdverify.certify(MAPLE, tmp_path, jobs=2)
+    assert report.verdict is Status.PASS and "finite differences" in report.checks["oracle"].summary
