@@ -76,15 +76,13 @@ def ieee123(folder: Path, out: Path) -> None:
     while len(points) < FRESH_POINTS:
         for point in (sampler.vertex(sampler.random_direction()), sampler.face_points(1)[0]):
             points[identity(point)] = point
-    breaches, errors = 0, []
+    breaches = 0
     for point in list(points.values())[:FRESH_POINTS]:
         values = recoverer.recover(sampler.dispatch(point)).values
         voltages = judge.solve(values)
         within = limits[0] <= min(voltages.values()) and max(voltages.values()) <= limits[1]
         breaches += not within or judge.loadings().max() > 100
-        errors += (100 * abs(values[f"v_{node}"] / v - 1) for node, v in voltages.items())
     print(f"  {breaches} of {FRESH_POINTS} fresh boundary points break a limit")
-    print(f"  voltage error there: {np.mean(errors):.2f}% on average, {max(errors):.2f}% at worst")
     low, high = extent(Program(region), dict.fromkeys(of_kind(region.variables, Kind.DER_MW), 1))
     least, most = (judge.total_mw(sign, *limits) for sign in (-1, 1))
     kept = (high - low) / (most - least)

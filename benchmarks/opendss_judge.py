@@ -219,7 +219,8 @@ class Judge:
             given = json.loads(self.circuit.ActiveClass.ToJSON())
             stated |= {(kind, each["Name"].lower()) for each in given if "NormAmps" in each}
         for line in self.circuit.Lines:
-            own = {("Line", line.Name), ("LineCode", line.LineCode)}
+            # A line lists its code's rating as its own, even if that is only the default.
+            own = {("LineCode", line.LineCode) if line.LineCode else ("Line", line.Name)}
             rated = line.NormAmps > 0 and (line.NormAmps != _DEFAULT_AMPS or line.Geometry or own & stated)
             yield f"line.{line.Name}", [line.NormAmps if rated else self._unrated_amps] * 2
 

@@ -161,3 +161,10 @@ def test_a_stored_offer_still_opens_as_a_claim(name, tmp_path):
     study, claim = SECOND / "inputs" / SECOND_SOURCES["offer"], SECOND / "offer" / name
     report = tdverify.audit(study, claim, tmp_path, cautious=True, jobs=1)
     assert report.checks["safe"].status == "pass"
+
+
+@pytest.mark.parametrize("name", ["firm-offer", "envelopes"])
+def test_a_folder_of_the_third_release_still_checks_against_its_study(name):
+    third = FIXTURES / "version-3"
+    recheck = tdverify.check(third / name, study=third / "inputs" / f"{name}.toml")
+    assert recheck.verdict == "pass", recheck.findings

@@ -10,11 +10,12 @@ from fractions import Fraction
 from tdverify.files.numbers import exact_text
 from tdverify.files.tables import Record, format_csv, read_table
 from tdverify.files.text import quote, read_text
-from tdverify.grid import Study
+from tdverify.grid import Formulation, Study, View
 from tdverify.grid.breaches import NETWORK_LIMITS
 from tdverify.grid.limits import SOLUTION, Affine, Limit, SearchedRows, limits
 from tdverify.grid.variables import Kind, Variable
 from tdverify.support.errors import InputError, Problem
+from tdverify.support.wording import name_hours
 
 HEADING = "tdverify margins version"
 MAX_MARGIN = 10**9
@@ -87,6 +88,9 @@ def _with_rows(study: Study, path: str | os.PathLike[str]) -> Study:
         return None
 
     table.parse(build)
+    needed = study.formulation is Formulation.TANGENT and study.view is not View.ENVELOPES
+    if lacking := [hour for hour, own in exchanges.items() if needed and own.keys() != ties.keys()]:
+        raise InputError(Problem(table.file, "", f"does not give the exchange in {name_hours(lacking)}"))
     rows = {hour: SearchedRows(tuple(cuts[hour]), exchanges[hour]) for hour in cuts}
     return replace(study, searched=True, rows=rows)
 

@@ -4,10 +4,12 @@ import pytest
 
 from tdverify.grid import Study
 from tdverify.grid.limits import limits
+from tdverify.grid.load import load_study
 from tdverify.model.build import build_model
 from tdverify.model.formats.margins import HEADING, apply_margins, format_margins
 from tdverify.support.errors import InputError
 from tests.grid.balanced.feeders import one_line
+from tests.grid.opendss.maple import MAPLE
 from tests.models import search
 
 STUDY = Study(one_line(load_mw="3", limit_mw="3"))
@@ -61,3 +63,9 @@ def test_every_bad_row_is_reported(apply, text, expected):
     with pytest.raises(InputError) as raised:
         apply(text)
     assert all(words in problem.cause for words, problem in zip(expected, raised.value.problems, strict=True))
+
+
+def test_a_three_phase_feeders_rows_must_give_its_exchange(tmp_path):
+    (tmp_path / "margins.csv").write_text(SECOND.replace(",pg_g", ""))
+    with pytest.raises(InputError, match="does not give the exchange in hour 1"):
+        apply_margins(load_study(MAPLE), tmp_path / "margins.csv")
