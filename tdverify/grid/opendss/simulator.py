@@ -118,6 +118,9 @@ class Simulator:
             self._hunting = False
             start = self._idle if positions is None else np.where(np.isnan(positions), self._idle, positions)
             self._place(start)
+            if rounds and (positions is None or np.isnan(positions).all()):
+                # Loads that jump can leave the controls another solution to see, from other volts.
+                self._signals.volts[:] = self._settled_volts
             if rounds or self._curves:
                 opened = self._act(start, rounds)
         tolerance = tolerance_pu or self._tolerance_pu
