@@ -91,9 +91,14 @@ class PowerFlow:
         return [self.solve(hour, values) for values in dispatches]
 
     @property
+    def batches(self) -> bool:
+        """One call of `screen` judges many dispatches: it is quick, and there are no controls to settle."""
+        return self.screens and not self.controls
+
+    @property
     def is_slow(self) -> bool:
         """A dispatch takes hundredths of a second, so fewer are sampled and more are aimed."""
-        return len(self.quantities) > _MANY and not (self.screens and not self.controls)
+        return len(self.quantities) > _MANY and not self.batches
 
     @property
     def thinning(self) -> int:

@@ -6,7 +6,7 @@ long as no capacitor would switch. A corner's taps are fractions, so it bounds t
 smoothly with the dispatch where they jump.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import product
@@ -127,6 +127,11 @@ class Settling:
 
     def at_rest(self, states: Iterable[Vector] | None) -> list[Corner] | None:
         return None if states is None else [Corner(0, state[self.places], state) for state in states]
+
+    def screened(self, dispatches: Sequence[Values]) -> list[list[Corner] | None]:
+        """The one state of each, where no control acts."""
+        states = self.flow.screen(self.hour, dispatches)
+        return [self.at_rest(None if state is None else [state]) for state in states]
 
     def make_whole(self, corner: Corner) -> bool:
         return not corner.passing and self.bands.make_whole(corner.positions, corner.side)

@@ -22,7 +22,7 @@ class WorstFlow(PowerFlow):
         self._plant, self._seed, self._active, self._count = plant, seed, active, 0
         self.solver, self.feeder, self.inputs = plant.solver, plant.feeder, plant.inputs
         self.quantities, self.limits = plant.quantities, plant.limits
-        self.screens = plant.screens and not plant.controls
+        self.screens = plant.batches
         self._hour: int | None = None
 
     @property
@@ -60,8 +60,7 @@ class WorstFlow(PowerFlow):
     def _states(self, dispatches: Sequence[Values]) -> list[list[Corner] | None]:
         settling = self._settling
         if self.screens or not self._active:
-            states = self._plant.screen(settling.hour, dispatches)
-            return [settling.at_rest(None if state is None else [state]) for state in states]
+            return settling.screened(dispatches)
         return [settling.at_rest(self._rests(values)) for values in dispatches]
 
     def _rests(self, values: Values) -> list[Vector] | None:

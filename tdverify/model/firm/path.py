@@ -63,7 +63,7 @@ class Path:
         self.names = [kind.of(der.name) for kind in (Kind.DER_MW, Kind.DER_MVAR) for der in ders]
         self._bare = replace(model, readout=None)
         self._cheapest = Recoverer(self._bare)
-        self.screens = self.plant.screens and not self.plant.controls
+        self.screens = self.plant.batches
         self._served: tuple[Solved, Detour] | None = None
         self._probes = Probes(model, self.names, np.random.default_rng(0))
         self.ends: list[float] = (

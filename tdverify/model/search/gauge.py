@@ -1,6 +1,6 @@
 """Measuring dispatches against an hour's limits, and predicting where to measure next."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -109,8 +109,8 @@ class Gauge:
     def measure(self, points: Vector, *, real: bool = False) -> list[Measure]:
         """At every corner of each dispatch, and if `real` where the solver's own controls rest."""
         self.solved += len(points)
-        if self.flow.screens and not self.flow.controls:
-            solved = self._errors.over(list(map(self.named, points)), self._screened)
+        if self.flow.batches:
+            solved = self._errors.over(list(map(self.named, points)), self.settling.screened)
         else:
             solved = [self._over(point, partial(self._corners, real=real)) for point in points]
         found = [self._measure(point, corners or []) for point, corners in zip(points, solved, strict=True)]
@@ -172,10 +172,6 @@ class Gauge:
 
     def _over(self, point: Vector, solve: Callable[[Values], list[Corner] | None]) -> list[Corner] | None:
         return self._errors.over([self.named(point)], lambda some: list(map(solve, some)))[0]
-
-    def _screened(self, dispatches: Sequence[Values]) -> list[list[Corner] | None]:
-        states = self.flow.screen(self.hour, dispatches)
-        return [self.settling.at_rest(None if state is None else [state]) for state in states]
 
     def _corners(self, values: Values, *, real: bool) -> list[Corner] | None:
         settling = self.settling

@@ -190,7 +190,7 @@ class HourSearch:
 
     def _promising(self, points: Vector) -> Vector:
         """Those that are predicted worst, each for another limit."""
-        if (self._flow.screens and not self._flow.controls) or not self._flow.limits:
+        if self._flow.batches or not self._flow.limits:
             return points
         predicted = self._gauge.predict(points)
         chosen: dict[int, int] = {}
@@ -305,12 +305,12 @@ class HourSearch:
         """How many fresh dispatches were found safe, or None after cutting off some that were not."""
         flow = self._flow
         count = _CONFIRMING
-        if flow.controls or not flow.screens:
+        if not flow.batches:
             count = min(count, _CONFIRMED_QUANTITIES // len(flow.quantities)) // (8 if flow.controls else 1)
         count = max(
             min(count, _CONFIRMING_PATH if probes.is_path else count) // flow.thinning, _LEAST_CONFIRMING
         )
-        if flow.screens and not flow.controls:
+        if flow.batches:
             points, batch = self._spread(probes, count), _CONFIRMING
         else:  # half are the worst that the slopes expect, and half are taken as they come
             points, batch = self._spread(probes, 2 * count), 2 * _MEASURED
@@ -326,7 +326,7 @@ class HourSearch:
 
     def _climb(self, probes: Probes, measures: list[Measure]) -> bool:
         """From each near limit's worst dispatch to worse ones beside it. Returns whether any was cut off."""
-        steps = _CLIMBED // (1 if self._flow.screens and not self._flow.controls else 4)
+        steps = _CLIMBED // (1 if self._flow.batches else 4)
         for _ in range(_CLIMBS if measures and self._flow.limits else 0):
             excess = np.array([each.excess for each in measures])
             nearest = np.argsort(-excess.max(axis=0))
