@@ -195,7 +195,7 @@ def test_an_old_report_may_not_gain_a_key(copy):
 
 
 def test_a_folder_opens_in_a_later_version_that_words_it_otherwise(made, monkeypatch):
-    monkeypatch.setattr(folder_module, "__version__", "0.4.0")
+    monkeypatch.setattr(folder_module, "__version__", "99.0.0")
     monkeypatch.setattr("tdverify.checks.verdict.statement._ADVICE", " Take care.")
     assert "lacks the notice" in tdverify.check(made / "pq").findings[0]
     changed = former_wording.Change((0, 4, 0), r" Take care\.", " On a balanced .*")
