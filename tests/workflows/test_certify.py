@@ -177,6 +177,10 @@ def test_the_safe_fallback_is_labelled_and_its_loss_measured(study, out):
     assert hour["export_lost_mw"] == pytest.approx(hour["exchange_min_mw"] - exact["exchange_min_mw"])
     assert hour["export_lost_mw"] > 0
     assert "not exact" in report["summary"]
+    assert (
+        report["region"]["capacity"][0]["furthest_beyond_mw"] > 0
+        and "beyond one of its rows" in report["notices"][-1]
+    )
     assert not any(
         "allows" in promise["text"] for promise in report["promises"] if promise["basis"] == "proved"
     )

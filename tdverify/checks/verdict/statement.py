@@ -192,7 +192,10 @@ def _unproved_under_ac(facts: Facts, checks: Checks) -> Iterator[Promise]:
 def _kept(comparison: Mapping[str, Any]) -> str:
     shares = (f"{each['kept_percent']:.1f}% of the {each['measure']}" for each in comparison["measures"])
     where = f"In hour {comparison['hour']}, against {comparison['reference']}"
-    return Remark(f"{where}, the region keeps {', '.join(shares)}.")
+    kept = f"{where}, the region keeps {', '.join(shares)}."
+    if (furthest := comparison.get("furthest_beyond_mw")) is not None:
+        kept += f" What it leaves out lies up to {furthest:.3g} MW beyond one of its rows."
+    return Remark(kept)
 
 
 def _view_notices(study: StudyFacts) -> Iterator[str]:

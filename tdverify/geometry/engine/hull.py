@@ -4,11 +4,13 @@ It maximises along each facet of the hull so far. The exact LP gives either a po
 which joins the hull, or multipliers that confirm it. The model stays sparse throughout.
 """
 
-from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import partial
+from heapq import heappop, heappush
+from itertools import count
+from math import inf
 from operator import mul
 
 from flint import fmpq, fmpz, fmpz_mat
@@ -17,14 +19,14 @@ from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.engine.budget import Meter
 from tdverify.geometry.engine.problem import Projection, proof_text
 from tdverify.geometry.engine.system import terms_text
-from tdverify.geometry.engine.triangulation import Triangulation, Whole
+from tdverify.geometry.engine.triangulation import Cell, Triangulation, Whole
 from tdverify.geometry.integers import RHS, Terms, coprime
 from tdverify.geometry.lp.exact import Lazy, multipliers_of
 from tdverify.geometry.lp.simplex import Answer, DualSimplex
 from tdverify.geometry.sparse import SparseSystem, Vertex
 from tdverify.support.errors import BudgetExceededError
 
-NEGLIGIBLE = fmpq(1, 100)
+NEGLIGIBLE = 1e-3  # of the range of each variable
 
 
 def project_by_hull(
@@ -43,8 +45,11 @@ def project_by_hull(
         )
         return Projection(Polyhedron.empty(keep), proof_text(proof), ({},), tuple(clash))
     search.span(first.vertex)
-    with suppress(*[BudgetExceededError] * inner):
-        search.grow(meter, roughly=inner)
+    if inner:
+        with suppress(BudgetExceededError):
+            search.grow_roughly(meter)
+    else:
+        search.grow(meter)
     return search.conclude()
 
 
@@ -65,8 +70,8 @@ class _Search:
         """Find the region's equalities and a first simplex, and drop the columns that the equalities give."""
         vertices = [vertex]
         while True:
-            kernel, count = fmpz_mat([list(self._generator(each)) for each in vertices]).nullspace()
-            normals = fmpz_mat(kernel.transpose().tolist()[:count]).rref()[0].tolist() if count else []
+            kernel, size = fmpz_mat([list(self._generator(each)) for each in vertices]).nullspace()
+            normals = fmpz_mat(kernel.transpose().tolist()[:size]).rref()[0].tolist() if size else []
             rows = [self._row(coprime([sign * a for a in normal])) for normal in normals for sign in (1, -1)]
             answers = []
             for row in rows:
@@ -82,23 +87,50 @@ class _Search:
         self.columns = [column for column in self.columns if column not in pivots]
         self.hull = Triangulation([self._record(vertex) for vertex in vertices])
 
-    def grow(self, meter: Meter, *, roughly: bool) -> None:
-        """Confirm every facet, newest first, so that each LP is near the last.
-
-        To grow `roughly` is to refine evenly, oldest first, and to leave the facets that lose little.
-        """
-        waiting, centre = deque(self.hull.cells), tuple(map(sum, zip(*self.hull.generators, strict=True)))
+    def grow(self, meter: Meter) -> None:
+        """Confirm every facet, newest first, so that each LP is near the last."""
+        waiting = list(self.hull.cells)
         while waiting:
-            cell = waiting.popleft() if roughly else waiting.pop()
-            if cell not in self.hull.cells or cell.normal in self.faces or not any(cell.normal[:-1]):
+            cell = waiting.pop()
+            if self._is_open(cell):
+                meter.check_time()
+                meter.check_rows(len(self.faces) + 1)
+                if beyond := self._beyond(cell):
+                    waiting += self.hull.add(self._record(beyond), cell)
+
+    def grow_roughly(self, meter: Meter) -> None:
+        """Take in the furthest vertex first, and leave those that are near.
+
+        Until its own LP is solved, a facet ranks as the one that it replaced.
+        """
+        order, found = count(), dict[Cell, Vertex | None]()
+        waiting = [(-inf, next(order), cell) for cell in self.hull.cells]
+        ranges = _ranges(self.hull.generators)
+        while waiting:
+            rank, _, cell = heappop(waiting)
+            if not self._is_open(cell):
                 continue
             meter.check_time()
-            meter.check_rows(len(self.hull.cells) if roughly else len(self.faces) + 1)
-            answer = self.simplex.decide(self._row(cell.normal))
-            if not answer.vertex:
-                self.faces[cell.normal] = answer
-            elif not (roughly and _is_close(cell.normal, self._generator(answer.vertex), centre)):
-                waiting += self.hull.add(self._record(answer.vertex), cell)
+            meter.check_rows(len(self.hull.cells) + 1)
+            if beyond := found.pop(cell, None):
+                for new in self.hull.add(self._record(beyond), cell):
+                    heappush(waiting, (rank, next(order), new))
+                ranges = _ranges(self.hull.generators)
+            elif beyond := self._beyond(cell):
+                gap = _gap(cell.normal, self._generator(beyond), ranges)
+                if gap > NEGLIGIBLE:
+                    found[cell] = beyond
+                    heappush(waiting, (-gap, next(order), cell))
+
+    def _is_open(self, cell: Cell) -> bool:
+        return cell in self.hull.cells and cell.normal not in self.faces and any(cell.normal[:-1])
+
+    def _beyond(self, cell: Cell) -> Vertex | None:
+        """If the model has no vertex beyond the facet, that is confirmed."""
+        answer = self.simplex.decide(self._row(cell.normal))
+        if not answer.vertex:
+            self.faces[cell.normal] = answer
+        return answer.vertex
 
     def conclude(self) -> Projection:
         names = dict(zip(self.system.kept, self.keep, strict=True))
@@ -154,10 +186,17 @@ class _Search:
         return self._generator(vertex)
 
 
-def _is_close(normal: Whole, beyond: Whole, centre: Whole) -> bool:
-    """Whether a point is beyond a facet by a negligible share of the centre's distance. A ray never is."""
-    height, depth = sum(map(mul, normal, beyond)), -sum(map(mul, normal, centre))
-    return bool(height * -centre[-1] < NEGLIGIBLE * depth * -beyond[-1])
+def _ranges(generators: Sequence[Whole]) -> list[fmpq]:
+    """Of each coordinate, over the points."""
+    points = [[fmpq(a, each[-1]) for a in each[:-1]] for each in generators if each[-1]]
+    return [max(values) - min(values) for values in zip(*points, strict=True)]
+
+
+def _gap(normal: Whole, beyond: Whole, ranges: Sequence[fmpq]) -> float:
+    """By what share of its range each variable must move, to bring a point back to a facet."""
+    size = -beyond[-1] * sum(abs(a) * each for a, each in zip(normal, ranges, strict=False))
+    height = sum(map(mul, normal, beyond))
+    return float(min(height / size, 1)) if size else inf
 
 
 def _face_step(answer: Answer) -> str:

@@ -13,10 +13,10 @@ from tdverify.grid.variables import Kind, of_kind, typed
 from tdverify.model import HourModel, paper
 from tdverify.model.capacity.measure import (
     LinearOptimiser,
-    Optimiser,
     Span,
     Values,
     directions,
+    furthest_beyond,
     kept_percent,
     spans,
 )
@@ -48,8 +48,13 @@ def _comparisons(projected: ProjectedModel, with_ac: bool) -> Iterator[dict[str,
         yield against_ac(study, hour, model.hours[number])
     if projected.safe_hours:
         number = number if number in projected.safe_hours else projected.safe_hours[0]
-        optimisers = LinearOptimiser(projected.region[number]), LinearOptimiser(model.hours[number])
-        yield _linear(number, "the exact region", directions(model.kept, study.settings.seed), *optimisers)
+        region, whole = projected.region[number], LinearOptimiser(model.hours[number])
+        measures = directions(model.kept, study.settings.seed)
+        columns = {"region": spans(LinearOptimiser(region), measures), "reference": spans(whole, measures)}
+        record = _record(number, "the exact region", columns)
+        with suppress(UndecidedError):  # an open angle may have no furthest point
+            record["furthest_beyond_mw"] = round(furthest_beyond(region, whole), 6)
+        yield record
 
 
 def against_ac(study: Study, hour: Hour, model: HourModel) -> dict[str, Any]:
@@ -79,12 +84,6 @@ def against_ac(study: Study, hour: Hour, model: HourModel) -> dict[str, Any]:
     with suppress(UndecidedError):  # the paper's region may be empty
         columns["paper"] = spans(LinearOptimiser(paper.formulate_hour(study, hour)), measures)
     return _record(hour.number, "AC optimal power flow", columns) | {"unsettled_searches": flow.unsettled}
-
-
-def _linear(
-    hour: int, name: str, measures: Mapping[str, Any], own: Optimiser, reference: Optimiser
-) -> dict[str, Any]:
-    return _record(hour, name, {"region": spans(own, measures), "reference": spans(reference, measures)})
 
 
 def _record(hour: int, reference: str, columns: Mapping[str, Mapping[str, Span]]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from tdverify.geometry import Polyhedron
-from tdverify.grid.units import unit
+from tdverify.grid.units import scaled, unit
 from tdverify.grid.variables import Kind, of_kind, typed
 from tdverify.model import HourModel
 from tdverify.model.recovery.programs import Furthest
@@ -62,6 +62,18 @@ def spans(optimiser: Optimiser, measures: Mapping[str, Sequence[Values]]) -> dic
 
 def kept_percent(own: Span, reference: Span) -> float:
     return 100 * own.width / reference.width if reference.width > 1e-7 else 100.0
+
+
+def furthest_beyond(region: Polyhedron, optimiser: Optimiser) -> float:
+    """By how many MW the optimiser's set reaches beyond any one row. Unlike a span, it misses no corner."""
+    furthest = 0.0
+    for row in region.rows:
+        terms, rhs = scaled(row)
+        for sign in (1, -1) if row.sense == "=" else (1,):
+            weights = {name: sign * value / unit(name) for name, value in terms.items()}
+            values = optimiser(weights)
+            furthest = max(furthest, sum(weights[name] * values[name] for name in weights) - sign * rhs)
+    return furthest
 
 
 class LinearOptimiser:

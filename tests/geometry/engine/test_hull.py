@@ -123,3 +123,21 @@ def test_past_its_budget_the_hull_stops_or_falls_back_on_a_smaller_safe_one():
             maximize(inner.region, direction).value
             > Fraction(97, 100) * maximize(exact.region, direction).value
         )
+
+
+def test_a_rough_hull_is_as_small_and_as_near_at_any_scale():
+    polyhedron, keep = cut_cube(30, 3, 0)
+    rows = (
+        Row({n: a * 10**6 if n == "y2" else a for n, a in r.coefficients.items()}, r.sense, r.rhs)
+        for r in polyhedron.rows
+    )
+    thin = Polyhedron(polyhedron.variables, tuple(rows))
+    inner = project_by_hull(thin, keep, Meter(None), inner=True)
+    assert len(inner.region.rows) == len(
+        project_by_hull(polyhedron, keep, Meter(None), inner=True).region.rows
+    )
+    assert not inner.exact and proved(thin, inner) == "safe"
+    ranges = {name: 2 * maximize(thin, {name: 1}).value for name in keep}
+    for row in inner.region.rows[::20]:
+        size = sum(abs(a) * ranges[name] for name, a in row.coefficients.items())
+        assert maximize(thin, row.coefficients).value - row.rhs <= size / 1000
