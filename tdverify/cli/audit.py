@@ -3,6 +3,7 @@
 import argparse
 
 from tdverify.cli.flags import add_projection_flags, chosen_options
+from tdverify.cli.junit import add_junit_flag, cases_of, junit_file
 from tdverify.cli.terminal import print_summary, show_progress
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW
 
@@ -25,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     precision.add_argument("--exact", action="store_true", help="allow no difference at all")
     parser.add_argument("--cautious", action="store_true", help="pass a safe claim even if it is incomplete")
     add_projection_flags(parser, safe_fallback=False)
+    add_junit_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -32,5 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     options = chosen_options(arguments, "claim", "out", "mapping", "cautious")
     tolerance = 0 if arguments.exact else arguments.tolerance
-    report = audit(arguments.input, tolerance_mw=tolerance, progress=show_progress, **options)
+    with junit_file(arguments.junit, "audit") as suites:
+        report = audit(arguments.input, tolerance_mw=tolerance, progress=show_progress, **options)
+        suites[""] = cases_of(arguments.out)
     return print_summary(report, arguments.out)

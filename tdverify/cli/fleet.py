@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from tdverify.cli.flags import add_check_flags, add_projection_flags, chosen_options
+from tdverify.cli.junit import add_junit_flag, cases_of, junit_file, undecided
 from tdverify.cli.terminal import BAD_INPUT, complain, exit_status, say, show_progress
 from tdverify.support.errors import InputError
 
@@ -14,14 +15,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dask", metavar="ADDRESS", help="a Dask scheduler to use instead of local processes"
     )
+    add_junit_flag(parser)
     add_check_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from tdverify.workflows.fleet import fleet
 
-    options = chosen_options(arguments)
-    report = fleet(arguments.studies, arguments.out, dask=arguments.dask, progress=show_progress, **options)
+    options = chosen_options(arguments, "dask")
+    with junit_file(arguments.junit, "fleet") as suites:
+        report = fleet(arguments.studies, arguments.out, progress=show_progress, **options)
+        for entry in report.feeders:
+            folder = Path(arguments.out, entry.folder)
+            suites[entry.folder] = undecided(entry.summary) if entry.error else cases_of(folder)
     width = max(len(entry.folder) for entry in report.feeders)
     for entry in report.feeders:
         if entry.error:

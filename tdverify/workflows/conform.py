@@ -10,12 +10,12 @@ from tdverify.checks.verdict.promise import Basis, Promise
 from tdverify.files.atomic import write_atomically
 from tdverify.geometry.ine import format_ine
 from tdverify.report.content import Code, Report, Section, Text
+from tdverify.report.junit import format_junit
 from tdverify.report.store import remove_reports, write_report
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.wording import count
 from tdverify.testing import PROPERTIES, CommandEngine, Engine, reference_projection
 from tdverify.testing.isolation import IsolatedEngine
-from tdverify.testing.junit import format_junit
 from tdverify.testing.reference import reference_cddlib
 from tdverify.testing.suite import Failure, PropertyOutcome, run_suite
 
@@ -176,5 +176,5 @@ def _write(report: Report, directory: Path) -> None:
         if check.status is Status.FAIL:
             for key, path in _failure_files(directory, name).items():
                 write_atomically(path, check.details[key])
-    write_atomically(directory / "junit.xml", format_junit(report.checks))
+    write_atomically(directory / "junit.xml", format_junit({"tdverify.conform": report.checks}))
     write_report(report, directory, split=False)
