@@ -6,6 +6,7 @@ from fractions import Fraction
 from math import inf
 from typing import Any
 
+from tdverify.auditing.harm.verdict import first_screen
 from tdverify.auditing.judge import Fault
 from tdverify.auditing.physics import Consequences
 from tdverify.auditing.result import AuditResult
@@ -35,7 +36,7 @@ def audit_report(
     seed: int | None,
 ) -> Report:
     """`audit` and `stated` are as `stored` gives them. `others` are the checks but `safe` and `complete`."""
-    wording = Wording(facts, audit)
+    wording = Wording(facts, audit, others.get("harm"))
     checks = {**{question: wording.check(question) for question in QUESTIONS}, **others}
     hours = [figures | _statuses(audit, figures["hour"]) for figures in facts.figures["hours"]]
     return Report(
@@ -50,6 +51,7 @@ def audit_report(
         seed=seed,
         region={**facts.figures, "hours": hours},
         facts={**facts.stored(), "audit": stated},
+        findings=first_screen(others.get("harm")),
         sections=(
             *_unsafe_sections(wording),
             *_incomplete_section(wording),
@@ -97,7 +99,7 @@ def _unsafe_sections(wording: Wording) -> Iterator[Section]:
         )
         blocks: list[Block] = [Text(guide), _point_table(fault), *_fault_plots(wording, "safe", hour, fault)]
         title = "A dispatch beyond the proof" if wording.proved_under_ac else f"An unsafe {wording.point}"
-        yield Section(title, blocks)
+        yield Section("A dispatch beyond the search" if wording.searched else title, blocks)
         if (found := wording.audit.consequences.get(hour)) and found.linear:
             yield Section("What it does to the feeder", list(_consequence_blocks(found)), private=True)
 

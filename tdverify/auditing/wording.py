@@ -7,6 +7,7 @@ from fractions import Fraction
 from math import inf
 from typing import Any
 
+from tdverify.auditing.harm.verdict import REPLAY, headline_with_harm
 from tdverify.auditing.judge import Fault
 from tdverify.auditing.physics import cost_shortfall
 from tdverify.auditing.result import AuditResult
@@ -64,10 +65,11 @@ def row_text(row: Row) -> str:
 class Wording:
     """A study has dispatches and MW; a bare polyhedron has points and no unit."""
 
-    def __init__(self, facts: Facts, audit: AuditResult) -> None:
+    def __init__(self, facts: Facts, audit: AuditResult, harm: CheckResult | None = None) -> None:
         self.facts, self.audit, self.findings = facts, audit, audit.findings
         self.point = "dispatch" if facts.study else "point"
         self.proved_under_ac = bool(facts.study and facts.study.formulation == "ac")
+        self.harm, self.searched = harm, bool(harm) and not self.proved_under_ac
 
     @property
     def measure(self) -> str:
@@ -97,7 +99,9 @@ class Wording:
     def headline(self, checks: Mapping[str, CheckResult]) -> str:
         safe, complete = (checks[name].status is Status.PASS for name in QUESTIONS)
         sentence = (_HEADLINES_UNDER_AC if self.proved_under_ac else _HEADLINES)[safe, complete]
-        if safe and (breaks := unsafe_under_ac(checks)):
+        if self.harm:
+            sentence = headline_with_harm(self.harm, _HEADLINES_UNDER_AC[safe, complete], self.searched)
+        elif safe and (breaks := unsafe_under_ac(checks)):
             sentence = " ".join([sentence, "That is for the linear model only.", *breaks])
         if not complete and self.findings.cautious and safe:
             sentence += " A cautious claim may be incomplete" + (
@@ -106,7 +110,7 @@ class Wording:
         others = [
             f"{name} ({check.status})"
             for name, check in checks.items()
-            if name not in QUESTIONS and check.status is not Status.PASS
+            if name not in (*QUESTIONS, "harm") and check.status is not Status.PASS
         ]
         return sentence + (f" Also not passed: {', '.join(others)}." if others else "")
 
@@ -118,6 +122,9 @@ class Wording:
                 "only inside that part, though a dispatch beyond it may meet every limit too. And complete "
                 "means that the claim holds that part, not all that AC allows."
             )
+        if self.searched:
+            yield Remark("The true region is the part of what AC allows that a search found, and no more.")
+        yield from [REPLAY] * bool(self.harm and self.harm.status is Status.FAIL)
         if audit.hint:
             words, lines = audit.hint
             keys = "; ".join(lines.splitlines())
@@ -228,7 +235,7 @@ class Wording:
         size = self.size(distance) if distance < inf else "ever farther"
         outer = self.facts.region[hour] if question == "safe" else self.audit.claim[hour]
         usd = None if fault.ray else cost_shortfall(outer, fault.point)
-        feasible = "AC-proved" if self.proved_under_ac else "feasible"
+        feasible = "AC-proved" if self.proved_under_ac else "AC-searched" if self.searched else "feasible"
         if question == "safe":
             if not fault.cut.coefficients:
                 return f"the claim holds a {self.point}, but none is {feasible}"
@@ -249,7 +256,13 @@ class Wording:
         return text + (f"; {' and '.join(lost)} capacity is lost" if lost else "")
 
     def _findings(self, question: str, hour: int, fault: Fault) -> Iterator[str]:
-        outside = "not AC-proved" if self.proved_under_ac else "infeasible"
+        outside = (
+            "not AC-proved"
+            if self.proved_under_ac
+            else "beyond the search"
+            if self.searched
+            else "infeasible"
+        )
         kind = outside if question == "safe" else "feasible, but shut out"
         ray = f"; and so on in the direction {point_text(fault.ray)}" if fault.ray else ""
         yield f"hour {hour}: {kind}: {point_text(fault.point)}{ray}"

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
+from tdverify.geometry.integers import Indices
 from tdverify.grid.bands import Bands
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.variables import HUNTING, Kind
@@ -141,6 +142,17 @@ class Settling:
         if corner.passing or not self._names:
             return 0 * slopes
         return self.bands.following(corner.positions, corner.state[self.readings], slopes)
+
+    def held_slopes(self, values: Values, corner: Corner, places: Indices) -> tuple[Vector, Vector] | None:
+        """Of these quantities, as regulators with taps left hold their readings; and of the readings."""
+        given = self.given({**values, **corner.errors}, corner.positions)
+        slopes = self.flow.input_slopes(self.hour, given, np.array([*places, *self.readings], dtype=np.intp))
+        if slopes is None:
+            return None
+        own, seen = np.split(slopes, [len(places)])
+        if self._names:
+            own += self.by_position[places] @ self.bands.holding(corner.positions, seen)
+        return own, seen
 
     @cached_property
     def by_position(self) -> Vector:

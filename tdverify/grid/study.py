@@ -109,6 +109,11 @@ class Study:
     hints: Mapping[int, Sequence[Sequence[float]]] = field(default_factory=dict)  # dispatches to try first
     existing: tuple[Existing, ...] = ()  # the limits that were widened, or that emptied the region; private
 
+    @property
+    def acts(self) -> bool:
+        """Whether any control answers the DERs. An AC proof holds them all."""
+        return self.active and self.network.has_controls
+
     def power_flow(self) -> "PowerFlow":
         """What judges a dispatch: by its worst errors, and the worst state that acting controls rest in."""
         from tdverify.grid.worst_flow import worst_flow

@@ -1,6 +1,6 @@
 """A power flow by which a dispatch is as bad as the worst that its controls and its errors can make it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -41,8 +41,12 @@ class WorstFlow(PowerFlow):
         return self._worst(corners)
 
     def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
+        return [self._worst(corners) for corners in self.corners(hour, dispatches)]
+
+    def corners(self, hour: int, dispatches: Sequence[Values]) -> Iterator[list[Corner] | None]:
+        """For each dispatch, the states of which `screen` gives the worst. The forecast's come first."""
         batches = [dispatches] if self.screens else [[values] for values in dispatches]
-        return [self._worst(corners) for batch in batches for corners in self._corners(hour, batch)]
+        return (corners for batch in batches for corners in self._corners(hour, batch))
 
     def _worst(self, corners: list[Corner] | None) -> Vector | None:
         return worst_of(self, [each.state for each in corners], self._hour_bounds) if corners else None

@@ -27,6 +27,8 @@ from tdverify.checks.verdict.facts import Facts
 from tdverify.files.atomic import write_atomically
 from tdverify.files.numbers import check_quantity, parse_number
 from tdverify.files.text import read_bytes
+from tdverify.grid import View
+from tdverify.model import Model
 from tdverify.model.formats.dispatch import format_dispatch
 from tdverify.model.formats.offer import has_steps
 from tdverify.model.formats.region import format_region
@@ -40,7 +42,9 @@ from tdverify.support.errors import InputError, Problem, UndecidedError
 from tdverify.support.parallel import run_each
 from tdverify.support.progress import Progress, counting_hours, silent
 from tdverify.workflows import results
-from tdverify.workflows.audit_firm import audit_firm, read_firm_claim
+from tdverify.workflows.audit_envelopes import audit_envelopes
+from tdverify.workflows.audit_firm import audit_firm
+from tdverify.workflows.audit_harm import audit_harm
 from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS, PATHS, earlier_exports
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW, MAX_ROWS, MAX_SECONDS, Options
 from tdverify.workflows.project import project_models, read_input
@@ -70,11 +74,11 @@ def audit(
     _refuse_to_overwrite(inputs, Path(out))
     directory = results.open_folder(out)
     say(f"reading {source} and {claim}")
-    projected, keep = read_input(Path(source), options, say, audited=True)
-    if (model := projected.model) and (terms := model.study.offer) and has_steps(Path(claim)):
-        steps = read_firm_claim(Path(claim), model, mapped=mapping is not None)
-        hashes = {"claim_file": results.sha256(read_bytes(Path(claim)))}
-        judged = audit_firm(model, terms, steps, Path(claim).name, hashes, cautious, options, say)
+    projected, keep = read_input(Path(source), options, say)
+    if projected.model and (
+        own_audit := _audit_of_a_table(projected.model, Path(claim), mapping is not None)
+    ):
+        judged = own_audit(Path(claim), cautious, options, say)
         remove_files(directory, AUDIT_PATHS.values())
         judged.write(directory)
         return judged.report
@@ -89,6 +93,8 @@ def audit(
     audit = _explained(projected, read, audit, say)
     files |= _witness_files(audit)
     checks = _other_checks(projected, audit, files, jobs, say)
+    harm, witness = audit_harm(projected.model, audit, checks, jobs, say)
+    checks, files = checks | harm, files | witness
     say("drawing the report")
     hashes |= {role: results.sha256(content) for role, content in files.items()}
     report = _report(projected, audit, Path(claim).name, files["evidence"], checks, hashes)
@@ -96,6 +102,19 @@ def audit(
         write_atomically(directory / ALL_PATHS[role], content)
     write_report(report, directory)
     return report
+
+
+def _audit_of_a_table(model: Model, claim: Path, mapped: bool) -> Callable[..., results.Results] | None:
+    """Envelopes and a firm offer are no regions, and have audits of their own."""
+    if model.study.view is View.ENVELOPES:
+        own, what = partial(audit_envelopes, model), "a table of envelopes"
+    elif model.study.offer and has_steps(claim):
+        own, what = partial(audit_firm, model, model.study.offer), "a firm offer"
+    else:
+        return None
+    if mapped:
+        raise InputError(Problem("", "--mapping", f"cannot be used with {what}, which names no variable"))
+    return own
 
 
 def _exact(tolerance_mw: float | Fraction | str) -> Fraction:
@@ -174,7 +193,7 @@ def _report(
     stored = replace(stored, consequences=audit.consequences)
     seed = projected.study.settings.seed if projected.study else None
     report = audit_report(facts, stored, stated, checks, {**projected.input_hashes, **hashes}, seed)
-    return replace(report, findings=clash_findings(projected))
+    return replace(report, findings=(*report.findings, *clash_findings(projected)))
 
 
 def _witness_files(audit: AuditResult) -> dict[str, bytes]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from tdverify.auditing.harm.verdict import WITNESS, WITNESS_FILE
 from tdverify.geometry import Region
 from tdverify.geometry.ine import REGION_TITLE, format_region_ine
 from tdverify.model.formats import envelopes, offer
@@ -14,6 +15,7 @@ OFFER_TABLE, FIRM_CLAIM = "offer_table", "firm_claim"  # behind a firm offer; a 
 PATHS = checker.FILES | checker.OPTIONAL_FILES | ac_checker.FILES | {OFFER_TABLE: "private/offer.json"}
 # And an audit these too.
 AUDIT_PATHS = audit_checker.FILES | audit_checker.WITNESS_FILES | {FIRM_CLAIM: "claim-offer.csv"}
+AUDIT_PATHS |= {WITNESS: WITNESS_FILE}
 # Only some runs write these.
 EXPORT_PATHS = {"region_ine": "region.ine", "offer": "offer.csv", "envelopes": "envelopes.csv"}
 ALL_PATHS = PATHS | AUDIT_PATHS | EXPORT_PATHS

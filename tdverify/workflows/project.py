@@ -143,9 +143,7 @@ def with_cause_of_emptiness(projected: ProjectedModel) -> ProjectedModel:
     return replace(projected, model=replace(projected.model, study=study))
 
 
-def read_input(
-    source: Path, options: Options, say: Progress, *, audited: bool = False
-) -> tuple[ProjectedModel, Sequence[str]]:
+def read_input(source: Path, options: Options, say: Progress) -> tuple[ProjectedModel, Sequence[str]]:
     """The input, not yet projected, and the variables to keep."""
     suffix = ending(source)
     if suffix == ".ine":
@@ -157,9 +155,5 @@ def read_input(
         raise InputError(Problem(str(source), "", "is neither a study (.toml) nor a polyhedron (.ine)"))
     from tdverify.grid.load import load_study
 
-    study = load_study(source)
-    if audited and study.view is View.ENVELOPES:
-        cause = 'is "envelopes", which have no one true region to judge a claim against; choose another view'
-        raise InputError(Problem(str(source), "view", cause))
-    model = model_in_budget(study, options, say)
+    model = model_in_budget(load_study(source), options, say)
     return ProjectedModel.of(model, {}), model.kept

@@ -66,7 +66,8 @@ def test_an_offer_is_judged_from_its_steps_and_a_fault_is_told_in_dollars(tmp_pa
 def test_under_the_ac_model_a_larger_claim_is_unproved_and_not_called_unsafe(tmp_path):
     study, true = projected(tmp_path, 'model = "ac"')
     report = audit(study, tmp_path / "ours" / "region.lp")
-    assert (report.verdict, report.summary) == ("pass", "The claim matches the AC-proved region.")
+    assert report.verdict == "pass" and report.summary.startswith("The claim matches the AC-proved region.")
+    assert report.checks["harm"].figures["outcome"] == "proved safe"
     assert report.checks["ac_proof"].status == "pass"
     looser = (
         row if row.sense == "=" else Row(row.coefficients, "<=", row.rhs + Fraction(1, 1000))

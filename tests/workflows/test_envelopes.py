@@ -204,10 +204,8 @@ def test_a_fleet_gives_the_same_envelopes(proved, tmp_path):
     assert next(tmp_path.glob("*/envelopes.csv")).read_bytes() == (proved[1] / "envelopes.csv").read_bytes()
 
 
-def test_what_needs_a_market_or_one_true_region_refuses_envelopes(proved, tmp_path):
-    study, results, _ = proved
-    with pytest.raises(InputError, match="no one true region"):
-        tdverify.audit(study, results / "envelopes.csv", tmp_path / "audit")
+def test_what_needs_a_market_refuses_envelopes(proved, tmp_path):
+    study, _, _ = proved
     with pytest.raises(InputError, match="leave out --market"):
         tdverify.certify(study, tmp_path / "out", market=tmp_path)
     (tmp_path / "market.toml").write_text(

@@ -43,7 +43,7 @@ class Allocator:
         if not binding.any():
             return within
         if self._allocation is Allocation.MOST:
-            ends = self._idle + _greatest_total(np.hstack(list(loads)), room, most.ravel()).reshape(2, -1)
+            ends = self._idle + greatest_total(np.hstack(list(loads)), room, most.ravel()).reshape(2, -1)
             return self._box(np.where(ends < self._idle + most * (1 - 1e-9), _floor(ends), np.inf), within)
         return self._box(_floor(self._levels(loads, room, most))[:, None] * self._weights, within)
 
@@ -124,7 +124,7 @@ def total_mw(box: Box) -> float:
     return float(box.widths.sum())
 
 
-def _greatest_total(loads: Vector, room: Vector, most: Vector) -> Vector:
+def greatest_total(loads: Vector, room: Vector, most: Vector) -> Vector:
     """Few rows bind, so the program gets only those that its answer breaks."""
     from scipy.optimize import linprog
 

@@ -1,6 +1,6 @@
 """A study's envelopes in every hour: searched under AC, or proved, or proved within what was searched."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -19,6 +19,7 @@ from tdverify.model.envelopes.hour import box_model, certificate_rows
 from tdverify.model.envelopes.prover import BoxProver
 from tdverify.model.envelopes.search import BoxSearch
 from tdverify.model.envelopes.sites import Sites
+from tdverify.model.formats.envelopes import Envelopes
 from tdverify.model.linear import HourModel, SearchRecord
 from tdverify.proof.ac_checker import Equations
 
@@ -51,6 +52,25 @@ def envelope_hours(study: Study, seconds: float | None, hours: Sequence[Hour]) -
     return found
 
 
+def proved_whole(study: Study, hour: Hour, envelopes: Envelopes) -> HourModel | None:
+    """Somebody else's envelopes with their certificate, if one is found."""
+    sites, equations = Sites(study.feeder, hour), Equations(stored_circuit(study, [hour.number]), hour.number)
+    try:
+        with np.errstate(all="ignore"):
+            proved = _prover(study, equations, sites, lambda: None).prove_whole(sites.box(envelopes))
+    except (SingularError, NoProofError):
+        return None
+    model = box_model(study, hour, envelopes, proved.certificate)
+    proved.certificate["rows"] = certificate_rows(model, equations.dispatch)
+    return model
+
+
+def _prover(study: Study, equations: Equations, sites: Sites, tick: Callable[[], None]) -> BoxProver:
+    fixed = dict.fromkeys(equations.dispatch, (0.0, 0.0))
+    fixed |= {Kind.DER_MVAR.of(der.name): (float(der.q_min_mvar),) * 2 for der in study.feeder.ders}
+    return BoxProver(FloatEquations(equations), study.allocation, sites, fixed, tick)
+
+
 def _proved(
     study: Study,
     hour: Hour,
@@ -62,14 +82,11 @@ def _proved(
 ) -> tuple[HourModel, Box | None]:
     """`causes` are those of the box that it lies `within`."""
     meter = Meter(Budget(seconds=seconds), f"hour {hour.number}: the search for an AC proof")
-    circuit, ders = stored_circuit(study, [hour.number]), study.feeder.ders
-    equations, labels = Equations(circuit, hour.number), {der.name: der.label for der in ders}
-    fixed = dict.fromkeys(equations.dispatch, (0.0, 0.0))
-    fixed |= {Kind.DER_MVAR.of(der.name): (float(der.q_min_mvar),) * 2 for der in ders}
+    circuit = stored_circuit(study, [hour.number])
+    equations, labels = Equations(circuit, hour.number), {der.name: der.label for der in study.feeder.ders}
     try:
         with np.errstate(all="ignore"):
-            prover = BoxProver(FloatEquations(equations), study.allocation, sites, fixed, meter.check_time)
-            box, names, certificate = prover.prove(within, start)
+            box, names, certificate = _prover(study, equations, sites, meter.check_time).prove(within, start)
     except SingularError:
         cause = "the network's linear equations have no single solution"
         return box_model(study, hour, cause, {"unproved": cause}), None

@@ -80,6 +80,11 @@ class BoxProver:
             best = self._sites.at_rest, _Tilted(self._plain, idle, idle, self._sites.idle)
         return self._proved(*best)
 
+    def prove_whole(self, box: Box) -> Proved:
+        """Raises NoProofError unless all of it is proved."""
+        whole = self._whole(box)
+        return self._proved(box, _Tilted(self._plain, whole, whole, self._sites.idle))
+
     def _settled(self, tilted: "_Tilted", box: Box, within: Box) -> Box | None:
         """The rows move a little with the box, so it is shared out again until it is proved."""
         best, unproved = None, box

@@ -85,6 +85,14 @@ class BoxSearch:
         )
         return Searched(box, causes, record)
 
+    def doubts(self, box: Box) -> list[Vector]:
+        """Nothing if it would confirm somebody else's box. Otherwise the dispatch at which it would not."""
+        self._gauge.keep(self._inputs(self._sites.idle))
+        found = self._confirm(box)
+        if not self._is_safe(found) and found.converged and self._make_taps_whole(found):
+            found = self._confirm(box)
+        return [] if self._is_safe(found) else self._breaches[-2:] or [box.high]
+
     def _settled(self) -> tuple[Box, np.ndarray]:
         """A box that was confirmed, and for each of its ends the limit that holds it back."""
         sites, allocator = self._sites, self._allocator

@@ -167,16 +167,10 @@ class Survey:
         if not limits.size:
             return np.zeros((0, len(self._sites.names)))
         corner: Corner = measure.corners[measure.holders[limits[measure.excess[limits].argmax()]]]
-        values = {**self._sites.values(found.points[index]), **corner.errors}
-        places = np.array([*flow.limited[limits], *settling.readings], dtype=np.intp)
-        slopes = flow.input_slopes(settling.hour, settling.given(values, corner.positions), places)
+        slopes = settling.held_slopes(self._sites.values(found.points[index]), corner, flow.limited[limits])
         if slopes is None:
             return np.zeros((0, len(self._sites.names)))
-        own, seen = np.split(self._sites.by_mw(slopes), [len(limits)])
-        if flow.controls:
-            own += settling.by_position[places[: len(limits)]] @ settling.bands.holding(
-                corner.positions, seen
-            )
+        own, seen = map(self._sites.by_mw, slopes)
         own *= flow.signs[limits, None]
         for limit, row in zip(limits.tolist(), own, strict=True):
             self._slopes[limit, bool(row.sum() > 0)] = row

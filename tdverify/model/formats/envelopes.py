@@ -32,6 +32,12 @@ def envelopes_of(region: Polyhedron) -> Envelopes | None:
     return {name: (ends[name, False], ends[name, True]) for name in sites}
 
 
+def lies_within(inner: Envelopes, outer: Envelopes | None) -> bool:
+    return outer is not None and all(
+        outer[x][0] <= low and high <= outer[x][1] for x, (low, high) in inner.items()
+    )
+
+
 def format_envelopes(region: Region, spellings: Mapping[str, str] = {}) -> str:
     """`spellings` are the names as the user wrote them. An hour that is empty has no lines."""
     lines = [

@@ -19,6 +19,7 @@ from tdverify.workflows.check import (
     facts,
     figures,
     firm,
+    harm,
     hashes,
     pages,
     projection,
@@ -43,6 +44,7 @@ LINKS: tuple[Link, ...] = (
     facts.confirm,
     figures.confirm,
     binding.confirm,
+    harm.confirm,
     pages.confirm,
     stated.confirm,
 )

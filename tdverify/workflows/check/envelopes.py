@@ -20,18 +20,19 @@ if TYPE_CHECKING:
 def confirm(folder: Folder) -> Iterator[str]:
     stated = folder.facts.of_envelopes
     require(
-        stated == ("envelopes" in folder.roles),
+        (stated and not folder.is_audit) == ("envelopes" in folder.roles),
         "the report must be of envelopes and name envelopes.csv, or neither",
     )
     if not stated:
         return
     from tdverify.report.envelope_sections import CAUSES, SIDES
 
-    require(not folder.is_audit, "an audit cannot be of envelopes")
     require(folder.checks.keys() & {"ac_proof", "ac_safe"}, "the envelopes were neither proved nor searched")
     require(
         all(each["kind"] == "safe" for each in folder.report["region"]["hours"]), "envelopes are never exact"
     )
+    if folder.is_audit:
+        return
     counts = (
         item for each in folder.report["region"]["held_back"] for side in SIDES for item in each[side].items()
     )

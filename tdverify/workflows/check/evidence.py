@@ -8,7 +8,7 @@ from tdverify.workflows.layout import AUDIT_PATHS, FIRM_CLAIM
 
 
 def confirm(folder: Folder) -> Iterator[str]:
-    if folder.is_audit and FIRM_CLAIM not in folder.roles:
+    if folder.is_audit and FIRM_CLAIM not in folder.roles and not folder.facts.of_envelopes:
         roles = ["region", "claim", "evidence", *(role for role in folder.roles if role in AUDIT_PATHS)]
         yield check_report(folder.report, {role: folder.read(role) for role in roles})
         folder.confirmed |= {f"checks.{name}" for name in QUESTIONS}

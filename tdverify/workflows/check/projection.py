@@ -20,7 +20,9 @@ def confirm(folder: Folder) -> Iterator[str]:
     kind = "safe" if "safe" in kinds else "exact"
     require({stated["kind"], *kinds} <= _PROVED.keys(), "the report's region is neither exact nor safe")
     require(stated["kind"] == kind, f"the report calls the region {stated['kind']}, but its hours {kind}")
-    require(kind == "exact" or not folder.is_audit, "an audit needs the exact region")
+    require(
+        kind == "exact" or not folder.is_audit or folder.facts.of_envelopes, "an audit needs the exact region"
+    )
     if folder.public:
         yield unchecked("the proof, and so that the region is safe or complete. That needs private/")
     else:

@@ -25,6 +25,12 @@ def remake(folder: Folder, facts: Facts, stated: Mapping[str, CheckResult], *, d
         from tdverify.workflows.check.firm_table import claimed_steps
 
         made = firm_audit_report(facts, claimed_steps(folder), checks, report["hashes"], report["seed"])
+    elif folder.is_audit and facts.of_envelopes:
+        from tdverify.auditing.envelopes.report import envelopes_audit_report
+
+        made = envelopes_audit_report(
+            facts, folder.polyhedra("claim"), checks, report["hashes"], report["seed"]
+        )
     elif folder.is_audit:
         made = _audit(folder, facts, checks)
     else:
@@ -41,7 +47,7 @@ def _worded(folder: Folder, name: str, check: CheckResult) -> CheckResult:
     """A pass says what its figures give. The words of a check that did not pass promise nothing."""
     if name == "ac_proof" and folder.ac_summary:
         return replace(check, summary=folder.ac_summary)
-    if check.status is not Status.PASS or name in (*QUESTIONS, "form"):
+    if check.status is not Status.PASS or name in (*QUESTIONS, "form", "harm"):
         return check
     if name == "proof" and folder.facts.of_envelopes:
         summary = summaries.PROOF_OF_ENVELOPES

@@ -14,10 +14,11 @@ from tdverify.workflows.check.folder import Folder
 from tdverify.workflows.layout import FIRM_CLAIM
 from tdverify.workflows.options import CHECKS
 
-RECOMPUTED = ("proof", "ac_proof", "form", *QUESTIONS)  # other links run these checks again
+RECOMPUTED = ("proof", "ac_proof", "form", "harm", *QUESTIONS)  # other links run these checks again
 _SAMPLED = ("lift", "objective", "ac")
 _IN_WORDS = {  # every other figure of a check is a number, or a list of them
     "arithmetic": "(exact rationals|whole numbers), no solver",
+    "outcome": "breach|proved safe|not shown either way",
     "cddlib": r"none ran|pycddlib \S+ \(cdd\.gmp\)|cddexec_gmp( \(passagemath-cddlib \S+\))?",
 }
 _NONE_IF_PROVED = ("breaching_points", "outside_band_points")
@@ -58,9 +59,9 @@ def confirm(folder: Folder) -> Iterator[str]:
 
 def _kind(folder: Folder, empty: bool) -> tuple[str, list[str]]:
     """The kind of report, and the checks that it must have."""
-    if FIRM_CLAIM in folder.roles:
+    if FIRM_CLAIM in folder.roles or (folder.is_audit and folder.facts.of_envelopes):
         return "audit", ["proof", "form", *QUESTIONS]
-    require("form" not in folder.checks, "only the audit of a firm offer has the check `form`")
+    require("form" not in folder.checks, "only the audit of a firm offer or envelopes has the check `form`")
     if folder.is_audit:
         of_feeder = of_kind(folder.report["region"]["variables"], Kind.TIE_MW) and not empty
         return "audit", ["proof", *QUESTIONS, *(_SAMPLED if of_feeder else ())]

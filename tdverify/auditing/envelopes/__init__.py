@@ -1,0 +1,1 @@
+"""The audit of a claim that gives each site an envelope."""
