@@ -27,7 +27,7 @@ from tdverify.market.auction import Auction
 from tdverify.market.formats.market_file import load_market
 from tdverify.support.errors import InputError
 from tdverify.support.logs import quietly
-from tests.files.samples import add_line, add_transformer, blank_net, boundary, study_of
+from tests.files.samples import add_line, add_transformer, blank_net, boundary, save_net, study_of
 
 PLANT, SHOP, ABOVE = 50, 51, 52  # buses
 CONSUMERS = ("load", "storage")
@@ -121,7 +121,8 @@ def judge_study(net, ties, folder):
     if runs(pp.runpp, net := reopened(folder), numba=False) and net.res_bus.vm_pu[list(ties)].notna().all():
         assert_power_flow(study, net)
         judges.append("flow")
-    if case := runs(to_ppc, net := reopened(folder), mode="opf", init="flat"):
+    case = runs(to_ppc, net := reopened(folder), mode="opf", init="flat")
+    if case and (bus_rows(net)[list(ties)] < len(case["bus"])).all():  # it drops what no source feeds
         assert_optimal_flows_problem(study.feeder, net, case)
         judges.append("optimum")
     return judges
@@ -240,7 +241,7 @@ def cleared_cost(folder):
 
 
 def judge_market(net, folder):
-    pp.to_json(net, folder / "net.json")
+    save_net(net, folder)
     (folder / "market.toml").write_text('network = "net.json"\ncost_pieces = 100')
     try:
         cost = cleared_cost(folder)
@@ -267,6 +268,21 @@ def test_the_unchanged_networks_are_judged(tmp_path, pieces):
         assert judge_market(market_network(0, pieces=pieces), tmp_path) == ["optimum"]
         net = feeder_network(plain_feeder(), pieces=pieces, above=True)
         assert judge_study(net, [0], tmp_path) == ["flow", "optimum"]
+
+
+@pytest.mark.parametrize(("column", "mw"), [("min_p_mw", 0.7), ("max_p_mw", 0.1)])
+def test_a_markets_fixed_sgen_keeps_to_its_limits(tmp_path, column, mw):
+    with quietly():
+        net = market_network(26, pieces=True)
+        net.sgen.loc[1, column] = mw
+        assert judge_market(net, tmp_path) == ["optimum"]
+
+
+def test_pandapower_has_no_verdict_on_a_feeder_that_is_cut_off_above_its_boundary(tmp_path):
+    with quietly():
+        net = feeder_network(plain_feeder(), pieces=False, above=True)
+        change(net, "line", net.line.index[-1], "to_bus")
+        assert judge_study(net, [0], tmp_path) == []
 
 
 def plain_feeder():

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -92,8 +92,13 @@ def cost(row, mw):
     count = int(row[3])
     if row[0] == 2:
         return np.polyval(row[4 : 4 + count], mw)
-    corners = itertools.pairwise(row[4 : 4 + 2 * count].reshape(-1, 2))
-    return max(f + (g - f) / (q - p) * (mw - p) for (p, f), (q, g) in corners)
+    pieces = itertools.pairwise(row[4 : 4 + 2 * count].reshape(-1, 2))
+    return max(f + (g - f) / (q - p) * (mw - p) for (p, f), (q, g) in pieces)
+
+
+def corners(row, gen):
+    """The MW between which a cost is straight, or nearly."""
+    return np.linspace(gen[9], gen[8], 300) if row[0] == 2 else row[4 : 4 + 2 * int(row[3]) : 2]
 
 
 def allows(gen, mw, mvar):
@@ -190,14 +195,15 @@ def dc_optimum(mpc):
     for branch in branches:
         across = angle[branch[0]] - angle[branch[1]]
         mw = BASE * (across - np.radians(branch[9]) * one) / (branch[3] * (branch[8] or 1))
-        balance[branch[0]], balance[branch[1]] = balance[branch[0]] - mw, balance[branch[1]] + mw
+        balance[branch[0]] -= mw
+        balance[branch[1]] += mw
         rows += [angles(branch)[0] * one - across, across - angles(branch)[1] * one]
         rows += [sign * mw - branch[5] * one for sign in (1, -1) if branch[5] > 0]
     outputs, bills = np.split(unit[len(buses) : -1], 2)
     for (k, gen), mw, bill in zip(generators, outputs, bills, strict=True):
         balance[gen[0]] = balance[gen[0]] + mw
         rows += [mw - gen[8] * one, gen[9] * one - mw]
-        points = [(p, cost(mpc["gencost"][k], p)) for p in np.linspace(gen[9], gen[8], 300)]
+        points = [(p, cost(mpc["gencost"][k], p)) for p in corners(mpc["gencost"][k], gen)]
         rows += [
             f * one + (g - f) / (q - p) * (mw - p * one) - bill
             for (p, f), (q, g) in itertools.pairwise(points)
@@ -224,6 +230,8 @@ def judge_market(mpc, folder):
 
 @pytest.mark.parametrize("judge", [judge_study, judge_market])
 @fewer_examples(3)
+@example(seed=10, cell=("branch", 2, 0), factor=1.6)  # a phase shifter with both ends at one bus
+@example(seed=99, cell=("gencost", 2, 7), factor=0.5)  # the optimum is at a sharp corner of a cost
 @given(st.integers(0, 99), st.sampled_from(CELLS), st.sampled_from([0.5, 1.6]))
 def test_a_case_is_followed_or_refused(tmp_path_factory, judge, seed, cell, factor):
     change(mpc := case(seed), *cell, factor)

@@ -67,10 +67,15 @@ def _small_net():
     return net
 
 
-def study_of(net, folder, *, keys="", tables=None, ders=None, profile=None):
-    """Save the network and a study around it, and load that."""
+def save_net(net, folder):
+    """As net.json, without the empty tables, which take pandapower most of its time to write and read."""
     stored = {name: value for name, value in net.items() if not getattr(value, "empty", False)}
     (folder / "net.json").write_text(pp.to_json(pp.pandapowerNet(stored)))
+
+
+def study_of(net, folder, *, keys="", tables=None, ders=None, profile=None):
+    """Save the network and a study around it, and load that."""
+    save_net(net, folder)
     for name, text in (("ders", ders), ("profile", profile)):
         if text is not None:
             (folder / f"{name}.csv").write_text(text, encoding="utf-8")

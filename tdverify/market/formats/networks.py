@@ -52,6 +52,7 @@ def read_network(net: Any, file: str, *, own_units: bool = True) -> Transmission
     """`file` names the network in messages. Without its `own_units`, its loads and storage are all fixed."""
     net = copy.deepcopy(net)
     network = Network(net, file)
+    _clip_fixed_generation(network)
     _refuse_unsupported(network)
     for unit in dispatched(network):
         if unit.table == "sgen" or (own_units and unit.table in CONSUMERS):
@@ -79,6 +80,20 @@ def read_network(net: Any, file: str, *, own_units: bool = True) -> Transmission
     stores = own_units and any(unit.table == "storage" for unit in dispatched(network))
     notices = (*[SEVERAL_REFERENCES] * (len(references) > 1), *[ENDLESS] * stores)
     return TransmissionNetwork(grid, grid_bus, load_mw, fixed_mw, notices)
+
+
+def _clip_fixed_generation(network: Network) -> None:
+    """pandapower's optimal power flow holds even an sgen that it does not dispatch within its limits."""
+    for unit in network.active("sgen"):
+        mw, low, high = map(unit.optional, ("p_mw", "min_p_mw", "max_p_mw"))
+        if mw is None or unit.flag("controllable", default=False):
+            continue
+        if low is not None and high is not None and low > high:
+            unit.reject("has a min_p_mw above its max_p_mw")
+        elif low is not None and mw < low:
+            unit.set("p_mw", float(low))
+        elif high is not None and mw > high:
+            unit.set("p_mw", float(high))
 
 
 def _refuse_unsupported(network: Network) -> None:
