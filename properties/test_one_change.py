@@ -31,6 +31,7 @@ from tests.files.samples import add_line, add_transformer, blank_net, boundary, 
 
 PLANT, SHOP, ABOVE = 50, 51, 52  # buses
 CONSUMERS = ("load", "storage")
+IN_FULL = {"numba": False, "tolerance_mva": 1e-9, "only_v_results": False}  # whatever the file asks for
 
 
 def add_units(net, bus, pieces):
@@ -118,7 +119,7 @@ def judge_study(net, ties, folder):
     except InputError:
         return ["refused"]
     judges = []
-    if runs(pp.runpp, net := reopened(folder), numba=False) and net.res_bus.vm_pu[list(ties)].notna().all():
+    if runs(pp.runpp, net := reopened(folder), **IN_FULL) and net.res_bus.vm_pu[list(ties)].notna().all():
         assert_power_flow(study, net)
         judges.append("flow")
     case = runs(to_ppc, net := reopened(folder), mode="opf", init="flat")
@@ -283,6 +284,13 @@ def test_pandapower_has_no_verdict_on_a_feeder_that_is_cut_off_above_its_boundar
         net = feeder_network(plain_feeder(), pieces=False, above=True)
         change(net, "line", net.line.index[-1], "to_bus")
         assert judge_study(net, [0], tmp_path) == []
+
+
+def test_the_judge_solves_in_full_where_the_file_asks_for_less(tmp_path):
+    with quietly():
+        net = feeder_network(plain_feeder(), pieces=False, above=True)
+        net.user_pf_options = {"tolerance_mva": 0.3, "only_v_results": True}
+        assert judge_study(net, [0], tmp_path) == ["flow", "optimum"]
 
 
 def plain_feeder():
