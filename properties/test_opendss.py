@@ -15,7 +15,7 @@ from properties.support import fewer_examples
 from tdverify import Polyhedron, Row
 
 FAULTS = Path(__file__).parents[1] / "fixtures" / "faults" / "opendss"
-# Drawn by the strategy, and hard for the search. The default profile takes the two smallest.
+# Drawn by the strategy, and hard for the search. The default profile takes the three smallest.
 HARD = sorted((FAULTS.parent / "controls").iterdir(), key=lambda case: (case / "Master.dss").stat().st_size)
 
 
@@ -69,7 +69,7 @@ def test_a_pass_is_safe_with_the_controls_held(tmp_path_factory, drawn):
     event(assert_certified_rightly(drawn.write(tmp_path_factory.mktemp("held"), "held")))
 
 
-@pytest.mark.parametrize("case", HARD[: settings().max_examples // 25], ids=lambda case: case.name)
+@pytest.mark.parametrize("case", HARD[: settings().max_examples // 16], ids=lambda case: case.name)
 def test_a_hard_feeder_passes_and_is_safe(tmp_path, case):
     assert assert_certified_rightly(shutil.copytree(case, tmp_path / case.name)) == "pass"
 

@@ -1,5 +1,6 @@
 """The search of one hour: aim with the slopes, measure under AC, cut, and confirm on fresh dispatches."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -316,6 +317,8 @@ class HourSearch:
             points, batch = self._spread(probes, 2 * count), 2 * _MEASURED
             order = np.argsort(-self._gauge.predict(points).max(axis=1, initial=-np.inf))
             points = points[[*order[: count // 2], *self._random.permutation(order[count // 2 :])][:count]]
+        if probes.is_path:
+            points = np.vstack([probes.changes(self._rows_met, count), points])
         measures: list[Measure] = []
         for first in range(0, len(points), batch):
             self._last = self._gauge.measure(points[first : first + batch], real=True)
@@ -323,6 +326,15 @@ class HourSearch:
                 return None
             measures += self._last
         return None if not (probes.is_path or flow.is_slow) and self._climb(probes, measures) else len(points)
+
+    def _rows_met(self, point: Vector) -> set[int]:
+        """The row that a dispatch is on, of each limit with several. It curves away at their ends."""
+        beyond: dict[int, dict[int, float]] = defaultdict(dict)
+        for place, cut in enumerate(self._cuts):
+            if cut.number >= 0:
+                beyond[cut.number][place] = (cut.normal @ point - cut.most) / self._gauge.cushions[cut.number]
+        met = (rows for rows in beyond.values() if len(rows) > 1 and max(rows.values()) > -1)
+        return {max(rows, key=rows.__getitem__) for rows in met}
 
     def _climb(self, probes: Probes, measures: list[Measure]) -> bool:
         """From each near limit's worst dispatch to worse ones beside it. Returns whether any was cut off."""

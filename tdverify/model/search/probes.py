@@ -1,6 +1,6 @@
 """Dispatches of a model as `recover` would give them, found by LP and with no projection."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +19,7 @@ from tdverify.model.sampling.sampler import identity
 from tdverify.support.errors import UndecidedError
 
 _MOST_KINKS = 400
+_FINEST = 1e-5  # of a path's length
 _HALF_TURN = 315.0  # in hundredths of a radian
 
 
@@ -65,7 +66,7 @@ class Probes:
         self._reach, self._recoverer = Reach(model), Recoverer(replace(model, readout=None))
         self._market = [name for name in model.kept if name != COST]
         self.is_empty, self.is_path = self._reach.along({}) is None, len(self._market) == 1
-        self._origins: dict[bytes, Vector] = {}  # by dispatch, its point
+        self._origins: dict[bytes, tuple[Vector, Vector]] = {}  # by dispatch: its point, and itself
         self._units = np.array([unit(name) for name in self._market])
 
     def ends(self) -> Vector:
@@ -98,6 +99,23 @@ class Probes:
                     waiting += [(low, point), (point, high)]
         return np.reshape(found, (-1, 1))
 
+    def changes(self, label: Callable[[Vector], object], most: int) -> Vector:
+        """The dispatches of a path at which `label` changes, by halving between those found so far."""
+        known = sorted(self._origins.values(), key=lambda each: float(each[0][0]))
+        waiting = list(pairwise((point, dispatch, label(dispatch)) for point, dispatch in known))
+        found: list[Vector] = []
+        while waiting and len(found) < most:
+            low, high = waiting.pop()
+            if low[2] == high[2]:
+                continue
+            if high[0] - low[0] <= _FINEST * (known[-1][0] - known[0][0]):
+                found.append(low[1])
+                continue
+            for dispatch in self.dispatches([point := (low[0] + high[0]) / 2]):
+                middle = point, dispatch, label(dispatch)
+                waiting += [(low, middle), (middle, high)]
+        return np.reshape(found, (len(found), len(self._inputs)))
+
     def aimed(self, aims: Vector, count: int) -> Vector:
         """Vertices: furthest along each aim, and at random, half of those near an aim's face."""
         if self.is_path:
@@ -121,8 +139,9 @@ class Probes:
 
     def around(self, dispatch: Vector, aim: Vector, count: int) -> Vector:
         """Points of the boundary near that of a dispatch, each furthest in a direction near `aim`."""
-        if (point := self._origins.get(identity(dispatch))) is None:
+        if identity(dispatch) not in self._origins:
             return np.zeros((0, len(self._market)))
+        point, _ = self._origins[identity(dispatch)]
         aim = aim / np.abs(aim * [unit(name) for name in self._inputs]).max(initial=1e-12)
         columns, found = [self._reach.columns[name] for name in self._market], []
         for _ in range(count):
@@ -145,7 +164,7 @@ class Probes:
                 dispatch = np.array([values.get(name, 0.0) for name in self._inputs])
                 if angles := [k for k, name in enumerate(self._inputs) if name.kind is Kind.ANGLE]:
                     dispatch[angles] -= dispatch[angles[0]]
-                found[identity(dispatch)], self._origins[identity(dispatch)] = dispatch, point
+                found[identity(dispatch)], self._origins[identity(dispatch)] = dispatch, (point, dispatch)
         return np.reshape(list(found.values()), (len(found), len(self._inputs)))
 
     @cached_property
@@ -154,7 +173,7 @@ class Probes:
 
     @cached_property
     def _width(self) -> Vector:
-        return np.asarray(np.ptp(list(self._origins.values()), axis=0) / self._units + 1e-9)
+        return np.asarray(np.ptp([point for point, _ in self._origins.values()], axis=0) / self._units + 1e-9)
 
     def _turned(self, weights: dict[str, float]) -> dict[str, float]:
         turn = (
