@@ -11,8 +11,8 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 from tdverify.files.numbers import exact_text
-from tdverify.geometry import Point
-from tdverify.proof.audit_checker import FORMAT, FORMAT_VERSION
+from tdverify.geometry import Point, Row
+from tdverify.proof.audit_checker import FORMAT, FORMAT_VERSIONS, LIFTS_HEADER
 from tdverify.proof.store import COMPRESSION_LEVEL
 
 ByRow: TypeAlias = Mapping[int, Fraction]
@@ -39,15 +39,29 @@ class Evidence:
     open: Sequence[str] = ()  # variables that `box` leaves out: one way, each loosens every row that it is in
     pairs: Mapping[int, tuple[Point, Point]] = field(default_factory=dict)  # a row's worst point, a near one
     widening: ByRow = field(default_factory=dict)  # added to the right sides of the claim's rows
+    gap: Witness | None = None  # undecided: a point beyond the safe part, in place of all but `widening`
+
+
+@dataclass(frozen=True)
+class Known:
+    """Rows that hold all over a true region, points of it, and the steps that derive both from the model."""
+
+    cuts: Sequence[Row]
+    points: Sequence[Point]
+    steps: Sequence[str]
 
 
 def evidence_file(
-    hours: Mapping[int, Mapping[str, Evidence]], variables: Sequence[str], tolerance: Fraction, cautious: bool
+    hours: Mapping[int, Mapping[str, Evidence]],
+    variables: Sequence[str],
+    tolerance: Fraction,
+    cautious: bool,
+    known: Mapping[int, Known] | None = None,
 ) -> bytes:
     """The content of evidence.json.gz, from each hour's evidence by question."""
-    document = {
+    document: dict[str, Any] = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSIONS[bool(known)],
         "tolerance_mw": exact_text(tolerance),
         "cautious": cautious,
         "hours": {
@@ -55,20 +69,33 @@ def evidence_file(
             for hour, questions in sorted(hours.items())
         },
     }
+    for hour, each in (known or {}).items():
+        document["hours"][hour]["model"] = {
+            "cuts": [[*(cut.coefficients.get(x, "0") for x in variables), cut.rhs] for cut in each.cuts],
+            "points": [[point[x] for x in variables] for point in each.points],
+        }
     return gzip.compress(json.dumps(document, default=exact_text).encode(), COMPRESSION_LEVEL, mtime=0)
+
+
+def lifts_file(known: Mapping[int, Known]) -> bytes:
+    """The content of private/lifts.txt.gz."""
+    lines = [LIFTS_HEADER, *(line for hour in sorted(known) for line in (f"hour {hour}", *known[hour].steps))]
+    return gzip.compress("\n".join([*lines, ""]).encode(), COMPRESSION_LEVEL, mtime=0)
 
 
 def _stored(evidence: Evidence, variables: Sequence[str]) -> dict[str, Any]:
     def listed(point: Point) -> list[Fraction]:
         return [point[name] for name in variables]
 
+    def witness(each: Witness) -> dict[str, Any]:
+        ray = {"ray": listed(each.ray)} if each.ray else {}
+        return {"point": listed(each.point), "multipliers": each.multipliers} | ray
+
     stored: dict[str, Any] = {"widening": evidence.widening}
-    if evidence.witnesses:
-        stored["witnesses"] = [
-            {"point": listed(each.point), "multipliers": each.multipliers}
-            | ({"ray": listed(each.ray)} if each.ray else {})
-            for each in evidence.witnesses
-        ]
+    if evidence.gap:
+        stored["gap"] = witness(evidence.gap)
+    elif evidence.witnesses:
+        stored["witnesses"] = list(map(witness, evidence.witnesses))
     elif evidence.empty is not None:
         stored["empty"] = evidence.empty
     else:

@@ -6,7 +6,8 @@ from fractions import Fraction
 from math import inf
 
 from tdverify.auditing.containment import compare, overshoot
-from tdverify.auditing.evidence import ByRow, Evidence, Witness
+from tdverify.auditing.evidence import ByRow, Evidence, Known, Witness
+from tdverify.auditing.lifted import Lifted
 from tdverify.auditing.rounding import hair_if_thin, rounded_equalities
 from tdverify.auditing.shape import FAR, Reach, Shape
 from tdverify.geometry import Point, Polyhedron, Row
@@ -32,15 +33,22 @@ class Judgement:
     widened: Polyhedron  # the claim, with its rounded equalities widened to hold the true ones
     widening_mw: Fraction  # the most that a row of the claim was widened for either question
     fragile_mw: Fraction | float = 0  # if the claim is safe only as sent: how far out it is once widened
+    known: Known | None = None  # if it was judged against the model: what the evidence needs of that
 
 
-def judge(region: Polyhedron, claim: Polyhedron, tolerance: Fraction) -> Judgement:
-    """Compare a claim with the true region, over the same variables. `tolerance` is in MW."""
-    true = Shape.of(region)
-    if tolerance and true.clash is None and not all(true.box):
-        true = Shape.of(region, slant=tolerance / FAR)
+def judge(
+    region: Polyhedron, claim: Polyhedron, tolerance: Fraction, model: Lifted | None = None
+) -> Judgement:
+    """Compare a claim with the true region, over the same variables. `tolerance` is in MW.
+
+    With a `model`, that is the true region, and `region` a part of it with the same equalities.
+    """
+    part = Shape.of(region)
+    if tolerance and part.clash is None and not all(part.box):
+        part = Shape.of(region, slant=tolerance / FAR)
+    true = part if model is None else model.around(part)
     given = Shape.of(claim, slant=true.slant)
-    reaches = [] if true.clash is not None else [true.reach(row, tolerance) for row in given.rows]
+    reaches = [] if true.clash is not None else [true.bound(row, tolerance) for row in given.rows]
     settled = rounded_equalities(given, true, reaches, tolerance) if reaches else {}
     widening = {k: amount for k, amount in settled.items() if amount}
     wide = outer = given.widened(widening)
@@ -48,13 +56,20 @@ def judge(region: Polyhedron, claim: Polyhedron, tolerance: Fraction) -> Judgeme
 
     holds_region = not complete.witnesses and true.clash is None
     hair = {} if holds_region else hair_if_thin(wide, settled, tolerance)
-    safe = _safety(true, given, {**widening, **hair}, tolerance)
+    safe = _safety(part, given, {**widening, **hair}, tolerance)
     fragile: Fraction | float = 0
     if safe.witnesses and safe.widening:  # a fault must be one of the claim as it was sent
-        far, safe = safe.witnesses[0], _safety(true, given, {}, tolerance)
+        far, safe = safe.witnesses[0], _safety(part, given, {}, tolerance)
         if not safe.witnesses:  # and a pass must not rest on two readings of it
             fragile = inf if far.ray else true.gap(far.point).distance
             outer, complete = given, _completeness(true, given, reaches, {}, tolerance)
+    known = None
+    if isinstance(true, Lifted):
+        if safe.witnesses:
+            beyond = true.witnesses_in(given, safe.witnesses[0], tolerance)
+            safe = Evidence(witnesses=beyond, gap=None if beyond else safe.witnesses[0])
+        shown = [each.point for each in complete.witnesses] + [worst for worst, _ in complete.pairs.values()]
+        known = true.known(shown)
 
     faults = {}
     if safe.witnesses:
@@ -63,7 +78,7 @@ def judge(region: Polyhedron, claim: Polyhedron, tolerance: Fraction) -> Judgeme
         faults["complete"] = _fault(outer, complete.witnesses[-1], _overshot(outer, reaches, tolerance))
     amounts = {**complete.widening, **safe.widening}
     widest = max((amount / row_scale(given.rows[k]) for k, amount in amounts.items()), default=Fraction(0))
-    return Judgement({"safe": safe, "complete": complete}, faults, wide.polyhedron, widest, fragile)
+    return Judgement({"safe": safe, "complete": complete}, faults, wide.polyhedron, widest, fragile, known)
 
 
 def _completeness(

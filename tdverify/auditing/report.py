@@ -64,7 +64,7 @@ def audit_report(
 
 def _statuses(audit: AuditResult, hour: int) -> dict[str, Any]:
     outcomes = audit.findings.outcomes
-    return {name: Status.PASS if outcomes[name][hour].holds else Status.FAIL for name in QUESTIONS}
+    return {name: Status(outcomes[name][hour].status) for name in QUESTIONS}
 
 
 def _hours_section(wording: Wording) -> Section:
@@ -77,9 +77,12 @@ def _hours_section(wording: Wording) -> Section:
                 status,
                 f"at most {wording.size(distance, ROUND_UP)}" if distance < inf else "no bound proved",
             )
+        if status is Status.UNDECIDED:
+            return status, f"{wording.gap(distance)} beyond the safe part"
         return status, f"at least {wording.size(distance)}" if distance < inf else "infinite"
 
-    columns = ("Hour", "Claim's rows", "True rows", "Safe", "Distance out", "Complete", "Distance short")
+    own = "Safe part's rows" if audit.findings.known else "True rows"
+    columns = ("Hour", "Claim's rows", own, "Safe", "Distance out", "Complete", "Distance short")
     rows = [
         (hour, len(audit.claim[hour].rows), len(true.rows), *cells("safe", hour), *cells("complete", hour))
         for hour, true in wording.facts.region.items()
@@ -156,7 +159,8 @@ def _overlay_section(wording: Wording) -> Iterator[Section]:
         beside = of_kind(facts.variables, Kind.COST, Kind.TIE_MVAR)
         x, y = [*outputs[:1], *ties[:1], *beside[:1], *ties[1:], *facts.variables * 2][:2]
         caption = f"Hour {hour}: the values of two variables that each set allows."
-        yield Section("The claim over the true region", [_plot(wording, hour, x, y, caption)])
+        whole = "a safe part of " * (hour in wording.findings.known)
+        yield Section(f"The claim over {whole}the true region", [_plot(wording, hour, x, y, caption)])
 
 
 def _fault_plots(wording: Wording, question: str, hour: int, fault: Fault) -> Iterator[Plot]:
@@ -201,5 +205,6 @@ def _plot(
     witness: Point | None = None,
     zoom: tuple[float, float] | None = None,
 ) -> Plot:
-    sets = {"true region": wording.facts.region[hour], "claim": wording.audit.judgements[hour].widened}
+    name = "safe part of the true region" if hour in wording.findings.known else "true region"
+    sets = {name: wording.facts.region[hour], "claim": wording.audit.judgements[hour].widened}
     return plot_regions(sets, x, y, caption=caption, witness=witness, zoom=zoom)

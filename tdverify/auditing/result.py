@@ -40,9 +40,11 @@ class AuditResult:
         trimmed = {}
         for hour, judgement in self.judgements.items():
             trimmed[hour] = claim = judgement.widened
+            if not self.findings.outcomes["safe"][hour].holds:
+                continue
             if not judgement.faults:
                 trimmed[hour] = region[hour]
-            elif "safe" not in judgement.faults and self.distance("safe", hour):
+            elif self.distance("safe", hour):
                 both = Polyhedron(claim.variables, tuple(dict.fromkeys((*claim.rows, *region[hour].rows))))
                 trimmed[hour] = claim if isinstance(maximize(both, {}), Infeasible) else both
         return trimmed

@@ -57,7 +57,7 @@ class Shape:
     """With a `slant`, coefficients count as known only to that share of their row, where it matters."""
 
     def __init__(self, variables: Sequence[str], rows: Iterable[Row], slant: Fraction) -> None:
-        self.variables, self.rows, self.slant = tuple(variables), tuple(rows), slant
+        self.variables, self.rows, self.slant = tuple(variables), list(rows), slant
         self._firsts: list[int] = []  # for each row of `polyhedron`, its first half-space
         joined: list[Row] = []
         for k, row in enumerate(self.rows):
@@ -92,6 +92,9 @@ class Shape:
         """The top of each variable, and of its negative."""
         return [self.top({name: side}) for name in self.variables for side in (ONE, -ONE)]
 
+    def contains(self, point: Point) -> bool:
+        return self.polyhedron.contains(point)
+
     def top(self, direction: Mapping[str, Fraction]) -> Reach | None:
         """The optimum in this direction, if there is one."""
         answer = self._program.maximize(direction)
@@ -111,6 +114,10 @@ class Shape:
         if isinstance(answer, Optimal):
             return replace(self._reached(answer), slanted=True)
         return self._along_ray(answer, objective, row.rhs + (1 + 2 * tolerance) * row_scale(row))
+
+    def bound(self, row: Row, tolerance: Fraction) -> Reach:
+        """As `reach`, but if the row holds, any value up to its right side will do, and no point."""
+        return self.reach(row, tolerance)
 
     def gap(self, point: Point) -> Gap:
         """The least change of any one variable that brings `point` into the set."""
@@ -144,7 +151,7 @@ class Shape:
         for name in self.variables:
             for size in (mw_per_unit(name), -mw_per_unit(name)):
                 rows.append(Row({name: Fraction(size), EXTRA: -ONE}, "<=", size * point[name]))
-        return Polyhedron((*self.variables, EXTRA), (*self.polyhedron.rows, *rows))
+        return Polyhedron((*self.polyhedron.variables, EXTRA), (*self.polyhedron.rows, *rows))
 
     def _reached(self, answer: Optimal) -> Reach:
         return Reach(answer.value, self._own(answer.point), self._on_halves(answer.multipliers))
@@ -153,7 +160,7 @@ class Shape:
         height = Row(objective, "<=", Fraction(0)).excess
         steps = max(Fraction(0), (target - height(answer.point)) / height(answer.ray))
         point = {name: value + steps * answer.ray[name] for name, value in answer.point.items()}
-        ray = self._own(answer.ray)
+        ray = {name: answer.ray[name] for name in self.variables}
         unit_ray = {name: value / length(ray) for name, value in ray.items()}
         return Reach(height(point), self._own(point), {}, unit_ray)
 

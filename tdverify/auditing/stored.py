@@ -12,7 +12,7 @@ from tdverify.auditing.physics import exchange_lost
 from tdverify.auditing.result import AuditResult
 from tdverify.auditing.shape import Shape
 from tdverify.checks.verdict.facts import Facts
-from tdverify.geometry import Point, Region
+from tdverify.geometry import Point, Region, Row
 from tdverify.grid.units import row_scale
 from tdverify.proof.checker import number, read_json, require
 
@@ -46,14 +46,17 @@ def stored_audit(
     hours, judgements = read_json(gzip.decompress(evidence))["hours"], {}
     for hour, region in facts.region.items():
         parts, given = hours[str(hour)], Shape.of(claim[hour])
-        widenings = {question: _by_row(part["widening"]) for question, part in parts.items()}
+        widenings = {question: _by_row(parts[question]["widening"]) for question in findings.outcomes}
         widened = given.widened(widenings["complete"])
         outers = {"safe": Shape.of(region), "complete": widened}
+        if known := findings.known.get(hour):
+            cuts = (Row(cut.coefficients, "<=", cut.rhs) for cut in known.cuts)
+            outers["safe"] = Shape(region.variables, cuts, Fraction(0))
         blamed = {"complete": stated.get("rows_at_fault", {}).get(str(hour), ())}
         faults = {
             question: _fault(outer, parts[question]["witnesses"][-1], blamed.get(question, ()))
             for question, outer in outers.items()
-            if "witnesses" in parts[question]
+            if hour in findings.witnesses[question]
         }
         amounts = widenings["complete"] | widenings["safe"]
         moves = (amount / row_scale(given.rows[k]) for k, amount in amounts.items() if amount)
@@ -65,7 +68,7 @@ def stored_audit(
     losses = {
         hour: exchange_lost(facts.region[hour], each.widened)
         for hour, each in judgements.items()
-        if facts.study and "complete" in each.faults
+        if facts.study and "complete" in each.faults and hour not in findings.known
     }
     notes, hint = (tuple(map(str, stated.get(key, ()))) for key in ("notes", "hint"))
     return AuditResult(claim, notes, judgements, findings, losses=losses, hint=hint)

@@ -22,7 +22,7 @@ def witnesses(inner: Shape, outer: Shape, worst: FarPoint, tolerance: Fraction) 
     cut = worst.gap.cut
     least = max((1 - LOSS) * cut.excess(exact.point), tolerance * row_scale(cut))
     for point in _short_points(inner, exact.point, worst):
-        if cut.excess(point) > least and inner.polyhedron.contains(point):
+        if cut.excess(point) > least and inner.contains(point):
             short = Witness(point, outer.gap(point).multipliers, exact.ray)
             return [exact] if point == exact.point else [exact, short]
     return [exact]

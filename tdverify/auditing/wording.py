@@ -38,6 +38,10 @@ _HEADLINES_UNDER_AC = {
     (False, True): "The claim is NOT proved safe: it goes beyond the AC-proved region.",
     (False, False): "The claim is NOT proved safe: it goes beyond the AC-proved region, and lacks part too.",
 }
+_UNDECIDED = {  # by whether it is complete
+    True: "The claim is NOT proved safe: it has no known unsafe point, and is complete.",
+    False: "The claim is NOT proved safe: it has no known unsafe point, and is not complete.",
+}
 
 
 def plain_number(value: Fraction) -> float | Fraction:
@@ -85,11 +89,15 @@ class Wording:
         number = f"{float(short):g}" if 1e-300 < short < 1e300 else f"{short:g}"
         return number + (" MW" if self.facts.study else "")
 
+    def gap(self, distance: Fraction | float) -> str:
+        return f"at least {self.size(distance)}" if distance < inf else "ever farther"
+
     def check(self, question: str) -> CheckResult:
-        faults = self.audit.faults(question)
+        faults, status = self.audit.faults(question), Status(self.findings.status(question))
+        passed = self._success if status is Status.PASS else self._doubt
         return CheckResult(
-            Status(self.findings.status(question)),
-            self._failure(question, faults) if faults else self._success(question),
+            status,
+            self._failure(question, faults) if faults else passed(question),
             self.findings.figures(question),
             self.findings.thresholds(question),
             tuple(text for hour, fault in faults.items() for text in self._findings(question, hour, fault)),
@@ -98,9 +106,11 @@ class Wording:
 
     def headline(self, checks: Mapping[str, CheckResult]) -> str:
         safe, complete = (checks[name].status is Status.PASS for name in QUESTIONS)
-        sentence = (_HEADLINES_UNDER_AC if self.proved_under_ac else _HEADLINES)[safe, complete]
+        headlines = _HEADLINES_UNDER_AC if self.proved_under_ac or self.harm else _HEADLINES
+        undecided = checks["safe"].status is Status.UNDECIDED
+        sentence = _UNDECIDED[complete] if undecided else headlines[safe, complete]
         if self.harm:
-            sentence = headline_with_harm(self.harm, _HEADLINES_UNDER_AC[safe, complete], self.searched)
+            sentence = headline_with_harm(self.harm, sentence, self.searched)
         elif safe and (breaks := unsafe_under_ac(checks)):
             sentence = " ".join([sentence, "That is for the linear model only.", *breaks])
         if not complete and self.findings.cautious and safe:
@@ -125,6 +135,7 @@ class Wording:
         if self.searched:
             yield Remark("The true region is the part of what AC allows that a search found, and no more.")
         yield from [REPLAY] * bool(self.harm and self.harm.status is Status.FAIL)
+        yield from self._notices_without_region()
         if audit.hint:
             words, lines = audit.hint
             keys = "; ".join(lines.splitlines())
@@ -160,13 +171,28 @@ class Wording:
                 f"{self.size(tolerance)} for every {self.size(FAR)} from the origin."
             )
 
+    def _notices_without_region(self) -> Iterator[str]:
+        if self.findings.known:
+            yield Remark(
+                f"In {name_hours(self.findings.known)} the claim was judged against the model itself, "
+                "without the exact region. There region.csv is only a safe part of the true region."
+            )
+        if self.findings.status("safe") == Status.UNDECIDED:
+            yield "A larger --max-rows or --max-seconds may decide it, or a view with fewer variables."
+
     def promises(self, checks: Mapping[str, CheckResult]) -> Iterator[Promise]:
         if checks["proof"].status is not Status.PASS:
             yield Promise(Basis.NOT_PROMISED, "Anything: the proof of the true region was not accepted.")
             return
-        yield Promise(Basis.PROVED, "The true region, region.csv, is exactly the model's projection.")
+        if self.findings.known:
+            yield Promise(Basis.PROVED, "The true region is the model's projection, and holds region.csv.")
+        else:
+            yield Promise(Basis.PROVED, "The true region, region.csv, is exactly the model's projection.")
         for question in QUESTIONS:
-            yield Promise(Basis.PROVED, checks[question].summary)
+            if checks[question].status is Status.UNDECIDED:
+                yield Promise(Basis.NOT_PROMISED, "That the claim is safe, or that it is unsafe.")
+            else:
+                yield Promise(Basis.PROVED, checks[question].summary)
         if searched := self._passed_by_rows():
             text = f"A search of the corners found no {self.point} beyond the tolerance ({searched})."
             yield Promise(Basis.SAMPLED, text)
@@ -188,7 +214,7 @@ class Wording:
 
     def _promises_under_ac(self, checks: Mapping[str, CheckResult]) -> Iterator[Promise]:
         """They are about the true region. A claim shares them only as far as it lies inside."""
-        beyond = bool(self.audit.faults("safe"))  # then a breach says nothing of the true region
+        beyond = checks["safe"].status is not Status.PASS  # then a breach says nothing of the true region
         own = {name: check for name, check in checks.items() if name != "ac" or not beyond}
         for promise in under_ac.promises(own):
             yield Promise(promise.basis, promise.text.replace("in the region", "in the true region"))
@@ -223,6 +249,16 @@ class Wording:
             + (f" None is farther than {self.size(bound, ROUND_UP)}." if bound < inf else "")
         )
 
+    def _doubt(self, question: str) -> str:
+        gaps = {
+            hour: each.distance for hour, each in self.findings.outcomes[question].items() if each.undecided
+        }
+        when = f" in {name_hours(gaps)}" if len(self.facts.region) > 1 else ""
+        return (
+            f"No unsafe {self.point} was found, but the claim reaches {self.gap(max(gaps.values()))} beyond "
+            f"the part of the true region that is proved safe{when}."
+        )
+
     def _failure(self, question: str, faults: Mapping[int, Fault]) -> str:
         hour, fault = next(iter(faults.items()))
         when = f"In hour {hour}, " if len(self.facts.region) > 1 else ""
@@ -234,7 +270,8 @@ class Wording:
         distance = self.audit.distance(question, hour)
         size = self.size(distance) if distance < inf else "ever farther"
         outer = self.facts.region[hour] if question == "safe" else self.audit.claim[hour]
-        usd = None if fault.ray else cost_shortfall(outer, fault.point)
+        partial = question == "safe" and hour in self.findings.known
+        usd = None if fault.ray or partial else cost_shortfall(outer, fault.point)
         feasible = "AC-proved" if self.proved_under_ac else "AC-searched" if self.searched else "feasible"
         if question == "safe":
             if not fault.cut.coefficients:

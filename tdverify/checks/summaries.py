@@ -12,7 +12,10 @@ PROOF = {  # by the region's kind
     "safe": "The region lies inside the model's projection: nothing unsafe is let in.",
 }
 PROOF_OF_ENVELOPES = "region.csv is exactly the box of the stored model, which the other checks judge."
-PROOF_IN_AN_AUDIT = "The true region, against which the claim is judged, is the model's exact projection."
+PROOF_IN_AN_AUDIT = {
+    "exact": "The true region, against which the claim is judged, is the model's exact projection.",
+    "safe": "The safe part of the true region, region.csv, lies inside the model's projection.",
+}
 FINITE_DIFFERENCES = "finite differences of OpenDSS's solutions"
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from tdverify.auditing.claims.claim import Claim, read_claim
 from tdverify.auditing.claims.raw import MAX_CLAIM_ROWS
-from tdverify.auditing.evidence import evidence_file
+from tdverify.auditing.evidence import evidence_file, lifts_file
 from tdverify.auditing.hints import describe, passing_convention
-from tdverify.auditing.judge import judge
 from tdverify.auditing.physics import consequences
 from tdverify.auditing.report import audit_report
 from tdverify.auditing.result import AuditResult
+from tdverify.auditing.route import judge_model
 from tdverify.auditing.stored import audit_facts, stored_audit
 from tdverify.auditing.wording import plain_number
 from tdverify.checks.ac.check import check_ac
@@ -27,6 +27,7 @@ from tdverify.checks.verdict.facts import Facts
 from tdverify.files.atomic import write_atomically
 from tdverify.files.numbers import check_quantity, parse_number
 from tdverify.files.text import read_bytes
+from tdverify.geometry.engine import Budget
 from tdverify.grid import View
 from tdverify.model import Model
 from tdverify.model.formats.dispatch import format_dispatch
@@ -41,13 +42,14 @@ from tdverify.report.store import remove_files, write_report
 from tdverify.support.errors import InputError, Problem, UndecidedError
 from tdverify.support.parallel import run_each
 from tdverify.support.progress import Progress, counting_hours, silent
+from tdverify.support.wording import count
 from tdverify.workflows import results
 from tdverify.workflows.audit_envelopes import audit_envelopes
 from tdverify.workflows.audit_firm import audit_firm
 from tdverify.workflows.audit_harm import audit_harm
 from tdverify.workflows.layout import ALL_PATHS, AUDIT_PATHS, PATHS, earlier_exports
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW, MAX_ROWS, MAX_SECONDS, Options
-from tdverify.workflows.project import project_models, read_input
+from tdverify.workflows.project import read_input
 
 
 def audit(
@@ -66,7 +68,8 @@ def audit(
     """Judge `claim` against the true region of a study or an `.ine` file, and write the results in `out`.
 
     A tolerance of 0 is exact. With `cautious`, a claim that is safe and not empty passes even if it is
-    incomplete. Raises InputError for bad input or UndecidedError, and then leaves no report.
+    incomplete. One that is neither proved safe nor unsafe within `max_rows` and `max_seconds` is
+    undecided. Raises InputError for bad input or UndecidedError, and then leaves no report.
     """
     options, tolerance = Options(jobs=jobs, max_rows=max_rows, max_seconds=max_seconds), _exact(tolerance_mw)
     say = progress or silent
@@ -88,8 +91,7 @@ def audit(
     results.clear_folder(directory)
     remove_files(directory, AUDIT_PATHS.values())
 
-    projected = replace(projected, projections=project_models(projected.polyhedra, keep, options, say))
-    audit, files = _judged(projected, read, tolerance, cautious, jobs, say)
+    projected, audit, files = _judged(projected, read, tolerance, cautious, options, say)
     audit = _explained(projected, read, audit, say)
     files |= _witness_files(audit)
     checks = _other_checks(projected, audit, files, jobs, say)
@@ -140,25 +142,33 @@ def _judged(
     read: Claim,
     tolerance: Fraction,
     cautious: bool,
-    jobs: int | None,
+    options: Options,
     say: Progress,
-) -> tuple[AuditResult, dict[str, bytes]]:
+) -> tuple[ProjectedModel, AuditResult, dict[str, bytes]]:
     """Every verdict is taken from the checker's reading of the stored evidence."""
-    claim = read.region()
-    tasks = {hour: partial(judge, true, claim[hour], tolerance) for hour, true in projected.region.items()}
-    judged = dict(counting_hours(run_each(call, tasks, jobs), len(tasks), "judged", say))
-    judgements = dict(sorted(judged.items()))
+    claim, budget, models = read.region(), Budget(options.max_rows, options.max_seconds), projected.polyhedra
+    say(f"judging {count(len(models), 'hour')}")
+    tasks = {
+        hour: partial(judge_model, model, claim[hour], tolerance, budget) for hour, model in models.items()
+    }
+    judged = dict(counting_hours(run_each(call, tasks, options.jobs), len(tasks), "judged", say))
+    projected = replace(projected, projections={hour: judged[hour][0] for hour in models})
+    judgements = {hour: judged[hour][1] for hour in sorted(judged)}
+    known = {hour: judgement.known for hour, judgement in judgements.items() if judgement.known}
     evidence = {hour: judgement.evidence for hour, judgement in judgements.items()}
     files = results.proof_files(projected) | {
         "claim": format_region(claim).encode(),
-        "evidence": evidence_file(evidence, projected.variables, tolerance, cautious),
+        "evidence": evidence_file(evidence, projected.variables, tolerance, cautious, known),
     }
     try:
         findings = audit_checker.check_evidence(files, projected.variables, list(judgements))
         require(not findings.widened_faults, "a witness is not from the claim as it was sent")
+        if known:
+            files["lifts"] = lifts_file(known)
+            audit_checker.check_lifts(files["model"], files["lifts"], findings.known)
     except ProofError as error:
         raise UndecidedError(f"the checker rejects the audit's own evidence ({error})") from None
-    return AuditResult(claim, read.notes, judgements, findings), files
+    return projected, AuditResult(claim, read.notes, judgements, findings), files
 
 
 def _explained(projected: ProjectedModel, read: Claim, audit: AuditResult, say: Progress) -> AuditResult:
@@ -169,7 +179,7 @@ def _explained(projected: ProjectedModel, read: Claim, audit: AuditResult, say: 
     say("explaining the faults")
     points = {hour: fault.point for hour, fault in unsafe.items()}
     audit = replace(audit, consequences=consequences(model, points) if points else {})
-    if findings.acceptable:
+    if findings.acceptable or (findings.known and not findings.cautious):  # a hint needs only a safe part
         return audit
     hour = next(iter(unsafe or incomplete))
     hint = passing_convention(projected.region, read, hour, findings.tolerance, cautious=findings.cautious)

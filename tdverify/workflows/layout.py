@@ -14,8 +14,8 @@ OFFER_TABLE, FIRM_CLAIM = "offer_table", "firm_claim"  # behind a firm offer; a 
 # A run owns these names.
 PATHS = checker.FILES | checker.OPTIONAL_FILES | ac_checker.FILES | {OFFER_TABLE: "private/offer.json"}
 # And an audit these too.
-AUDIT_PATHS = audit_checker.FILES | audit_checker.WITNESS_FILES | {FIRM_CLAIM: "claim-offer.csv"}
-AUDIT_PATHS |= {WITNESS: WITNESS_FILE}
+AUDIT_PATHS = audit_checker.FILES | audit_checker.WITNESS_FILES | audit_checker.LIFTS
+AUDIT_PATHS |= {FIRM_CLAIM: "claim-offer.csv", WITNESS: WITNESS_FILE}
 # Only some runs write these.
 EXPORT_PATHS = {"region_ine": "region.ine", "offer": "offer.csv", "envelopes": "envelopes.csv"}
 ALL_PATHS = PATHS | AUDIT_PATHS | EXPORT_PATHS

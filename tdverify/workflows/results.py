@@ -111,7 +111,8 @@ def check_proof_files(files: Mapping[str, bytes], projected: ProjectedModel, job
 def check_true_region(files: Mapping[str, bytes], projected: ProjectedModel, jobs: int | None) -> CheckResult:
     """`proof`, as an audit words it."""
     result = check_proof_files(files, projected, jobs)
-    return replace(result, summary=PROOF_IN_AN_AUDIT) if result.status is Status.PASS else result
+    passed = result.status is Status.PASS
+    return replace(result, summary=PROOF_IN_AN_AUDIT[projected.kind]) if passed else result
 
 
 def render(

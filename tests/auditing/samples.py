@@ -2,13 +2,18 @@
 
 from decimal import Context
 from fractions import Fraction
+from unittest.mock import patch
 
-from tdverify.auditing.evidence import evidence_file
+from tdverify.auditing import route
+from tdverify.auditing.evidence import evidence_file, lifts_file
 from tdverify.auditing.judge import judge
 from tdverify.geometry import Polyhedron, Row
-from tdverify.geometry.engine import project
+from tdverify.geometry.engine import Budget, project
 from tdverify.model.formats.region import format_region, read_region
-from tdverify.proof.audit_checker import check_evidence
+from tdverify.proof.audit_checker import check_evidence, check_lifts
+from tdverify.proof.checker import check_files
+from tdverify.proof.store import model_file, proof_file
+from tdverify.support.errors import BudgetExceededError
 from tests.paths import CASES
 
 TOLERANCE = Fraction(1, 10**5)
@@ -56,6 +61,44 @@ def put(document, path, value):
     for key in path[:-1]:
         document = document[key]
     document[path[-1]] = value
+
+
+def without_exact_region(way):
+    """A context in which an audit's tries for the exact region run out, and it goes this way."""
+
+    def out_of_reach(model, keep, budget=None):
+        if budget:
+            raise BudgetExceededError("out of reach")
+        return project(model, keep)
+
+    return patch.multiple(route, project=out_of_reach, suits_hull=lambda *_: way is route.by_hull)
+
+
+class ModelAudit:
+    """An audit against the model, by one way to its safe parts. The checkers confirm all of it."""
+
+    def __init__(self, model, claim, way, tolerance=TOLERANCE, budget=None):
+        with without_exact_region(way):
+            self.projection, self.judgement = route.judge_model(model, claim, tolerance, budget or Budget())
+        known, self.keep = {1: self.judgement.known} if self.judgement.known else {}, claim.variables
+        self.files = {
+            "model": model_file({1: model}, self.keep),
+            "region": format_region({1: self.projection.region}).encode(),
+            "claim": format_region({1: claim}).encode(),
+            "evidence": evidence_file({1: self.judgement.evidence}, self.keep, tolerance, False, known),
+            "lifts": lifts_file(known),
+        }
+        proved = check_files(
+            self.files["model"], proof_file({1: self.projection.proof}), self.files["region"]
+        )
+        assert proved == ("safe" if known else "exact")
+        self.safe, self.complete = self.outcomes(self.files)
+        self.statuses = self.safe.status, self.complete.status
+
+    def outcomes(self, files):
+        findings = check_evidence(files, self.keep, [1])
+        check_lifts(files["model"], files["lifts"], findings.known)
+        return findings.outcomes["safe"][1], findings.outcomes["complete"][1]
 
 
 class Audit:

@@ -75,7 +75,7 @@ def test_altered_evidence_is_refused(claim, path, value, complaint):
 
 
 @pytest.mark.parametrize(
-    ("key", "value"), [("tolerance_mw", "0"), ("tolerance_mw", "-1"), ("format_version", 2), ("hours", {})]
+    ("key", "value"), [("tolerance_mw", "0"), ("tolerance_mw", "-1"), ("format_version", 3), ("hours", {})]
 )
 def test_an_altered_header_is_refused(key, value):
     made = Audit(TRUE, CLAIMS["rounded"])

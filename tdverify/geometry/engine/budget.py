@@ -32,6 +32,10 @@ class Meter:
         rest._start = self._start
         return rest
 
+    def left(self) -> Budget:
+        seconds = self._budget.seconds
+        return Budget(self._budget.max_rows, seconds and seconds - (time.monotonic() - self._start))
+
     def untimed(self) -> "Meter":
         return Meter(Budget(self._budget.max_rows), self._work)
 

@@ -77,10 +77,11 @@ class InnerRegion:
         steps = [*self.source.steps, *notes, *self.restricted.steps]
         return replace(self.restricted, steps=steps).conclude(facets, self.system.proof)
 
-    def as_safe(self) -> Projection:
+    def as_safe(self, *, rounded: bool = True) -> Projection:
         """A region inside the source's projection, in short numbers. Exact if the model had all its rows."""
         derive_bounds(self.system)
-        round_inward(self.system)
+        if rounded:
+            round_inward(self.system)
         keep_only_facets(self.system, Meter(None))
         whole = replace(self.restricted, steps=[*self.source.steps, *self.restricted.steps])
         valid = set(self.source.unrounded or self.source.reduction.rows.values())

@@ -7,6 +7,7 @@ from tdverify.checks.result import Status
 from tdverify.proof.checker import check_files, read_model, require
 from tdverify.support.wording import name_hours
 from tdverify.workflows.check.folder import Folder, unchecked
+from tdverify.workflows.layout import FIRM_CLAIM
 
 _PROVED = {
     "exact": "The region is exactly the projection of the stored model.",
@@ -20,9 +21,7 @@ def confirm(folder: Folder) -> Iterator[str]:
     kind = "safe" if "safe" in kinds else "exact"
     require({stated["kind"], *kinds} <= _PROVED.keys(), "the report's region is neither exact nor safe")
     require(stated["kind"] == kind, f"the report calls the region {stated['kind']}, but its hours {kind}")
-    require(
-        kind == "exact" or not folder.is_audit or folder.facts.of_envelopes, "an audit needs the exact region"
-    )
+    require(kind == "exact" or FIRM_CLAIM not in folder.roles, "a firm offer's audit needs the exact region")
     if folder.public:
         yield unchecked("the proof, and so that the region is safe or complete. That needs private/")
     else:

@@ -52,7 +52,7 @@ def _worded(folder: Folder, name: str, check: CheckResult) -> CheckResult:
     if name == "proof" and folder.facts.of_envelopes:
         summary = summaries.PROOF_OF_ENVELOPES
     elif name == "proof":
-        summary = summaries.PROOF_IN_AN_AUDIT if folder.is_audit else summaries.PROOF[folder.facts.kind]
+        summary = (summaries.PROOF_IN_AN_AUDIT if folder.is_audit else summaries.PROOF)[folder.facts.kind]
     elif name == "ac_proof":
         summary = summary_of_a_pass(check.figures, bool(of_kind(folder.facts.variables, Kind.TIE_MVAR)))
     else:

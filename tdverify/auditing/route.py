@@ -1,0 +1,117 @@
+"""Which region a claim is judged by: the exact one if that is near, or else a safe part made to hold it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from itertools import islice
+from math import inf
+
+import numpy as np
+
+from tdverify.auditing.float_search import in_mw
+from tdverify.auditing.judge import Judgement, judge
+from tdverify.auditing.lifted import Lifted
+from tdverify.auditing.rounding import HAIR
+from tdverify.auditing.shape import Shape
+from tdverify.geometry import Polyhedron
+from tdverify.geometry.engine import Budget, Projection, project
+from tdverify.geometry.engine.budget import Meter
+from tdverify.geometry.engine.fitted_rule import fitted_rule
+from tdverify.geometry.engine.inner import inner_regions, region_under, shortened
+from tdverify.geometry.engine.problem import ReducedPolyhedron, flattening_steps
+from tdverify.geometry.engine.projection import FALLBACK_ROUNDS, suits_hull
+from tdverify.geometry.engine.rule import Rule
+from tdverify.geometry.engine.toward import hull_toward
+from tdverify.geometry.integers import Floats
+from tdverify.geometry.interior import flatten
+from tdverify.geometry.lp.floats import RESOLUTION, FloatLp
+from tdverify.geometry.reduction import Reduction
+from tdverify.grid.units import mw_per_unit, row_scale
+from tdverify.support.errors import BudgetExceededError, UndecidedError
+
+WIDE = 300_000  # kept variables times limits; a wider model gets no first try
+SHORT_ROWS = 1500  # the first try for the exact region has so many, or twice the claim's
+SHORT_SHARE = 0.1  # and this share of the seconds
+
+
+def judge_model(
+    model: Polyhedron, claim: Polyhedron, tolerance: Fraction, budget: Budget
+) -> tuple[Projection, Judgement]:
+    """By the first region that decides the claim, or else by the one that leaves the least gap."""
+    lifted, undecided = None, []
+    for projection in _regions(model, claim, tolerance, budget):
+        if projection.exact:
+            return projection, judge(projection.region, claim, tolerance)
+        lifted = lifted or Lifted(model, claim.variables)
+        judgement = judge(projection.region, claim, tolerance, lifted)
+        if not (gap := judgement.evidence["safe"].gap):
+            return projection, judgement
+        undecided.append((Shape.of(projection.region).gap(gap.point).distance, projection, judgement))
+    return min(undecided, key=lambda each: each[0])[1:]
+
+
+def _regions(
+    model: Polyhedron, claim: Polyhedron, tolerance: Fraction, budget: Budget
+) -> Iterator[Projection]:
+    """At least one. Each has the equalities of the exact one, and is empty only if that is."""
+    keep, meter = claim.variables, Meter(budget)
+    rows = max(SHORT_ROWS, 2 * len(claim.rows))
+    short = Budget(min(rows, budget.max_rows or rows), budget.seconds and SHORT_SHARE * budget.seconds)
+    if len(keep) * len(model.inequalities) <= WIDE:
+        with suppress(BudgetExceededError):
+            yield project(model, keep, budget=short)
+    with suppress(BudgetExceededError):
+        yield from (by_hull if suits_hull(model, keep) else by_rules)(model, claim, tolerance, meter)
+    with suppress(BudgetExceededError):
+        yield project(model, keep, budget=meter.left())
+
+
+class _FloatClaim:
+    """The claim in floats, widened by a hair if rounding left it empty."""
+
+    def __init__(self, claim: Polyhedron, tolerance: Fraction) -> None:
+        shape = Shape.of(claim)
+        if shape.clash is not None:
+            shape = shape.widened({k: HAIR * tolerance * row_scale(row) for k, row in enumerate(shape.rows)})
+        self._lp, self._is_empty = FloatLp.over(in_mw(shape)), shape.clash is not None
+        self._units = np.array([float(mw_per_unit(name)) for name in claim.variables])
+        self._ignored = RESOLUTION if tolerance else -RESOLUTION
+
+    def top(self, direction: Floats) -> Floats:
+        point: Floats = self._lp.guess(direction / self._units) / self._units
+        return point
+
+    def passes(self, row: Floats) -> float:
+        """By how many MW, less what is no more than rounding."""
+        if self._is_empty:
+            return 0.0
+        excess = (row[:-1] @ self.top(row[:-1]) - row[-1]) / np.abs(row[:-1] / self._units).sum()
+        return float(excess) - self._ignored if self._lp.is_optimal else inf
+
+
+def by_hull(model: Polyhedron, claim: Polyhedron, tolerance: Fraction, meter: Meter) -> Iterator[Projection]:
+    """A hull of the model's vertices that stops at the first plain fault, and one that does not."""
+    passes = _FloatClaim(claim, tolerance).passes
+    for far in (2 * (float(tolerance) + RESOLUTION), inf):
+        yield hull_toward(model, claim.variables, meter, passes, far)
+        meter.check_time()
+
+
+def by_rules(model: Polyhedron, claim: Polyhedron, tolerance: Fraction, meter: Meter) -> Iterator[Projection]:
+    """Under a constant rule, under an affine one fitted to the claim, and under the safe fallback's."""
+    keep = claim.variables
+    reduction = Reduction(model, keep)
+    flattening = flatten(reduction)
+    if flattening.centre is None:
+        yield project(model, keep)
+        return
+    problem = ReducedPolyhedron(reduction, keep, flattening.centre, list(flattening_steps(flattening)))
+    short = shortened(problem)
+    if inner := region_under(Rule.fixed(short), short, meter.untimed()):
+        yield inner.as_safe()
+    with suppress(UndecidedError):
+        rule = fitted_rule(problem, _FloatClaim(claim, tolerance).top, meter)
+        if rule and (inner := region_under(rule, problem, meter)):
+            yield inner.as_safe(rounded=False)
+    for inner in islice(inner_regions(short, meter), FALLBACK_ROUNDS):
+        yield inner.as_exact(meter) if inner.weights is not None and short is problem else inner.as_safe()
