@@ -86,6 +86,10 @@ class PowerFlow:
         """As `settle`, but it may give None as soon as the controls go far from where they started."""
         return self.settle(hour, values)
 
+    def own_settings(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The positions in the solver's own terms, where those differ."""
+        return {}
+
     def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
         """`solve` of each, by a faster method if there is one. The checks confirm its extremes by `solve`."""
         return [self.solve(hour, values) for values in dispatches]

@@ -18,6 +18,7 @@ CHECKS = ("form", "safe", "complete")
 GAIN = 0.02  # of the total of the study's own envelopes: a claim that could gain less is complete
 _MOST_BARS = 400
 _ANY_USE = "any use of the claim's envelopes"
+_OWN = "For region.csv: "
 _COMPLETE = (
     f"To within {GAIN:.0%}, the claim gives as much as the study's own envelopes, or a search finds no "
     "site's range that could be widened."
@@ -32,6 +33,8 @@ def envelopes_audit_report(
     facts: Facts, claim: Region, stated: Checks, hashes: Mapping[str, str], seed: int | None
 ) -> Report:
     checks = {**stated, **worded_checks(stated)}
+    for name in checks.keys() & {"ac_proof", "ac_safe"}:
+        checks[name] = replace(checks[name], summary=_OWN + checks[name].summary.removeprefix(_OWN))
     return Report(
         kind="audit",
         title=facts.title,
@@ -67,7 +70,10 @@ def worded_checks(stated: Checks) -> dict[str, CheckResult]:
         status = Status.FAIL
         summary = f"In {name_hours(hours)}, the sites could have up to {more} in all, and none less."
     elif hours := complete.figures["unjudged_hours"]:
-        status, summary = Status.UNDECIDED, f"Not judged in {name_hours(hours)}, which did not pass `safe`."
+        status, summary = (
+            Status.UNDECIDED,
+            f"Not judged in {name_hours(hours)}, where the claim is not shown safe.",
+        )
     complete = replace(complete, status=status, summary=summary)
     return {"form": form, "safe": harm.worded(stated["safe"]), "complete": complete}
 
@@ -141,7 +147,8 @@ def _comparison(facts: Facts, claim: Region, checks: Checks) -> Section:
         bars, own = (
             [(float(scale * a), float(scale * b)) for a, b in box[hour][::step]] for box in (theirs, ours)
         )
-        caption = f"Hour {hour}: the claim's envelopes, and the dots of region.csv's. Export is positive."
+        caption = f"Hour {hour}: the claim's envelopes. Export is positive."
+        caption += f" One site in {step} is shown." * (step > 1)
         named = {str(1 + k * step): ends for k, ends in enumerate(bars)}
         marks = "export limit in region.csv", [high for _, high in own]
         blocks.append(plot_ranges(named, across="site", up=unit, caption=caption, label="claim", marks=marks))

@@ -188,14 +188,8 @@ class HarmSearch:
             return None
         if not ((found := self._trials.confirmed(least.measure)) and found.witness):
             return None
-        witness = {name: value for name, value in point.items() if name} | dict(found.witness)
-        return least.measure.worst, replace(found, witness=self._priced(witness))
-
-    def _priced(self, witness: Values) -> Values:
-        """With the costs that its own DERs have, and the claim allows."""
-        fixed = {str(x): (witness[x],) * 2 for x in (*self._inputs, *self._held, *self._ties)}
-        priced = self._claim.solve({COST: -1.0}, (), fixed) if COST in self._kept else None
-        return witness | {name: value for name, value in (priced or {}).items() if name}
+        witness = {str(name): point[name] for name in self._kept} | dict(found.witness)
+        return least.measure.worst, replace(found, witness=witness)
 
     def _least(self, point: Values, start: _Tangent, enough: float) -> _Tangent | None:
         """The set points that give this point with the least excess, or any with no more than `enough`."""

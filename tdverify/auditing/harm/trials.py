@@ -75,5 +75,6 @@ class Trials:
             return None
         errors = dict.fromkeys(map(str, self.plant.errors), 0.0) | dict(corner.errors)
         witness = self.settling.given(self.named(measure.point) | errors, corner.positions)
+        witness |= self.plant.own_settings(witness)
         breaches = replay(self.plant, self.hour, witness)
         return Searched(self.solved, witness, breaches) if breaches else None

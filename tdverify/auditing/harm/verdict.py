@@ -109,9 +109,9 @@ def _sentences(figures: Mapping[str, Any]) -> Iterator[str]:
         yield f"Proved safe under AC{when(proved)}."
     if unproved := sorted(searched + undecided):
         why = f"a search of {count(figures['points'], 'dispatch', 'dispatches')} finds no breach"
-        if not (undecided or figures["points"]):
-            why = "the claim lies in the model, and the samples of `ac` find no breach"
-        yield f"Not shown either way{when(unproved)}: {why}, which is no proof."
+        if not figures["points"]:
+            why = "no dispatch was tried" if undecided else "the check ac finds no breach inside the model"
+        yield f"Not shown either way{when(unproved)}: there is no proof, and {why}."
 
 
 def _findings(hour: int, found: "Searched") -> Iterator[str]:

@@ -75,6 +75,12 @@ class ControlledFlow(BalancedFlow):
         """As `settle`, but each controller's `tap_pos` or `step`."""
         return None if self._rest(hour, values) is None else self._settings
 
+    def own_settings(self, values: Mapping[str, float]) -> dict[str, float]:
+        self._place(values, whole=True)
+        names = (f"{each.column}_{each.table}{each.index}" for each in self._controllers)
+        ties = {f"vm_pu_tie{self.feeder.ties[k].bus}": float(self._magnitudes[k]) for k in self._banded}
+        return dict(zip(names, self._settings, strict=True)) | ties
+
     def _rest(self, hour: int, values: Mapping[str, float]) -> Flows | None:
         self._place(values, whole=True)
         given = self._injections(values)

@@ -108,7 +108,10 @@ def _witnesses(folder: Folder, figures: Mapping[str, Any]) -> Iterator[str]:
     plant = study.plant()
     for hour in (hour for hour in study.feeder.hours if hour.number in witnesses):
         values, complaint = witnesses[hour.number], f"in hour {hour.number}, {harm.WITNESS_FILE}"
-        possible = _meets(values, free_model(study, hour).polyhedron.rows)
+        rows = free_model(study, hour).polyhedron.rows
+        possible = _meets(
+            values, [row for row in rows if not of_kind(row.coefficients, Kind.COST, Kind.DER_COST)]
+        )
         possible &= all(abs(values[name]) <= 1 for name in of_kind(values, Kind.ERROR))
         require(possible, f"{complaint} is no dispatch of {folder.source}")
         require(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from tdverify.auditing.harm.verdict import worded
 from tdverify.checks import summaries
 from tdverify.checks.ac_proof import summary_of_a_pass
 from tdverify.checks.result import CheckResult, Status
@@ -47,7 +48,9 @@ def _worded(folder: Folder, name: str, check: CheckResult) -> CheckResult:
     """A pass says what its figures give. The words of a check that did not pass promise nothing."""
     if name == "ac_proof" and folder.ac_summary:
         return replace(check, summary=folder.ac_summary)
-    if check.status is not Status.PASS or name in (*QUESTIONS, "form", "harm"):
+    if name == "harm":
+        return worded(check)
+    if check.status is not Status.PASS or name in (*QUESTIONS, "form"):
         return check
     if name == "proof" and folder.facts.of_envelopes:
         summary = summaries.PROOF_OF_ENVELOPES
