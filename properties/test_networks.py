@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from properties.networks import network_studies
 from properties.support import fewer_examples
 from tdverify.support.logs import quietly
-from tests.files.samples import blank_net
+from tests.files.samples import open_net
 from tests.grid.balanced.equations import assert_circuit_fits
 
 
 def solved_by_pandapower(file, drawn, values):
     """Each DER has a bus of its own, so that no load's voltage dependence scales it."""
-    net = pp.from_json(file, empty_dict_like_object=blank_net())
+    net = open_net(file)
     for k, bus in enumerate(drawn.ders):
         own = pp.create_bus(net, 20)
         pp.create_switch(net, bus, own, "b", z_ohm=1e-3)

@@ -27,7 +27,7 @@ from tdverify.market.auction import Auction
 from tdverify.market.formats.market_file import load_market
 from tdverify.support.errors import InputError
 from tdverify.support.logs import quietly
-from tests.files.samples import add_line, add_transformer, blank_net, boundary, save_net, study_of
+from tests.files.samples import add_line, add_transformer, blank_net, boundary, open_net, save_net, study_of
 
 PLANT, SHOP, ABOVE = 50, 51, 52  # buses
 CONSUMERS = ("load", "storage")
@@ -99,7 +99,7 @@ def feeder_cells(net):
 
 
 def reopened(folder):
-    return pp.from_json(folder / "net.json", empty_dict_like_object=blank_net())
+    return open_net(folder / "net.json")
 
 
 def runs(function, *arguments, **options):

@@ -2,6 +2,9 @@
 
 import copy
 import functools
+import io
+import json
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
@@ -71,6 +74,17 @@ def save_net(net, folder):
     """As net.json, without the empty tables, which take pandapower most of its time to write and read."""
     stored = {name: value for name, value in net.items() if not getattr(value, "empty", False)}
     (folder / "net.json").write_text(pp.to_json(pp.pandapowerNet(stored)))
+
+
+def open_net(file):
+    """As pandapower reads the file. Its empty tables are left out first, for speed."""
+    saved = json.loads(Path(file).read_text())
+    saved["_object"] = {
+        name: value
+        for name, value in saved["_object"].items()
+        if not (isinstance(value, dict) and str(value.get("_object")).endswith('"data":[]}'))
+    }
+    return pp.from_json(io.StringIO(json.dumps(saved)), empty_dict_like_object=blank_net())
 
 
 def study_of(net, folder, *, keys="", tables=None, ders=None, profile=None):

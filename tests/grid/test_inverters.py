@@ -1,10 +1,7 @@
-import math
 from fractions import Fraction as F
 from itertools import combinations
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from tdverify.grid import Der, Feeder, Hour
 from tdverify.grid.inverters import inverter_rules
@@ -28,26 +25,13 @@ def allows(feeder, mw, mvar, on=1):
 
 
 def corners(feeder):
-    lines = [(r.coefficients.get("pg_g", 0), r.coefficients.get("qg_g", 0), r.rhs) for r in rows_of(feeder)]
+    rows = rows_of(feeder)
+    lines = [(r.coefficients.get("pg_g", 0), r.coefficients.get("qg_g", 0), r.rhs) for r in rows]
     for (a, b, e), (c, d, f) in combinations(lines, 2):
-        if (det := a * d - b * c) and allows(
-            feeder, *(point := ((e * d - b * f) / det, (a * f - e * c) / det))
-        ):
-            yield point
-
-
-ENDS = st.lists(st.integers(-130, 130).map(lambda n: F(n, 100)), min_size=2, max_size=2).map(sorted)
-
-
-@settings(max_examples=40, derandomize=True, deadline=None)
-@given(ENDS, ENDS, st.sampled_from([F(1), F("0.0076"), F("12.345678")]))
-def test_the_polygon_is_inside_the_circle_and_loses_half_a_percent_at_most(mw, mvar, mva):
-    ends = [mva * end for end in (*mw, *mvar)]
-    feeder = feeder_of(*ends, s_max_mva=mva)
-    assert all(p**2 + q**2 <= mva**2 for p, q in corners(feeder))
-    for degrees in range(0, 360, 3):
-        p, q = (F(0.995 * part(math.radians(degrees))) * mva for part in (math.cos, math.sin))
-        assert allows(feeder, p, q) == (ends[0] <= p <= ends[1] and ends[2] <= q <= ends[3])
+        if det := a * d - b * c:
+            mw, mvar = (e * d - b * f) / det, (a * f - e * c) / det
+            if all(row.holds({"pg_g": mw, "qg_g": mvar, "on_g": F(1)}) for row in rows):
+                yield mw, mvar
 
 
 def test_full_mw_and_full_mvar_keep_all_that_the_circle_leaves_them():

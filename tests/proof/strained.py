@@ -8,7 +8,7 @@ import pandapower as pp
 from tdverify.grid.limits import idle
 from tdverify.model.capacity.measure import LinearOptimiser
 from tdverify.model.recovery.recoverer import Recoverer
-from tests.files.samples import DER_HEADER, add_line, add_transformer, blank_net, boundary
+from tests.files.samples import DER_HEADER, add_line, add_transformer, blank_net, boundary, open_net
 
 NO_WORSE = 'existing = "no-worse"'
 
@@ -52,7 +52,7 @@ class Strained:
 
     def worst_excess(self, folder, model, allowance_pu, allowance_percent):
         """How far pandapower passes the widened limits at the model's corners, in % of p.u. or rating."""
-        net, worst = pp.from_json(folder / "net.json"), -np.inf
+        net, worst = open_net(folder / "net.json"), -np.inf
         pp.create_sgens(net, [int(der.split(",")[0]) for der in self.ders], 0.0)
 
         def solved(values):

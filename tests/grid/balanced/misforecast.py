@@ -4,6 +4,7 @@ import numpy as np
 import pandapower as pp
 
 from tdverify.support.logs import quietly
+from tests.files.samples import open_net
 
 POWERS = {"ward": ["ps_mw", "qs_mvar"], "motor": ["pn_mech_mw"]}
 
@@ -19,7 +20,7 @@ class Misforecast:
 
     def __init__(self, file, der_buses, load=5, generation=10, voltage=0.005, *, apart=False):
         with quietly():
-            self.net = net = pp.from_json(str(file))
+            self.net = net = open_net(file)
         self.swings, self._tolerance, net.sn_mva = {}, 2e-8 if apart else 1e-10, 1.0
         for name in ("load", "motor", "sgen", "storage", "ward"):
             columns = POWERS.get(name, ["p_mw", "q_mvar"])
