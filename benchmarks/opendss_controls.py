@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -113,11 +114,25 @@ class Controls:
         try:
             self._judge.settle()
             if self.reclose():
+                self.place(start)
+                with self._unprotected():
+                    self._judge.settle()
                 self._judge.settle()
         except UnsettledError:
             self.reclose()
             return False
         return True
+
+    @contextmanager
+    def _unprotected(self) -> Iterator[None]:
+        names = [f"{kind[:-1]}.{name}" for kind, name, _, _ in self._devices]
+        for name in names:
+            self._judge.command(f"Edit {name} Enabled=no")
+        try:
+            yield
+        finally:
+            for name in names:
+                self._judge.command(f"Edit {name} Enabled=yes")
 
     def _winding(self, index: int) -> Any:
         units = self._circuit.Transformers

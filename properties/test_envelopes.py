@@ -4,6 +4,7 @@ These feeders have few sites, so every corner is tried, and with it each limit's
 """
 
 import csv
+import shutil
 from itertools import product
 
 import numpy as np
@@ -18,6 +19,7 @@ from benchmarks.opendss_judge import UnsettledError
 from properties.opendss_feeders import feeder_studies
 from properties.support import fewer_examples
 from tests.grid.balanced.misforecast import Misforecast, table
+from tests.paths import FIXTURES
 from tests.proof.strained import Strained
 
 allocations = st.sampled_from(["proportional", "equal", "most"])
@@ -112,6 +114,14 @@ def assert_safe_under_opendss(folder, allocation):
 @given(feeder_studies(), allocations, st.sampled_from(["active", "held"]))
 def test_opendss_finds_no_breach(tmp_path_factory, drawn, allocation, controls):
     event(assert_safe_under_opendss(drawn.write(tmp_path_factory.mktemp("sites"), controls), allocation))
+
+
+def test_a_relay_counts_only_from_where_the_capacitor_can_rest(tmp_path):
+    """With the capacitor off, which it never is, the relay would open inside the box."""
+    folder = shutil.copytree(FIXTURES / "faults" / "opendss" / "relay-capacitor", tmp_path / "study")
+    assert assert_safe_under_opendss(folder, "most") == "pass"
+    inspection = Inspection(folder)
+    assert "opens" in inspection.breaches([inspection.at(1.01 * mw) for mw in uses(box_in(folder))])[0].what
 
 
 @pytest.mark.parametrize("allocation", ["equal", "most"])
