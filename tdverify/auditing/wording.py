@@ -210,7 +210,8 @@ class Wording:
         if self.proved_under_ac:
             yield from self._promises_under_ac(checks)
         elif self.facts.study:
-            yield Promise(Basis.NOT_PROMISED, "Safety under AC: the true region is that of the linear model.")
+            what = "was found by a search" if self.searched else "is that of the linear model"
+            yield Promise(Basis.NOT_PROMISED, f"Safety under AC: the true region {what}.")
 
     def _promises_under_ac(self, checks: Mapping[str, CheckResult]) -> Iterator[Promise]:
         """They are about the true region. A claim shares them only as far as it lies inside."""

@@ -8,11 +8,11 @@ from tdverify.auditing.harm.search import HarmSearch, choices
 from tdverify.auditing.harm.trials import Searched
 from tdverify.auditing.harm.verdict import WITNESS, harm_check
 from tdverify.auditing.result import AuditResult
+from tdverify.checks.guard import run_guarded
 from tdverify.checks.result import CheckResult, Status
 from tdverify.checks.verdict.decision import Checks
 from tdverify.model import Model
 from tdverify.model.formats.dispatch import format_dispatch
-from tdverify.support.errors import UndecidedError
 from tdverify.support.parallel import run_each
 from tdverify.support.progress import Progress, counting_hours
 from tdverify.workflows.options import AUDIT_TOLERANCE_MW
@@ -49,7 +49,7 @@ def audit_harm(
 def _search(model: Model, audit: AuditResult, sampled: Sequence[Mapping[str, Any]], hour: int) -> Searched:
     fault = audit.faults("safe").get(hour)
     points = [each["dispatch"] for each in sampled if each["hour"] == hour]
-    try:
-        return HarmSearch(model, hour, audit.claim[hour]).run([fault.cut] if fault else [], points)
-    except UndecidedError as error:
-        return Searched(0, remark=f"the search stopped: {error}")
+    found = run_guarded(
+        lambda: HarmSearch(model, hour, audit.claim[hour]).run([fault.cut] if fault else [], points)
+    )
+    return found if isinstance(found, Searched) else Searched(0, remark=f"it stopped on {found.findings[0]}")

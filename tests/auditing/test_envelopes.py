@@ -157,10 +157,9 @@ def test_a_regulator_that_acts_breaks_what_a_held_one_allows(tmp_path):
     (tmp_path / "c.csv").write_text(f"name,p_min_kw,p_max_kw\n{name},0,4000\n")
     for controls, verdict in (("held", "pass"), ("active", "fail")):
         study.write_text(f'view = "envelopes"\ncontrols = "{controls}"\n{text}')
-        assert (
-            tdverify.audit(study, tmp_path / "c.csv", tmp_path / "c", cautious=True, jobs=1).verdict
-            == verdict
-        )
+        report = tdverify.audit(study, tmp_path / "c.csv", tmp_path / "c", cautious=True, jobs=1)
+        assert report.verdict == verdict
+        assert any("were held" in each for each in report.warnings) == (controls == "held")
     (witness,) = witnesses(tmp_path / "c").values()
     assert any(name.startswith("position_") for name in witness)
     assert "low voltage" in Inspection(study.parent).breaches([witness])[0].what

@@ -104,6 +104,8 @@ def _notices(facts: Facts, checks: Checks) -> Iterator[str]:
             f"The sites' own ranges cut {count(cut, 'envelope')} short, and only what is left was judged. "
             "A table in kW needs the columns p_min_kw and p_max_kw."
         )
+    if facts.study and facts.study.held_controls:
+        yield 'The controls and protection were held. Set controls = "active" to let them act.'
     yield from facts.study.notices if facts.study else ()
     if checks["safe"].status is Status.FAIL:
         yield harm.REPLAY
@@ -126,8 +128,6 @@ def _promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
         yield Promise(Basis.SAMPLED, f"In {name_hours(hours)}, {text}.")
     if figures["outcome"] != harm.PROVED:
         yield Promise(Basis.NOT_PROMISED, f"That {_ANY_USE} is safe under AC.")
-    if study and study.held_controls:
-        yield Promise(Basis.NOT_PROMISED, "Safety when the feeder's controls act: the study holds them.")
     yield Promise(Basis.NOT_PROMISED, "That a site is safe at other Mvar than its own.")
     yield Promise(Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages.")
 

@@ -1,6 +1,5 @@
 """Breaks a limit, proved safe, or not shown either way: the check, and its words from its figures alone."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -75,7 +74,8 @@ def headline_with_harm(check: CheckResult, standing: str, searched: bool) -> str
         standing = standing.replace("AC-proved", "AC-searched").replace("NOT proved", "NOT shown")
     if check.status is Status.FAIL:
         said = f"The claim is NOT safe: a dispatch of it {breach_words(check.figures)}".removesuffix(".")
-        return f"{said}. {re.sub('^The claim( is NOT .* safe: it)?', 'It', standing)}"
+        beyond = standing.partition("it goes beyond")[2]
+        return f"{said}." + f" It goes beyond{beyond}" * bool(beyond)
     if check.figures["outcome"] == PROVED:
         return f"{standing} It is proved safe under AC, to the audit's tolerance."
     return f"{standing} Whether it breaks a limit under AC is not shown either way."
