@@ -24,6 +24,7 @@ from tdverify.report.private_sections import voltage_section
 from tdverify.report.shadow import Axis
 
 _MOST_ROWS = 20
+_MOST_VARIABLES = 30
 _ZOOM = 4  # times the fault
 
 
@@ -146,7 +147,8 @@ def _point_table(fault: Fault) -> Table:
 
     points = {"Value": fault.point} | ({"Direction without end": fault.ray} if fault.ray else {})
     rows = [(name, *(cell(point[name]) for point in points.values())) for name in fault.point]
-    return Table(("Variable", *points), rows)
+    caption = f"The first {_MOST_VARIABLES} of {len(rows)} variables" * (len(rows) > _MOST_VARIABLES)
+    return Table(("Variable", *points), rows[:_MOST_VARIABLES], caption)
 
 
 def _overlay_section(wording: Wording) -> Iterator[Section]:

@@ -66,32 +66,18 @@ def _regions(
         yield project(model, keep, budget=meter.left())
 
 
-class _FloatClaim:
-    """The claim in floats, widened by a hair if rounding left it empty."""
-
-    def __init__(self, claim: Polyhedron, tolerance: Fraction) -> None:
-        shape = Shape.of(claim)
-        if shape.clash is not None:
-            shape = shape.widened({k: HAIR * tolerance * row_scale(row) for k, row in enumerate(shape.rows)})
-        self._lp, self._is_empty = FloatLp.over(in_mw(shape)), shape.clash is not None
-        self._units = np.array([float(mw_per_unit(name)) for name in claim.variables])
-        self._ignored = RESOLUTION if tolerance else -RESOLUTION
-
-    def top(self, direction: Floats) -> Floats:
-        point: Floats = self._lp.guess(direction / self._units) / self._units
-        return point
-
-    def passes(self, row: Floats) -> float:
-        """By how many MW, less what is no more than rounding."""
-        if self._is_empty:
-            return 0.0
-        excess = (row[:-1] @ self.top(row[:-1]) - row[-1]) / np.abs(row[:-1] / self._units).sum()
-        return float(excess) - self._ignored if self._lp.is_optimal else inf
-
-
 def by_hull(model: Polyhedron, claim: Polyhedron, tolerance: Fraction, meter: Meter) -> Iterator[Projection]:
     """A hull of the model's vertices that stops at the first plain fault, and one that does not."""
-    passes = _FloatClaim(claim, tolerance).passes
+    rows = _in_floats(claim, tolerance)
+    lp, units = FloatLp.over(rows) if rows is not None else None, _units(claim)
+
+    def passes(row: Floats) -> float:
+        """By how many MW, less what is no more than rounding."""
+        if lp is None:
+            return 0.0
+        excess = float((row[:-1] @ lp.guess(row[:-1]) - row[-1]) / np.abs(row[:-1] / units).sum())
+        return excess - (RESOLUTION if tolerance else -RESOLUTION) if lp.is_optimal else inf
+
     for far in (2 * (float(tolerance) + RESOLUTION), inf):
         yield hull_toward(model, claim.variables, meter, passes, far)
         meter.check_time()
@@ -110,8 +96,20 @@ def by_rules(model: Polyhedron, claim: Polyhedron, tolerance: Fraction, meter: M
     if inner := region_under(Rule.fixed(short), short, meter.untimed()):
         yield inner.as_safe()
     with suppress(UndecidedError):
-        rule = fitted_rule(problem, _FloatClaim(claim, tolerance).top, meter)
+        rule = None if (rows := _in_floats(claim, tolerance)) is None else fitted_rule(problem, rows, meter)
         if rule and (inner := region_under(rule, problem, meter)):
             yield inner.as_safe(rounded=False)
     for inner in islice(inner_regions(short, meter), FALLBACK_ROUNDS):
         yield inner.as_exact(meter) if inner.weights is not None and short is problem else inner.as_safe()
+
+
+def _in_floats(claim: Polyhedron, tolerance: Fraction) -> Floats | None:
+    """Its rows `(a, b)`, widened by a hair if rounding left it empty. None if it is still empty."""
+    shape = Shape.of(claim)
+    if shape.clash is not None:
+        shape = shape.widened({k: HAIR * tolerance * row_scale(row) for k, row in enumerate(shape.rows)})
+    return in_mw(shape) * [*_units(claim), 1] if shape.clash is None else None
+
+
+def _units(claim: Polyhedron) -> Floats:
+    return np.array([float(mw_per_unit(name)) for name in claim.variables])
