@@ -5,11 +5,13 @@ import json
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from unittest.mock import patch
 
 from hypothesis import event, given
 from hypothesis import strategies as st
 
 from properties.support import damaged
+from tdverify.auditing import route
 from tdverify.auditing.route import by_hull, by_rules
 from tdverify.geometry import Row
 from tdverify.geometry.engine import Budget
@@ -55,7 +57,15 @@ def test_exact_verdicts_are_cddlibs(drawn, way, budget):
     audit = ModelAudit(case.polyhedron, claim, way, 0, budget)
     event(f"{way.__name__}, {'exact' if audit.projection.exact else 'lifted'}: {audit.statuses}")
     assert_agrees(audit.statuses, *by_cddlib(true, claim))
-    assert budget or way is by_rules or not audit.safe.undecided
+
+
+@given(claims())
+def test_without_a_budget_every_claim_is_decided(drawn):
+    case, true, claim = drawn
+    with patch.object(route, "WIDE", -1):
+        judgement = route.judge_model(case.polyhedron, claim, Fraction(0), Budget())[1]
+    statuses = tuple("fail" if name in judgement.faults else "pass" for name in ("safe", "complete"))
+    assert statuses == by_cddlib(true, claim) and not judgement.evidence["safe"].gap
 
 
 @given(claims(), ways, st.booleans())

@@ -31,7 +31,7 @@ from tdverify.support.errors import BudgetExceededError, UndecidedError
 
 WIDE = 300_000  # kept variables times limits; a wider model gets no first try
 SHORT_ROWS = 1500  # the first try for the exact region has so many, or twice the claim's
-SHORT_SHARE = 0.1  # and this share of the seconds
+SHORT_SHARES = (0.25, 0.1)  # of the seconds, by elimination and by a hull, which rows stop later
 
 
 def judge_model(
@@ -54,14 +54,14 @@ def _regions(
     model: Polyhedron, claim: Polyhedron, tolerance: Fraction, budget: Budget
 ) -> Iterator[Projection]:
     """At least one. Each has the equalities of the exact one, and is empty only if that is."""
-    keep, meter = claim.variables, Meter(budget)
+    keep, meter, hull = claim.variables, Meter(budget), suits_hull(model, claim.variables)
     rows = max(SHORT_ROWS, 2 * len(claim.rows))
-    short = Budget(min(rows, budget.max_rows or rows), budget.seconds and SHORT_SHARE * budget.seconds)
+    short = Budget(min(rows, budget.max_rows or rows), budget.seconds and SHORT_SHARES[hull] * budget.seconds)
     if len(keep) * len(model.inequalities) <= WIDE:
         with suppress(BudgetExceededError):
             yield project(model, keep, budget=short)
     with suppress(BudgetExceededError):
-        yield from (by_hull if suits_hull(model, keep) else by_rules)(model, claim, tolerance, meter)
+        yield from (by_hull if hull else by_rules)(model, claim, tolerance, meter)
     with suppress(BudgetExceededError):
         yield project(model, keep, budget=meter.left())
 

@@ -1,7 +1,7 @@
 """Fits an affine rule for the hidden variables to a given set of the kept ones. It only proposes, in floats.
 
 Under a rule, a row of the model holds all over the set if multipliers sum the set's rows to it. That is
-linear in the rule and the multipliers together (Sadraddini and Tedrake, 2019). Rows join the LP once they break.
+linear in the rule and the multipliers together (Sadraddini and Tedrake). Rows join the LP once they break.
 """
 
 from fractions import Fraction
