@@ -26,6 +26,7 @@ pytestmark = pytest.mark.usefixtures("oracle_in_process")
 TINY, SECOND = FIXTURES / "claims" / "tiny", FIXTURES / "version-2"
 OFFER = SECOND / "inputs" / "balanced" / "offer.toml"
 INPUTS = {"offer": OFFER, "audit": TINY / "study.toml", "ine": SECOND / "inputs" / "pinned.ine", "old": OFFER}
+INPUTS["lifted"] = FIXTURES / "version-4" / "inputs" / "model.ine"
 WORDS = ("verdict", "summary", "notices", "promises")
 GONE = object()
 
@@ -35,6 +36,9 @@ def made(tmp_path_factory):
     root = tmp_path_factory.mktemp("made")
     tdverify.certify(OFFER, root / "offer", jobs=1)
     tdverify.audit(INPUTS["audit"], TINY / "unsafe.csv", root / "audit", jobs=1)
+    tdverify.audit(
+        INPUTS["lifted"], INPUTS["lifted"].with_name("claim.csv"), root / "lifted", max_rows=1, jobs=1
+    )
     tdverify.project(INPUTS["ine"], root / "ine")
     shutil.copytree(SECOND / "offer", root / "old")
     for name, study in INPUTS.items():
@@ -148,11 +152,15 @@ def test_an_edit_is_rejected_or_named_or_changes_nothing_that_is_said(made, kind
             assert path.count(".") == 1 and path.split(".")[1] not in now[path.split(".")[0]]
         elif path:
             assert now == before
-        elif name in ("region.csv", "witness-unsafe.csv"):  # a number that gained a leading zero
+        elif name in (
+            "region.csv",
+            "witness-unsafe.csv",
+            "witness-incomplete.csv",
+        ):  # a number that gained an idle zero
             assert (
                 len(
                     {
-                        re.sub(r"(?<![\w.])0+(?=\d)", "", (each / name).read_text())
+                        re.sub(r"(?<![\w.])0+(?=\d)|(?<=\.0)0\b", "", (each / name).read_text())
                         for each in (folder, made / kind)
                     }
                 )
