@@ -20,7 +20,7 @@ from tdverify.geometry import Point, Polyhedron, Row
 from tdverify.geometry.engine.system import terms_text
 from tdverify.geometry.integers import whole_row
 from tdverify.geometry.lp.exact import Program
-from tdverify.geometry.lp.floats import FloatLp
+from tdverify.geometry.lp.floats import RESOLUTION, FloatLp
 from tdverify.geometry.lp.simplex import DualSimplex
 from tdverify.geometry.sparse import SparseSystem
 from tdverify.grid.units import mw_per_unit
@@ -129,8 +129,11 @@ class Lifted(Shape):
 
         def starts() -> Iterator[Point]:
             """Those that floats find farthest out, and then any beyond a row that the model itself has."""
-            yield from (points[k] for k in np.argsort(np.negative(self._model.distances(points)))[:STARTS])
-            true = (k for k, (_, row, _) in enumerate(passed[:ROWS_TRIED]) if self._cut(row))
+            distances = np.array(self._model.distances(points))
+            least = max(float(tolerance) / 2, RESOLUTION)  # nearer, the exact program is degenerate and slow
+            yield from (points[k] for k in np.argsort(-distances)[:STARTS] if distances[k] > least)
+            far = enumerate(row for size, row, _ in passed[:ROWS_TRIED] if size > tolerance)
+            true = (k for k, row in far if self._cut(row))
             yield from (points[k] for k in islice(true, STARTS))
 
         for point in starts():
