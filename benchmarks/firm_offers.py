@@ -56,14 +56,25 @@ def judged(study: Path, results: Path, export: Callable[[Dispatch], float], coun
     return Judged(dispatches, 100 * errors / (ends[-1] - ends[0]), np.interp(mws, ends, asked) - costs)
 
 
-def opendss_export(inspection: Inspection) -> Callable[[Dispatch], float]:
-    """With the controls settling from where the idle feeder has them."""
+def opendss_export(inspection: Inspection, first_load: float = 1.0) -> Callable[[Dispatch], float]:
+    """With the controls settling from where the idle feeder has them.
+
+    Where a load that jumps leaves two solutions, a `first_load` other than 1 comes to them from one side.
+    """
     judge, start = inspection.judge, inspection.controls.positions()
+    curves = inspection.active and any(
+        name.startswith("InvControl.") for name in judge.circuit.AllElementNames
+    )
 
     def export(dispatch: Dispatch) -> float:
         inspection.controls.place(start)
         judge.solve(inspection.idle)
-        judge.solve(dispatch)
+        usual = judge.circuit.Solution.LoadMult
+        for factor in dict.fromkeys((first_load, 1.0)):
+            judge.circuit.Solution.LoadMult = usual * factor
+            judge.solve(dispatch)
+        for _ in range(30 * curves):  # each solution takes the inverters nearer to them
+            judge.settle()
         return float(judge.circuit.TotalPower[0]) / 1000
 
     return export

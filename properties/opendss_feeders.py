@@ -3,6 +3,7 @@
 The first of each choice is the plainest, so a failing example shrinks to one line and one DER.
 """
 
+import re
 from dataclasses import dataclass, field
 
 from hypothesis import strategies as st
@@ -80,7 +81,9 @@ def feeder_studies(draw, *, max_sections=5):
         if pick(False, False, True):
             _solar(pick, study, bus)
     if any("PVSystem" in line for line in study.script) and (curve := pick("", *CURVES)):
-        study.add("InvControl", curve)
+        for phases in "13":  # OpenDSS misreads one control over both
+            if own := re.findall(rf"(PVSystem\S+) phases={phases}", "\n".join(study.script)):
+                study.add("InvControl", f"{curve} derlist=[{' '.join(own)}]")
     for number in range(draw(st.integers(1, 3))):
         study.ders.append(_der(pick, f"d{number}", pick(*buses[:0:-1])))
     return study

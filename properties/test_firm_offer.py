@@ -1,12 +1,14 @@
 """A firm offer keeps to its terms, and every MW of it is delivered safely, for no more than is asked."""
 
 import json
+import shutil
 from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
-from hypothesis import event, given, reject
+import pytest
+from hypothesis import event, given, reject, settings
 from hypothesis import strategies as st
 
 import tdverify
@@ -18,7 +20,11 @@ from tdverify.grid.load import load_study
 from tdverify.grid.study import OfferTerms
 from tdverify.model.firm.offer import FirmHour, Solved, Table, form_faults
 from tdverify.model.firm.steps import choose_steps
+from tests.paths import FIXTURES
 from tests.proof.strained import Strained
+
+FAULTS = FIXTURES / "faults" / "opendss"
+HARD = ("creeping-inverter", "jumping-load")  # drawn by the strategy. The default profile takes the first
 
 terms = st.builds(
     OfferTerms,
@@ -107,6 +113,26 @@ def test_pandapower_finds_a_strained_feeders_offer_firm(tmp_path_factory, ders, 
     assert errors.max() <= 0.1 and surplus.min() >= -1e-6
 
 
+def assert_firm_under_opendss(folder):
+    if (results := firm_results(folder, "mw_step = 0.01")) is None:
+        return "no offer"
+    inspection = Inspection(folder)
+    dispatches, errors, surplus = judged(folder, results, opendss_export(inspection), 6)
+    for side in (1.2, 0.8) if errors.max() > 0.1 and not inspection.active else ():
+        errors = np.minimum(
+            errors, judged(folder, results, opendss_export(inspection, side), 6).errors_percent
+        )
+    (hour,) = json.loads((results / "report.json").read_text())["region"]["firm_offer"]["hours"]
+    # An inverter stops within a tolerance of its curve, so the file itself gives no one export.
+    unsettled = hour["spread_mw"] * (
+        inspection.active and "InvControl" in (folder / "Master.dss").read_text()
+    )
+    assert errors.max() <= 0.1 + 100 * unsettled / (hour["steps"][-1][1] - hour["steps"][0][0])
+    assert surplus.min() >= -1e-6
+    assert not inspection.breaches(dispatches, ["shuffled"])
+    return "firm"
+
+
 @fewer_examples(16)
 @given(feeder_studies(), st.sampled_from(["active", "held"]))
 def test_opendss_finds_a_three_phase_offer_firm_and_safe(tmp_path_factory, drawn, controls):
@@ -115,14 +141,20 @@ def test_opendss_finds_a_three_phase_offer_firm_and_safe(tmp_path_factory, drawn
         load_study(folder)
     except (tdverify.InputError, tdverify.UndecidedError):  # such as a fuse that blows with no DER
         reject()
-    if (results := firm_results(folder, "mw_step = 0.01")) is None:
-        event("no offer")
-        return
-    inspection = Inspection(folder)
-    dispatches, errors, surplus = judged(folder, results, opendss_export(inspection), 6)
-    (hour,) = json.loads((results / "report.json").read_text())["region"]["firm_offer"]["hours"]
-    # An inverter stops within a tolerance of its curve, so the file itself gives no one export.
-    unsettled = hour["spread_mw"] * (controls == "active" and "InvControl" in "".join(drawn.script))
-    assert errors.max() <= 0.1 + 100 * unsettled / (hour["steps"][-1][1] - hour["steps"][0][0])
-    assert surplus.min() >= -1e-6
-    assert not inspection.breaches(dispatches, ["shuffled"])
+    event(assert_firm_under_opendss(folder))
+
+
+@pytest.mark.parametrize("case", HARD[: settings().max_examples // 50])
+def test_a_hard_feeders_offer_is_firm(tmp_path, case):
+    assert assert_firm_under_opendss(shutil.copytree(FAULTS / case, tmp_path / case)) == "firm"
+
+
+@pytest.mark.parametrize("listed", ["", " derlist=[PVSystem.p9 PVSystem.p18]"])
+def test_a_control_that_opendss_misreads_is_refused(tmp_path, listed):
+    script = shutil.copytree(FAULTS / "mixed-inverters", tmp_path / "study") / "Master.dss"
+    text = script.read_text()
+    script.write_text(text.replace("=voltwatt\n", f"=voltwatt{listed}\n"))
+    with pytest.raises(tdverify.InputError, match="i19: has inverters with different numbers of phases"):
+        load_study(script.parent)
+    script.write_text(text.replace("=voltwatt\n", "=voltwatt derlist=[PVSystem.p18]\n"))
+    assert load_study(script.parent).active

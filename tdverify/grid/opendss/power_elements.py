@@ -79,6 +79,29 @@ def power_elements(circuit: Any) -> Iterator[PowerElement]:
                     yield _inverter(made, element, stated)
 
 
+def misread_curves(circuit: Any) -> Iterator[str]:
+    """Each InvControl whose last inverter has more phases than another.
+
+    OpenDSS reads that many voltages of them all, so its solutions are then arbitrary.
+    """
+    element = circuit.ActiveCktElement
+    lists = {
+        element.Name.lower(): re.findall(r"[^\[\], ]+", element.Properties("DERList").Val.lower())
+        for _ in each(circuit, "InvControl")
+        if element.Enabled
+    }
+    phases = {
+        element.Name.lower(): element.NumPhases
+        for kind in (("PVSystem", "Storage") if lists else ())
+        for _ in each(circuit, kind)
+        if element.Enabled
+    }
+    for control, names in lists.items():
+        counts = [phases[name] for name in names or phases if name in phases]
+        if counts and min(counts) < counts[-1]:
+            yield control
+
+
 def _loads(multiplier: float) -> Iterator[PowerElement]:
     loads = Elements("Load")
     connections = zip(*map(loads.texts, _CONNECTION), strict=True)

@@ -13,6 +13,7 @@ from tdverify.grid.opendss.data import Connections, Devices, DssCommand
 from tdverify.grid.opendss.errors import Errors, Nudged
 from tdverify.grid.opendss.inventory import Inventory, controlled, take_inventory
 from tdverify.grid.opendss.jacobian import Jacobian
+from tdverify.grid.opendss.power_elements import misread_curves
 from tdverify.grid.opendss.protection import OPENED, Protection
 from tdverify.grid.opendss.script.tokens import Parameter
 from tdverify.grid.opendss.signals import Signals
@@ -33,6 +34,7 @@ CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's defa
 NUDGE_MW, _OUTWARDS_PU = 1e-5, 0.01
 _SMOOTH_MODELS = (1, 2, 5)  # of a load, at the edges of its voltage range
 _KEEP_FACTORS = 2  # ReuseSymbolicFactorization: a tap or a capacitor changes only its own entries
+_CREEPS, _STILL_KW = 30, 1e-3  # the most solutions that take inverters onto their curves, and a last step
 _ALL = slice(None)
 _UNSETTLED = 485  # OpenDSS's error number for controls that are still moving
 
@@ -64,6 +66,12 @@ class Simulator:
         for statement in statements:
             self._run(statement)
         self._file = statements[0].file
+        for control in misread_curves(self._circuit):
+            cause = (
+                "has inverters with different numbers of phases, whose voltages OpenDSS misreads; "
+                "write one InvControl for each number, with its DERList"
+            )
+            raise InputError(Problem(self._file, control, cause))
         self._run(
             DssCommand(f"Set MaxIterations={MAX_ITERATIONS} MaxControlIter={MAX_ITERATIONS}", self._file)
         )
@@ -118,11 +126,13 @@ class Simulator:
             self._hunting = False
             start = self._idle if positions is None else np.where(np.isnan(positions), self._idle, positions)
             self._place(start)
-            if rounds and (positions is None or np.isnan(positions).all()):
+            if from_idle := rounds and (positions is None or np.isnan(positions).all()):
                 # Loads that jump can leave the controls another solution to see, from other volts.
                 self._signals.volts[:] = self._settled_volts
             if rounds or self._curves:
                 opened = self._act(start, rounds)
+            if from_idle and self._curves and opened == []:
+                opened = self._onto_curves(rounds)
         tolerance = tolerance_pu or self._tolerance_pu
         iterations = FEW_ITERATIONS // (2 if self._active else 1)
         if opened is None or not (
@@ -244,6 +254,16 @@ class Simulator:
             self._place(start if opened or not converged else self._positions, every=True)
             self._signals.volts[:] = self._settled_volts
         return opened if converged or opened else None
+
+    def _onto_curves(self, rounds: int) -> list[int] | None:
+        """An inverter stops short of its curve, by what it did before, and each solution takes it nearer."""
+        for _ in range(0 if self._hunting else _CREEPS):
+            before = self._circuit.TotalPower
+            if (opened := self._act(self._positions, rounds)) != []:
+                return opened
+            if self._hunting or np.abs(self._circuit.TotalPower - before).max() < _STILL_KW:
+                break
+        return []
 
     def _mode(self, mode: str) -> None:
         if mode:
