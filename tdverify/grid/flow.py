@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -93,6 +94,14 @@ class PowerFlow:
     def screen(self, hour: int, dispatches: Sequence[Mapping[str, float]]) -> list[Vector | None]:
         """`solve` of each, by a faster method if there is one. The checks confirm its extremes by `solve`."""
         return [self.solve(hour, values) for values in dispatches]
+
+    def legs(self, hour: int) -> dict[str, Any]:
+        """Of a network whose phases differ: its legs and what is measured, by the keys of circuit.json."""
+        raise NotImplementedError
+
+    def elements(self, hour: int, positions: Mapping[str, float]) -> dict[str, Any]:
+        """Of the same: its branches and sources, with the controls at these positions."""
+        raise NotImplementedError
 
     @property
     def batches(self) -> bool:

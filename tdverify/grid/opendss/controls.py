@@ -4,7 +4,7 @@ The readings only aim the search. Whether a control rests is always for OpenDSS 
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,13 @@ class Settings:
         circuit.ActiveClass.Name = own
         element = circuit.ActiveDSSElement
         self._texts = {key.lower(): element.Properties(key).Val.lower() for key in element.AllPropertyNames}
+
+    @classmethod
+    def among(cls, element: Any, keys: Iterable[str]) -> "Settings":
+        """Only these, of the active element."""
+        own = cls.__new__(cls)
+        own._texts = {key: element.Properties(key).Val.lower() for key in keys}
+        return own
 
     def text(self, key: str) -> str:
         return str(self._texts[key])

@@ -13,9 +13,11 @@ from tdverify.grid import Feeder
 from tdverify.grid.breaches import NETWORK_LIMITS
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.limits import Limit, limits
-from tdverify.grid.opendss.data import Devices
+from tdverify.grid.opendss.admittances import GROUND
+from tdverify.grid.opendss.data import Devices, Leg
 from tdverify.grid.opendss.session import Session
 from tdverify.grid.opendss.simulator import ERROR_STEP, NUDGE_MW, Phasors
+from tdverify.grid.phases import PhaseVoltage
 from tdverify.grid.slopes import Slopes, Tangent
 from tdverify.grid.variables import HUNTING, Kind
 from tdverify.support.errors import UndecidedError
@@ -112,6 +114,29 @@ class OpenDssFlow(PowerFlow):
 
         above, below = (np.array([row(state, place) for place in places.tolist()]) for state in nudged)
         return np.asarray((above - below) / (2 * (ERROR_STEP if by_errors else NUDGE_MW)))
+
+    def legs(self, hour: int) -> dict[str, Any]:
+        connections = self._network.connections
+
+        def across(leg: Leg | PhaseVoltage) -> dict[str, Any]:
+            nodes = [GROUND if node.endswith(".0") else node for node in leg.across]
+            return {"across": nodes, "base_v": leg.base_v}
+
+        ders = zip(self.feeder.ders, connections.ders, strict=True)
+        return {
+            "voltages": {Kind.VOLTAGE.of(each.name): across(each) for each in connections.voltages},
+            "currents": {
+                Kind.LOADING.of(each.name): [[each.element, *end] for end in each.ends]
+                for each in connections.conductors
+            },
+            "ders": {der.name: list(map(across, legs)) for der, legs in ders},
+            **self.session(hour).loads(),
+        }
+
+    def elements(self, hour: int, positions: Mapping[str, float]) -> dict[str, Any]:
+        return self.session(hour).elements(
+            np.array([positions[name] for name in self._positions], dtype=float)
+        )
 
     def session(self, hour: int) -> Session:
         """OpenDSS, holding this hour's circuit."""

@@ -95,6 +95,12 @@ class Session:
         found: list[Phasors] | None = self._ask("few_slopes", *request)
         return found
 
+    def elements(self, positions: Vector) -> dict[str, Any]:
+        return dict(self._ask("elements", positions))
+
+    def loads(self) -> dict[str, Any]:
+        return dict(self._ask("loads"))
+
     def _ask(self, *request: Any) -> Any:
         try:
             return self._child.ask(*request, seconds=SECONDS)

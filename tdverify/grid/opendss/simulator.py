@@ -8,11 +8,13 @@ import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.geometry.integers import Indices
+from tdverify.grid.opendss.admittances import Admittances
 from tdverify.grid.opendss.controls import Capacitor, Regulator, find_controls, in_service
-from tdverify.grid.opendss.data import Connections, Devices, DssCommand
+from tdverify.grid.opendss.data import SOURCE, Connections, Devices, DssCommand
 from tdverify.grid.opendss.errors import Errors, Nudged
 from tdverify.grid.opendss.inventory import Inventory, controlled, take_inventory
 from tdverify.grid.opendss.jacobian import Jacobian
+from tdverify.grid.opendss.legs import DER_LEG, UncoveredError
 from tdverify.grid.opendss.power_elements import misread_curves
 from tdverify.grid.opendss.protection import OPENED, Protection
 from tdverify.grid.opendss.script.tokens import Parameter
@@ -180,6 +182,30 @@ class Simulator:
             self._measure(Nudged(signals, response, count, step), voltages, ends, devices) for step in steps
         ]
 
+    def elements(self, positions: Vector) -> dict[str, Any]:
+        """The branches and sources, with the controls at these positions."""
+        self.solve(np.zeros(2 * len(self._connections.ders)), positions)
+        bounds = (each.bound for each in self._connections.uncertain if each.name == SOURCE)
+        return Admittances(self._dss, self._signals).elements(next(bounds, 0.0))
+
+    def loads(self) -> dict[str, Any]:
+        """The legs of all that is no DER. Raises InputError for what the proof does not cover."""
+        idle, count = np.zeros(2 * len(self._connections.ders)), len(self._connections.uncertain)
+
+        def with_errors(error: float) -> None:
+            self.solve(np.r_[idle, np.full(count, error)])
+            self._signals.volts[:] = self._settled_volts
+
+        try:
+            for name, _ in in_service(self._circuit, "InvControl") if self._active else ():
+                raise UncoveredError(f"{name}, while the controls act")
+            with_errors(0)
+            errors = (-1, -0.5, 0, 0.5, 1) if count else (0,)
+            return Admittances(self._dss, self._signals).loads(with_errors, errors)
+        except UncoveredError as error:
+            cause = f'the proof of model = "ac" does not cover {error}; remove that key, and use certify --ac-safe'
+            raise InputError(Problem(self._file, "", cause)) from None
+
     def _balance(self) -> Jacobian:
         self._jacobian = self._jacobian or Jacobian(self._dss, self._signals, self._connections.ders)
         return self._jacobian
@@ -304,7 +330,7 @@ class Simulator:
                 bus = Parameter("", f"{leg.across[0]}.{leg.across[1].rpartition('.')[2]}").written
                 index = circuit.Generators.Count + 1
                 self._dss.Text.Command = (
-                    f"New Generator.tdverify_leg_{index} Phases=1 Bus1={bus} kV={leg.base_v / 1000} "
+                    f"New {DER_LEG}{index} Phases=1 Bus1={bus} kV={leg.base_v / 1000} "
                     f"kW=0 kvar=0 {CONSTANT_POWER}"
                 )
                 self._legs.append((index, der, 1 / len(legs)))
