@@ -72,7 +72,7 @@ class Wording:
     def __init__(self, facts: Facts, audit: AuditResult, harm: CheckResult | None = None) -> None:
         self.facts, self.audit, self.findings = facts, audit, audit.findings
         self.point = "dispatch" if facts.study else "point"
-        self.proved_under_ac = bool(facts.study and facts.study.formulation == "ac")
+        self.proved_under_ac = bool(facts.study and facts.study.formulation in ("ac", "phases"))
         self.harm, self.searched = harm, bool(harm) and not self.proved_under_ac
 
     @property

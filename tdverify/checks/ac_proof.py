@@ -2,14 +2,16 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
+from itertools import product
 from typing import Any
 
 from tdverify.checks.result import CheckResult, Status
-from tdverify.proof.ac_checker import AcProofError, check_files, exact, read_proof
+from tdverify.proof.ac_checker import FILES, exact
+from tdverify.proof.ac_store import checker, is_by_phase
 from tdverify.support.parallel import run_each
-from tdverify.support.wording import name_hours
+from tdverify.support.wording import count, name_hours
 
 THRESHOLDS = {"tolerance_mw": 0}
 
@@ -20,20 +22,20 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
     An hour for which no proof was found has no dispatch, and leaves the check undecided.
     """
     shares = {first: slice(first, None, processes) for first in range(processes)}
+    by_phase = is_by_phase(files["circuit"])
+    own = checker(by_phase=by_phase)
     try:
-        list(
-            run_each(
-                partial(check_files, files["model"], files["circuit"], files["ac_proof"]), shares, processes
-            )
-        )
-    except AcProofError as error:
+        list(run_each(partial(own.check_files, *map(files.get, FILES)), shares, processes))
+    except own.AcProofError as error:
         return CheckResult(Status.FAIL, "The checker rejects the AC proof.", {}, THRESHOLDS, (str(error),))
-    hours = {int(hour): certificate for hour, certificate in read_proof(files["ac_proof"]).items()}
+    hours = {int(hour): certificate for hour, certificate in own.read_proof(files["ac_proof"]).items()}
     figures: dict[str, Any] = {
-        "arithmetic": "whole numbers, no solver",
+        "arithmetic": "floats with bounds on rounding, no solver" if by_phase else "whole numbers, no solver",
         "compressed_proof_bytes": len(files["ac_proof"]),
     }
-    if "uncertain" in json.loads(files["circuit"]):
+    if by_phase:
+        figures |= _phase_figures(json.loads(files["circuit"]), hours.values())
+    elif "uncertain" in json.loads(files["circuit"]):
         figures["covers_forecast_errors"] = True
     if without := [hour for hour, each in hours.items() if each.get("lacks_idle")]:
         figures |= {"hours_without_idle": len(without), "idle_left_out_in": without}
@@ -41,14 +43,30 @@ def check_ac_proof(files: Mapping[str, bytes], processes: int = 1) -> CheckResul
         summary = f"No dispatch could be proved safe under AC in {name_hours(unproved)}.{_lacking(figures)}"
         findings = tuple(f"hour {hour}: {cause}" for hour, cause in unproved.items())
         return CheckResult(Status.UNDECIDED, summary, figures, THRESHOLDS, findings)
-    bands = [item for certificate in hours.values() for item in certificate["exchanges"].items()]
-    shown = re.search(rb"^keep .*\bpb_", files["model"], re.MULTILINE)  # envelopes show no exchange
-    for prefix, unit in (("pb", "mw"), ("qb", "mvar")) if shown else ():
-        for side in ("below", "above"):
-            widest = max(exact(band[side]) for state, band in bands if state.startswith(prefix))
-            figures[f"exchange_{side}_estimate_{unit}"] = float(widest)
+    if re.search(rb"^keep .*\bpb_", files["model"], re.MULTILINE):  # envelopes show no exchange
+        bands = [
+            item
+            for each in hours.values()
+            for item in ({"pb": each} if by_phase else each["exchanges"]).items()
+        ]
+        for (prefix, unit), side in product((("pb", "mw"), ("qb", "mvar")), ("below", "above")):
+            if sizes := [exact(band[side]) for state, band in bands if state.startswith(prefix)]:
+                figures[f"exchange_{side}_estimate_{unit}"] = float(max(sizes))
     with_mvar = bool(re.search(rb"^keep .*\bqb_", files["model"], re.MULTILINE))
     return CheckResult(Status.PASS, summary_of_a_pass(figures, with_mvar), figures, THRESHOLDS)
+
+
+def _phase_figures(circuit: Mapping[str, Any], certificates: Collection[Mapping[str, Any]]) -> dict[str, Any]:
+    proved = [each for each in certificates if "unproved" not in each]
+    loads = (leg for hour in circuit["hours"].values() for leg in hour["loads"])
+    off = any(leg["va"][0] != leg["va"][1] for leg in loads)
+    flags = {
+        "covers_forecast_errors": off or any(each.get("error") for each in circuit["elements"].values()),
+        "stored_controls": any(any(each.get("positions", ())) for each in proved),
+    }
+    return {"pieces": sum(len(each["settings"]) for each in proved)} | {
+        key: True for key in flags if flags[key]
+    }
 
 
 def summary_of_a_pass(figures: Mapping[str, Any], with_mvar: bool) -> str:
@@ -57,8 +75,16 @@ def summary_of_a_pass(figures: Mapping[str, Any], with_mvar: bool) -> str:
         if figures.get("covers_forecast_errors")
         else ""
     )
+    where = "the model"
+    if "pieces" in figures:
+        where = (
+            f"the offer's {count(figures['pieces'], 'piece')}"
+            if "exchange_below_estimate_mw" in figures
+            else "the box"
+        )
+        where += ", at the stored taps and capacitors" * ("stored_controls" in figures)
     summary = (
-        f"At every dispatch of the model,{errors} the AC equations have a solution within every voltage, "
+        f"At every dispatch of {where},{errors} the AC equations have a solution within every voltage, "
         "current and tie limit."
     )
     if "exchange_below_estimate_mw" in figures:

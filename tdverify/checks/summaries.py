@@ -79,6 +79,13 @@ def in_market(*, cautious: bool) -> str:
 
 
 def ac(figures: Numbers, thresholds: Numbers) -> str:
+    boxed = figures.get("boxed_points")
+    return _ac(figures, thresholds) + (
+        f" At {boxed:,} more, it lies within the proved bounds." if boxed else ""
+    )
+
+
+def _ac(figures: Numbers, thresholds: Numbers) -> str:
     opening = f"At {figures['points']:,} sampled dispatches,"
     solver = "OpenDSS" if "opendss_points" in figures else "pandapower"
     if "aimed_limits" in figures:

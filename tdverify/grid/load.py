@@ -42,14 +42,18 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             top.reject("view", 'is "envelopes", but the study has no DER to give one to')
     files = {"study": file, "ders": spec.ders, "profile": spec.profile}
     hashes = {role: hashlib.sha256(read_bytes(path)).hexdigest() for role, path in files.items() if path}
+    proved = Formulation.AC if kind == "balanced" else Formulation.PHASES
+    formulation = proved if spec.model == "ac" else study.formulation
     study = replace(
         study,
         feeder=with_mvar_ranges(replace(study.feeder, uncertainty=spec.uncertainty)),
         settings=spec.settings,
-        formulation=Formulation.AC if spec.model == "ac" else study.formulation,
+        formulation=formulation,
         view=spec.view,
         active=spec.active,
-        searched=spec.active or (bool(spec.uncertainty or spec.offer) and spec.model != "ac"),
+        searched=spec.active
+        or formulation is Formulation.PHASES
+        or (bool(spec.uncertainty or spec.offer) and spec.model != "ac"),
         offer=spec.offer,
         allowance=spec.limits.allowance,
         input_hashes={**hashes, **study.input_hashes},

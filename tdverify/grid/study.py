@@ -19,13 +19,15 @@ class Formulation(Enum):
     """How a network becomes a polyhedron, and what follows from that. `model.formulations` has the work."""
 
     PAPER = "linear and lossless", True, False
-    TANGENT = "linear about one solution", False, False
+    TANGENT = "linear about one solution", False, False, True
     AC = "proved safe under AC", False, True
+    PHASES = "found by search, and then proved safe under AC", False, True, True
 
-    def __init__(self, nature: str, repeatable: bool, proved: bool) -> None:
+    def __init__(self, nature: str, repeatable: bool, proved: bool, bare: bool = False) -> None:
         self.nature = nature
         self.repeatable = repeatable  # its rows come out the same, digit for digit, on every machine
         self.proved = proved  # it comes with a certificate of safety under AC
+        self.bare = bare  # a search keeps none of its rows, and gives the exchange too
 
 
 class View(StrEnum):
@@ -124,5 +126,5 @@ class Study:
         """A power flow whose controls the caller places. Only under a proof does a DER hold a voltage."""
         from tdverify.grid.balanced.holding import holders
 
-        holding = [*holders(self.feeder)] if self.formulation.proved else ()
+        holding = [*holders(self.feeder)] if self.formulation is Formulation.AC else ()
         return self.network.power_flow(self.feeder, holding, active=self.active)

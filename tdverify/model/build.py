@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from tdverify.grid import Formulation, Hour, Study, View
 from tdverify.grid.limits import SearchedRows, idle
@@ -14,6 +15,9 @@ from tdverify.model.views import apply_view, view_hour
 from tdverify.support.parallel import run_each
 from tdverify.support.progress import Progress, counting_hours, silent
 from tdverify.support.wording import count
+
+if TYPE_CHECKING:
+    from tdverify.grid.flow import PowerFlow
 
 _OFFER_ERROR = 0.01  # of its span
 HOURS_IN_A_PART = 4  # each starts from the last. Fixed, so that no row depends on the number of cores
@@ -40,7 +44,7 @@ def build_model(
         study = replace(study, searched=True)
     base, hours = base_model(study, jobs, say, seconds), study.feeder.hours
     say(f"searching {count(len(hours), 'hour')} for breaches under AC")
-    return _in_parts(study, partial(_search, base), jobs, "searched", say)
+    return _in_parts(study, partial(_search, base, seconds), jobs, "searched", say)
 
 
 def _in_parts(
@@ -68,7 +72,7 @@ def base_model(
     study: Study, jobs: int | None = 1, say: Progress = silent, seconds: float | None = None
 ) -> Model:
     """What a search adds its rows to. One tangent is not enough for a wide range, so it takes its own."""
-    if study.formulation is Formulation.TANGENT:
+    if study.formulation.bare:
         return Model(study, {hour.number: bare_hour(study, hour) for hour in study.feeder.hours})
     return formulate(study, jobs, say, seconds)
 
@@ -91,16 +95,31 @@ def with_hints(model: Model, missed: Iterable[tuple[int, Mapping[str, float]]]) 
     return replace(model.study, hints={number: list(dict.fromkeys(each)) for number, each in hints.items()})
 
 
-def _search(base: Model, hours: Sequence[Hour]) -> dict[int, HourModel]:
-    from tdverify.model.search.hour import HourSearch
-
+def _search(base: Model, seconds: float | None, hours: Sequence[Hour]) -> dict[int, HourModel]:
     study, found = base.study, {}
     flow, hints = study.plant(), tuple[Sequence[float], ...]()
     for hour in hours:
-        search = HourSearch(study, flow, hour, base.hours[hour.number], partial(view_hour, study))
-        found[hour.number] = model = search.run(hints)
+        model = _search_hour(base, hour.number, study, hints, flow)
         hints = model.search.breaches if model.search else ()
+        if study.formulation is Formulation.PHASES:
+            from tdverify.model.phases.offer import prove_offer
+            from tdverify.model.phases.prover import Prover
+
+            again = partial(_search_hour, base, hour.number)
+            model = prove_offer(Prover(study, flow, hour, seconds), study, model, again)
+        found[hour.number] = model
     return found
+
+
+def _search_hour(
+    base: Model, number: int, study: Study, hints: Sequence[Sequence[float]], flow: "PowerFlow | None" = None
+) -> HourModel:
+    from tdverify.model.search.hour import HourSearch
+
+    hour = next(each for each in study.feeder.hours if each.number == number)
+    return HourSearch(study, flow or study.plant(), hour, base.hours[number], partial(view_hour, study)).run(
+        hints
+    )
 
 
 def _shuts_out_idle(model: Model, hour: Hour) -> bool:

@@ -1,12 +1,14 @@
 """Formulations: each turns a study and an hour into a polyhedron over typed variables."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 from tdverify.grid import Formulation, Study
 from tdverify.model import paper
 from tdverify.model.ac import formulation as ac_proved
+from tdverify.model.ac.stored_circuit import stored_circuit
 from tdverify.model.linear import HourModel, Model
 from tdverify.model.tangent import formulation as tangent
 from tdverify.support.parallel import run_each
@@ -37,3 +39,12 @@ def formulate(
     proving = run_each(partial(formulate_hour, study, seconds=seconds), hours, jobs)
     made = dict(counting_hours(proving, len(hours), "finished", say))
     return Model(study, {number: made[number] for number in hours})
+
+
+def circuit_of(study: Study, certificates: Mapping[int, Mapping[str, Any]]) -> dict[str, Any]:
+    """circuit.json, which these hours' certificates are about."""
+    if study.formulation is Formulation.AC:
+        return stored_circuit(study, certificates)
+    from tdverify.model.phases import circuit
+
+    return circuit.stored_circuit(study, certificates)

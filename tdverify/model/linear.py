@@ -31,6 +31,19 @@ class SearchRecord:
 
 
 @dataclass(frozen=True)
+class Path:
+    """The only dispatches of an offer that are proved: straight lines between points, by the tie's MW."""
+
+    tie: Variable
+    points: Mapping[str, Any]  # by variable, its value at each
+
+    def at(self, mw: float) -> dict[str, float]:
+        import numpy as np
+
+        return {name: float(np.interp(mw, self.points[self.tie], each)) for name, each in self.points.items()}
+
+
+@dataclass(frozen=True)
 class HourModel:
     """One hour. Gaussian elimination solves for the earlier `variables`, so the DERs' come last."""
 
@@ -50,6 +63,7 @@ class HourModel:
     # If it is proved safe under AC: how far an exchange can be below and above the model's, and why.
     bands: Mapping[Variable, tuple[Fraction, Fraction]] = field(default_factory=dict)
     certificate: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
+    path: Path | None = field(default=None, compare=False, repr=False)  # if the proof is of that alone
 
     @cached_property
     def polyhedron(self) -> Polyhedron:

@@ -3,10 +3,22 @@
 import gzip
 import json
 from collections.abc import Mapping
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
-from tdverify.proof.ac_checker import PROOF_FORMAT
+from tdverify.proof import ac_checker
 from tdverify.proof.store import COMPRESSION_LEVEL
+
+
+def checker(*, by_phase: bool) -> ModuleType:
+    """That of an unbalanced network loads NumPy."""
+    return import_module("tdverify.proof.phase_checker") if by_phase else ac_checker
+
+
+def is_by_phase(circuit: bytes) -> bool:
+    """A wrong answer only makes the checker refuse the file."""
+    return b'"tdverify-phase-circuit"' in circuit[:100]
 
 
 def circuit_file(circuit: Mapping[str, Any]) -> bytes:
@@ -26,11 +38,8 @@ def circuit_file(circuit: Mapping[str, Any]) -> bytes:
     ).encode()
 
 
-def ac_proof_file(certificates: Mapping[int, Any]) -> bytes:
+def ac_proof_file(certificates: Mapping[int, Any], *, by_phase: bool = False) -> bytes:
     """The content of private/ac_proof.json.gz, from each hour's certificate."""
-    document = {
-        "format": PROOF_FORMAT[0],
-        "format_version": PROOF_FORMAT[1],
-        "hours": dict(sorted(certificates.items())),
-    }
+    name, version = checker(by_phase=by_phase).PROOF_FORMAT
+    document = {"format": name, "format_version": version, "hours": dict(sorted(certificates.items()))}
     return gzip.compress(json.dumps(document, separators=(",", ":")).encode(), COMPRESSION_LEVEL, mtime=0)

@@ -44,13 +44,13 @@ Terms = list[tuple[Any, complex]]  # a sum of coefficient times node or column
 Linear = dict[str, Fraction]
 
 
-class PhaseProofError(Exception):
+class AcProofError(Exception):
     """The files do not prove what they claim."""
 
 
 def require(condition: object, complaint: str) -> None:
     if not condition:
-        raise PhaseProofError(complaint)
+        raise AcProofError(complaint)
 
 
 def exact(text: str) -> Fraction:
@@ -159,11 +159,11 @@ class Network:
         equations = [numbered(balance[node]) for node in order]
         solved = _inverse(equations, self.width)
         worst, residuals = np.zeros(size), np.zeros((size, self.width))
-        for node, equation in enumerate(equations):
+        for row, equation in enumerate(equations):
             product, rounding = times(*equation)
-            product[node] -= 1
+            product[row] -= 1
             left = np.abs(product) + rounding
-            worst[node], residuals[node] = left[:size].max(), left[size:]
+            worst[row], residuals[row] = left[:size].max(), left[size:]
         require(worst.sum() < 0.5, "the network's admittances are too near singular")
         self.weights = residuals.sum(axis=0) + 1e-30
         stray = (residuals / self.weights).max(axis=1)
@@ -229,7 +229,7 @@ def tangent(coefficients: Array, exponents: Array, middle: Array, half: Array, a
 
 
 class Piece:
-    """Raises PhaseProofError unless a box of the legs' voltages holds a solution for all the parameters.
+    """Raises AcProofError unless a box of the legs' voltages holds a solution for all the parameters.
 
     `ders` has, by name, each end's MVA and the name of its parameter. `exchange` is the model's, at the ends.
     """
@@ -294,7 +294,7 @@ class Piece:
             if (needed * (1 + SLACK) < box).all():
                 return
             box = np.maximum(box, 1.02 * needed + 1e-7)
-        raise PhaseProofError("no box of the voltages maps into itself")
+        raise AcProofError("no box of the voltages maps into itself")
 
     def _take_cells(self, half: Array, angle: Array) -> None:
         """A cell is the part of a leg's range in one zone of its model. Both have a common edge."""
@@ -435,7 +435,7 @@ def bounds(rows: Iterable[Linear]) -> dict[tuple[str, bool], Fraction]:
 def pieces(
     rows: Sequence[Linear], kept: set[str], names: Sequence[str], tie: str, proof: Mapping[str, Any]
 ) -> Iterator[Stored]:
-    """Raises PhaseProofError unless they cover the model's offer, or its box."""
+    """Raises AcProofError unless they cover the model's offer, or its box."""
     ends = bounds(rows)
     if kept == {f"pg_{name}" for name in names}:
         (setting,), ders = proof["settings"], dict[str, tuple[Sequence[complex], str]]()
@@ -518,7 +518,7 @@ def read_proof(data: bytes) -> dict[str, Any]:
 
 
 def check_files(model: bytes, circuit: bytes, proof: bytes, share: slice = slice(None)) -> None:
-    """Raises PhaseProofError unless the statement is proved for this `share` of the model's hours."""
+    """Raises AcProofError unless the statement is proved for this `share` of the model's hours."""
     place = "AC proof"
     try:
         (variables, kept, hours), network, proofs = read_model(model), read_json(circuit), read_proof(proof)
@@ -531,12 +531,12 @@ def check_files(model: bytes, circuit: bytes, proof: bytes, share: slice = slice
             require(own == ders.keys() and all(ders.values()), "the circuit's DERs are not the model's")
             with np.errstate(all="ignore"):  # what is not a number meets no bound
                 check_hour(network, hour, hours[hour], kept, proofs[hour])
-    except PhaseProofError as error:
-        raise PhaseProofError(f"{place}: {error}") from None
+    except AcProofError as error:
+        raise AcProofError(f"{place}: {error}") from None
     except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError, RuntimeError) as error:
-        raise PhaseProofError(f"{place}: malformed ({repr(error)[:100]})") from None
+        raise AcProofError(f"{place}: malformed ({repr(error)[:100]})") from None
     except (OSError, EOFError, zlib.error):
-        raise PhaseProofError(f"{place}: not a whole gzip file") from None
+        raise AcProofError(f"{place}: not a whole gzip file") from None
 
 
 if __name__ == "__main__":
@@ -545,6 +545,6 @@ if __name__ == "__main__":
     try:
         model, circuit, proof = (Path(sys.argv[1], name).read_bytes() for name in FILES.values())
         check_files(model, circuit, proof)
-    except (PhaseProofError, OSError) as failure:
+    except (AcProofError, OSError) as failure:
         sys.exit(f"NOT proved: {failure}")
     print("proved: the stored model's offer or envelopes are safe under AC on the stored circuit")

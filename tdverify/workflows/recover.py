@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from tdverify.files.atomic import write_atomically
 from tdverify.files.tables import format_csv
-from tdverify.grid import Feeder, Study
+from tdverify.grid import Feeder, Formulation, Study
 from tdverify.grid.load import load_study
 from tdverify.grid.variables import COST, Kind, of_kind
 from tdverify.model import HourModel, Model
@@ -110,7 +110,7 @@ def _recovered(model: Model, cleared: _Cleared, tolerance_mw: float) -> Recovere
         states = {hour: _with_ac_exchange(each, hours[hour], hour) for hour, each in states.items()}
     stateless = not of_kind(next(iter(hours.values())).variables, Kind.VOLTAGE)
     if model.rows:
-        states = _under_ac(model.study, states, stateless and not model.certificates)
+        states = _under_ac(model.study, states, stateless and model.study.formulation is not Formulation.AC)
     return RecoveredDispatch(feeder, states, bool(model.certificates or (model.rows and stateless)))
 
 

@@ -13,12 +13,12 @@ from tdverify.checks.proof import check_proof
 from tdverify.checks.result import CheckResult, Status
 from tdverify.checks.summaries import PROOF_IN_AN_AUDIT, PROOF_OF_ENVELOPES
 from tdverify.files.atomic import write_atomically
-from tdverify.model.ac.stored_circuit import stored_circuit
 from tdverify.model.firm.stored import format_tables
 from tdverify.model.formats.envelopes import format_envelopes
 from tdverify.model.formats.margins import format_margins
 from tdverify.model.formats.offer import format_steps, is_curve
 from tdverify.model.formats.region import format_region
+from tdverify.model.formulations import circuit_of
 from tdverify.model.projected import ProjectedModel
 from tdverify.proof.ac_store import ac_proof_file, circuit_file
 from tdverify.proof.store import model_file, proof_file
@@ -72,8 +72,8 @@ def proof_files(projected: ProjectedModel) -> dict[str, bytes]:
         "proof": proof_file({hour: projection.proof for hour, projection in projected.projections.items()}),
     }
     if (model := projected.model) and model.certificates:
-        files["circuit"] = circuit_file(stored_circuit(model.study, model.hours))
-        files["ac_proof"] = ac_proof_file(model.certificates)
+        files["circuit"] = circuit_file(circuit_of(model.study, model.certificates))
+        files["ac_proof"] = ac_proof_file(model.certificates, by_phase=model.study.formulation.bare)
     if model and model.rows:
         files["margins"] = format_margins(model.rows).encode()
     if model and model.firm:

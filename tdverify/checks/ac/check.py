@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from tdverify.checks import summaries
-from tdverify.checks.ac import envelopes, held, witness
+from tdverify.checks.ac import boxes, envelopes, held, witness
 from tdverify.checks.ac.phases import by_phase
 from tdverify.checks.parts import CheckParts, by_hours
 from tdverify.checks.result import CheckResult, Status
 from tdverify.geometry import Region
-from tdverify.grid import CheckSettings, View
+from tdverify.grid import CheckSettings, Formulation, View
 from tdverify.grid.breaches import Breach
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.variables import Kind, of_kind
@@ -41,6 +41,8 @@ def ac_parts(model: Model, region: Region) -> CheckParts:
         sample, try_acting = envelopes.sample_hours, envelopes.let_controls_act
         hours = by_hours(model, envelopes.HOURS_IN_A_PART)
     parts: list[Callable[[], Any]] = [partial(sample, some, region) for some in hours]
+    if model.study.formulation is Formulation.PHASES:
+        parts += [partial(boxes.try_boxes, some) for some in by_hours(model)]
     if model.study.network.has_controls and not model.study.active:
         parts.append(partial(try_acting, model, region))
     return CheckParts(parts, partial(_conclude, model))
@@ -76,6 +78,8 @@ def _conclude(model: Model, parts: Sequence[AcStatistics | held.Trials]) -> Chec
         figures["aimed_limits"] = stats.counts["aimed"]  # each counts in every hour in which it had a corner
     if "outside_band_points" in thresholds:
         figures["outside_band_points"] = stats.counts["outside_band"]
+    if "outside_box_points" in thresholds:
+        figures |= {"boxed_points": stats.counts["boxed"], "outside_box_points": stats.counts["outside_box"]}
     if is_witness:
         status, summary = witness.verdict(stats, figures, thresholds)
     else:

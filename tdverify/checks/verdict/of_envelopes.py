@@ -16,7 +16,7 @@ def outcome(checks: Checks) -> str:
     said = f"A search, which is no proof, finds no breach under AC for {_ANY_USE}"
     if "ac_proof" in checks:
         said = "Any use of the envelopes is proved safe under AC"
-        said += " with the controls held, and a search finds no breach as they act" * ("ac_safe" in checks)
+        said += under_ac.scope(checks) and f" {under_ac.scope(checks)}, and {under_ac.searched_part(checks)}"
     return f"{said}. {'Every check that applies passed' if 'ac' in checks else 'No other check was run'}."
 
 
@@ -34,8 +34,8 @@ def remarks(checks: Checks) -> Iterator[str]:
 
 def promises(study: StudyFacts, checks: Checks) -> Iterator[Promise]:
     """Only a check that passed promises anything."""
-    held = ", with the controls held" * ("ac_safe" in checks)
     if under_ac.is_proved(checks):
+        held = under_ac.scope(checks) and f", {under_ac.scope(checks)}"
         errors = checks["ac_proof"].figures.get("covers_forecast_errors")
         held += ", and with the forecast off in any way within its bounds" * bool(errors)
         yield Promise(
@@ -44,6 +44,7 @@ def promises(study: StudyFacts, checks: Checks) -> Iterator[Promise]:
             f"limit{held}.",
         )
         yield Promise(Basis.NOT_PROMISED, "That this solution is the only one.")
+        yield from under_ac.caveats(checks)
     else:
         why = "no AC proof was accepted" if "ac_proof" in checks else "they are found by search"
         yield Promise(Basis.NOT_PROMISED, f"That every use of the envelopes is safe under AC: {why}.")

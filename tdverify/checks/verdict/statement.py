@@ -22,8 +22,11 @@ _SAMPLED_IF_SAFE = {"objective": "The market never costs less than the full mode
 _SAMPLED_IF_PROVED = {
     "ac": "pandapower finds no breach at all on the study's own network, at the points tried."
 }
+_SAMPLED_IF_BY_PHASE = {
+    "ac": "OpenDSS finds no breach on the study's own script, and stays within the proved bounds, where tried."
+}
 _SAMPLED_IF_SEARCHED = {"ac": "AC power flow finds no breach at all, at further points."}
-_ADVICE = ' On a balanced network, model = "ac" proves a region safe; certify --ac-safe searches for one.'
+_ADVICE = ' The key model = "ac" proves a region safe; certify --ac-safe searches for one.'
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def headline(facts: Facts, checks: Checks) -> str:
         proved = "A search, which is no proof, finds no breach under AC"
     if "ac_proof" in checks:
         proved = "The region is proved safe under AC"
-        proved += " with the controls held, a search finds no breach as they act" * ("ac_safe" in checks)
+        proved += under_ac.scope(checks) and f" {under_ac.scope(checks)}, {under_ac.searched_part(checks)}"
     if checks.keys() <= {"proof", "ac_proof", "ac_safe", "firm_offer"}:
         sampled = ", and the firm offer is delivered where it was sampled" * ("firm_offer" in checks)
         return f"{proved}{sampled}. No other check was run."
@@ -165,6 +168,7 @@ def promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
     sampled |= (
         _SAMPLED_IF_PROVED if "ac_proof" in checks else _SAMPLED_IF_SEARCHED if "ac_safe" in checks else {}
     )
+    sampled |= _SAMPLED_IF_BY_PHASE if "ac_proof" in checks and under_ac.is_by_phase(checks) else {}
     yield from (Promise(Basis.SAMPLED, text) for name, text in sampled.items() if passed(checks, name))
     yield from firm.promises(facts, checks)
     yield from _unproved_under_ac(facts, checks)

@@ -15,12 +15,37 @@ def is_proved(checks: Checks) -> bool:
     )
 
 
+def scope(checks: Checks) -> str:
+    """Of controls that act, the states that the proof is for."""
+    if "stored_controls" in checks["ac_proof"].figures:
+        return "at one stored setting of the taps and capacitors for each piece"
+    return "with the controls held" if "ac_safe" in checks and not is_by_phase(checks) else ""
+
+
+def is_by_phase(checks: Checks) -> bool:
+    return "pieces" in checks["ac_proof"].figures
+
+
+def searched_part(checks: Checks) -> str:
+    where = "in the rest of their bands" if is_by_phase(checks) else "as they act"
+    return f"a search finds no breach {where}"
+
+
+def caveats(checks: Checks) -> Iterator[Promise]:
+    if is_by_phase(checks):
+        text = (
+            "That a load whose model jumps at vminpu or vmaxpu comes to rest. Right at its jump, the proved "
+            "solution may give it a power between the two."
+        )
+        yield Promise(Basis.NOT_PROMISED, text)
+
+
 def promises(checks: Checks) -> Iterator[Promise]:
     if not is_proved(checks):
         yield Promise(Basis.NOT_PROMISED, "That every dispatch is safe under AC: no AC proof was accepted.")
         return
     below, above = (checks["ac_proof"].figures[f"exchange_{side}_estimate_mw"] for side in ("below", "above"))
-    held = ", with the controls held" * ("ac_safe" in checks)
+    held = scope(checks) and f", {scope(checks)}"
     yield Promise(
         Basis.PROVED,
         "For every dispatch in the region there are Mvar set points, which tdverify recover finds, at which "
@@ -34,3 +59,4 @@ def promises(checks: Checks) -> Iterator[Promise]:
     yield Promise(
         Basis.NOT_PROMISED, "That this solution is the only one, or that AC allows no other dispatch."
     )
+    yield from caveats(checks)

@@ -96,7 +96,7 @@ def _model(own: Settings, *, is_load: bool) -> dict[str, Any]:
         slope = (current - start) / (low - start) if low > start else 1.0
         return {1: start * (1 - slope), 2: slope}
 
-    steady = {2: 1 / max(low, _LOWEST) ** 2}
+    steady: dict[float, float] = {2: 1 / max(low, _LOWEST) ** 2}
     impedance: _Shape = [{2: 1.0}] * 3
     power: _Shape = [towards(1 / max(low, _LOWEST)) if is_load else steady, {0: 1.0}, {2: 1 / high**2}]
     watts, vars_ = (impedance, impedance) if number == 2 else (power, power)
@@ -112,7 +112,7 @@ def _model(own: Settings, *, is_load: bool) -> dict[str, Any]:
             if number == 5
             else [*map(float, own.text("zipv").strip("[ ]").split()), *[0.0] * 7]
         )
-        parts = impedance, [towards(1.0), {1: 1.0}, {2: 1 / high}], power
+        parts: Sequence[_Shape] = impedance, [towards(1.0), {1: 1.0}, {2: 1 / high}], power
         watts, vars_ = _mixed(parts, shares[:3]), _mixed(parts, shares[3:6])
         floor = max(floor, shares[6] + _PAST_CUTOFF if shares[6] > 0 else 0)
     zones = [

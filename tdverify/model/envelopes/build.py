@@ -8,19 +8,22 @@ import numpy as np
 
 from tdverify.geometry.engine.budget import Budget, Meter
 from tdverify.geometry.lp.box import Box
-from tdverify.grid import Hour, Study
+from tdverify.grid import Formulation, Hour, Study
 from tdverify.grid.limits import Affine, Limit, SearchedRows
 from tdverify.grid.variables import Kind
 from tdverify.model.ac.equations import FloatEquations, SingularError
 from tdverify.model.ac.limit_names import GAIN, clash, estimated_limit
 from tdverify.model.ac.rows import NoProofError
 from tdverify.model.ac.stored_circuit import stored_circuit
+from tdverify.model.envelopes.allocation import Allocator
 from tdverify.model.envelopes.hour import box_model, certificate_rows
 from tdverify.model.envelopes.prover import BoxProver
 from tdverify.model.envelopes.search import BoxSearch
 from tdverify.model.envelopes.sites import Sites
 from tdverify.model.formats.envelopes import Envelopes
 from tdverify.model.linear import HourModel, SearchRecord
+from tdverify.model.phases.envelopes import prove_box, try_box
+from tdverify.model.phases.prover import Prover
 from tdverify.proof.ac_checker import Equations
 
 Causes = Sequence[Sequence[Limit | None]]  # by side and site
@@ -44,6 +47,8 @@ def envelope_hours(study: Study, seconds: float | None, hours: Sequence[Hour]) -
             box = searched or record.faults[0]
         if isinstance(box, str):
             model = box_model(study, hour, box, {"unproved": box} if study.formulation.proved else None)
+        elif flow and study.formulation is Formulation.PHASES:
+            model = _proved_by_phase(Prover(study, flow, hour, seconds), study, sites, box, causes)
         elif study.formulation.proved:
             model, last = _proved(study, hour, sites, box, causes, last, seconds)
         else:
@@ -54,6 +59,10 @@ def envelope_hours(study: Study, seconds: float | None, hours: Sequence[Hour]) -
 
 def proved_whole(study: Study, hour: Hour, envelopes: Envelopes) -> HourModel | None:
     """Somebody else's envelopes with their certificate, if one is found."""
+    if study.formulation is Formulation.PHASES:
+        prover, sites = Prover(study, study.plant(), hour), Sites(study.feeder, hour)
+        trial = try_box(prover, sites, sites.box(envelopes))
+        return box_model(study, hour, envelopes, prover.certificate([trial])) if trial.holds else None
     sites, equations = Sites(study.feeder, hour), Equations(stored_circuit(study, [hour.number]), hour.number)
     try:
         with np.errstate(all="ignore"):
@@ -105,6 +114,17 @@ def _proved(
     model = box_model(study, hour, sites.exact(box), certificate)
     certificate["rows"] = certificate_rows(model, equations.dispatch)
     return _with_causes(model, causes), box
+
+
+def _proved_by_phase(prover: Prover, study: Study, sites: Sites, within: Box, causes: Causes) -> HourModel:
+    box, held, failed = prove_box(prover, sites, Allocator(study.allocation, sites), within)
+    if not held.holds:
+        cause = f"with every site idle, {held.fault}"
+        return box_model(study, prover.hour, cause, {"unproved": cause})
+    limit = failed.worst or estimated_limit(GAIN, Affine({}, Fraction(0)), {}, {})
+    narrowed = zip((np.array(box) != np.array(within)).tolist(), causes, strict=True)
+    causes = [[limit if less else cause for less, cause in zip(*side, strict=True)] for side in narrowed]
+    return _with_causes(box_model(study, prover.hour, sites.exact(box), prover.certificate([held])), causes)
 
 
 def _with_causes(model: HourModel, causes: Causes) -> HourModel:

@@ -6,7 +6,7 @@ from typing import Any
 
 from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.engine import Projection
-from tdverify.grid import Feeder, Hour, Study
+from tdverify.grid import Feeder, Formulation, Hour, Study
 from tdverify.grid.inverters import inverter_rules
 from tdverify.grid.limits import Limit
 from tdverify.grid.variables import Kind, typed
@@ -27,7 +27,8 @@ def box_model(
     feeder = study.feeder
     kept = tuple(Kind.DER_MW.of(der.name) for der in feeder.ders)
     rules = list(fixed_rows(feeder))
-    if certificate is not None:
+    balanced = certificate is not None and study.formulation is Formulation.AC
+    if balanced:
         ties = (kind.of(tie.bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in feeder.ties)
         rules += (Row({tie: UNIT}, "=", ZERO, f"{tie}, which its band is counted from") for tie in ties)
     variables = (*(typed(next(iter(row.coefficients))) for row in rules), *kept)
@@ -38,8 +39,8 @@ def box_model(
         for der, name in zip(feeder.ders, kept, strict=True)
         for upper in (False, True)
     )
-    if certificate is None:
-        return HourModel(variables, limits, tuple(rules), kept)
+    if certificate is None or not balanced:
+        return HourModel(variables, limits, tuple(rules), kept, certificate=certificate)
     bands = {
         typed(state.replace(" ", "_", 1)): (exact(band["below"]), exact(band["above"]))
         for state, band in certificate["exchanges"].items()

@@ -123,6 +123,8 @@ class Path:
 
     def _detours(self, near: Solved, model_mw: float) -> Iterator[Detour]:
         """One that has just served beside the same dispatch; then the cheapest first, and the shortest."""
+        if self.model.path:  # no other dispatch is proved
+            return
         if self._served and self._served[0] == near:
             yield self._served[1]
         if (cheapest := self._cheapest_at(model_mw)) is None:
@@ -158,6 +160,8 @@ class Path:
 
     def _placed(self, model_mw: float, set_points: tuple[float, ...]) -> Visit | None:
         """None if the model does not allow these set points."""
+        if self.model.path:
+            return None
         found = self._by_ders.recover({self.tie: -model_mw, **dict(zip(self.names, set_points, strict=True))})
         return self._visit(found.values, set_points) if found.feasible else None
 

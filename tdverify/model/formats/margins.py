@@ -10,7 +10,7 @@ from fractions import Fraction
 from tdverify.files.numbers import exact_text
 from tdverify.files.tables import Record, format_csv, read_table
 from tdverify.files.text import quote, read_text
-from tdverify.grid import Formulation, Study, View
+from tdverify.grid import Study, View
 from tdverify.grid.breaches import NETWORK_LIMITS
 from tdverify.grid.limits import SOLUTION, Affine, Limit, SearchedRows, limits
 from tdverify.grid.variables import Kind, Variable
@@ -88,7 +88,7 @@ def _with_rows(study: Study, path: str | os.PathLike[str]) -> Study:
         return None
 
     table.parse(build)
-    needed = study.formulation is Formulation.TANGENT and study.view is not View.ENVELOPES
+    needed = study.formulation.bare and study.view is not View.ENVELOPES
     if lacking := [hour for hour, own in exchanges.items() if needed and own.keys() != ties.keys()]:
         raise InputError(Problem(table.file, "", f"does not give the exchange in {name_hours(lacking)}"))
     rows = {hour: SearchedRows(tuple(cuts[hour]), exchanges[hour]) for hour in cuts}

@@ -90,6 +90,8 @@ class Recoverer:
 
     def _state_near(self, point: Vector, radius: float) -> dict[str, float] | None:
         cheapest = self._cheapest.near(point, radius) if COST in self.model.kept else point
+        if cheapest is not None and (path := self._given.path) and {*self.model.kept} == {path.tie, COST}:
+            return path.at(point[self.model.kept.index(path.tie)])
         return None if cheapest is None else self._set_points.near(cheapest, radius)
 
     def _set_points_within(self, point: Vector, distance: float) -> dict[str, float]:

@@ -16,7 +16,7 @@ def error_cost(study: Study, hour: Hour) -> dict[str, Any]:
 
     It decides nothing, so it is empty if it cannot be measured.
     """
-    formulation = Formulation.PAPER if study.formulation.proved else study.formulation
+    formulation = Formulation.PAPER if study.formulation is Formulation.AC else study.formulation
     ends = []
     for uncertainty in (None, study.feeder.uncertainty):
         feeder = replace(study.feeder, hours=(hour,), uncertainty=uncertainty)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from tdverify.checks.ac_proof import check_ac_proof
 from tdverify.checks.result import Status
+from tdverify.grid import Formulation
 from tdverify.proof.ac_checker import FILES, AcProofError, read_proof
 from tdverify.proof.checker import ProofError, read_json, require
 from tdverify.support.parallel import worker_count
@@ -54,6 +55,10 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
 
 def stored_certificates(folder: Folder, study: "Study") -> dict[str, Any]:
     """By the hour's number in text. Raises ProofError unless the stored circuit is the study's."""
+    if study.formulation is Formulation.PHASES:
+        from tdverify.workflows.check import phase_proof
+
+        return phase_proof.stored_certificates(folder, study)
     from tdverify.model.ac.stored_circuit import stored_circuit
     from tdverify.model.ac.widening import foreign_limit
 

@@ -15,7 +15,7 @@ class Change(NamedTuple):
     former: str
 
 
-_ADVICE = r" On a balanced network, model = .* searches for one\."
+_ADVICE = r" The key model = .* searches for one\."
 
 CHANGES = (
     Change((0, 2, 0), r"This pass is for the linear model only\. .*? break a limit\. ", ""),
@@ -24,6 +24,7 @@ CHANGES = (
     Change((0, 2, 0), r"(?<=may be left out)\.", r"\. It loses at most [\d.,e+-]+ MW of .* exchange range\."),
     Change((0, 2, 0), _ADVICE, r" certify --ac-safe tightens the region against that\."),
     Change((0, 3, 0), _ADVICE, ""),
+    Change((0, 4, 0), _ADVICE, r" On a balanced network, model = .ac. proves a region safe; .* for one\."),
     Change((0, 3, 0), "the searched linear model", "the (tightened )?linear model"),
     Change((0, 3, 0), "A search, which is no proof, finds no breach under AC", "The region is proved <kind>"),
     Change((0, 3, 0), "no safe dispatch was found", "the model's limits cannot all hold"),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from tdverify.checks.result import Status
 from tdverify.files.text import listing
+from tdverify.grid import Formulation
 from tdverify.proof.checker import require
 from tdverify.workflows.check import ac_proof
 from tdverify.workflows.check.folder import Folder
@@ -28,6 +29,10 @@ def stored_model(folder: Folder, study: "Study") -> "Model":
     from tdverify.model.build import base_model, with_stored_rows
 
     require_same_inputs(folder, study)
+    if study.formulation is Formulation.PHASES:
+        from tdverify.workflows.check.phase_proof import with_paths
+
+        return with_paths(folder, with_stored_rows(base_model(study), study.rows or {}))
     if not study.formulation.proved:
         return with_stored_rows(base_model(study), study.rows or {})
     proved = ac_proof.stored_model(folder, study)

@@ -17,11 +17,11 @@ from tdverify.workflows.options import CHECKS
 RECOMPUTED = ("proof", "ac_proof", "form", "harm", *QUESTIONS)  # other links run these checks again
 _SAMPLED = ("lift", "objective", "ac")
 _IN_WORDS = {  # every other figure of a check is a number, or a list of them
-    "arithmetic": "(exact rationals|whole numbers), no solver",
+    "arithmetic": "(exact rationals|whole numbers|floats with bounds on rounding), no solver",
     "outcome": "breach|proved safe|not shown either way",
     "cddlib": r"none ran|pycddlib \S+ \(cdd\.gmp\)|cddexec_gmp( \(passagemath-cddlib \S+\))?",
 }
-_NONE_IF_PROVED = ("breaching_points", "outside_band_points")
+_NONE_IF_PROVED = ("breaching_points", "outside_band_points", "outside_box_points")
 _NONE_IN_A_PASS = {
     "oracle": ("differing_hours", "timed_out"),
     "lift": ("unrecovered_inside_points", "recovered_outside_points"),
@@ -44,10 +44,11 @@ def confirm(folder: Folder) -> Iterator[str]:
         _require_plain_figures(name, check)
     if kind != "audit":
         _require_right_reach(checks, cautious=folder.facts.kind == "safe")
+    balanced_proof = "ac_proof" in checks and "ac_safe" not in checks
     for name in (name for name, check in checks.items() if check.status is Status.PASS):
         _require_passing_figures(name, checks[name])
         for key in _NONE_IF_PROVED if name == "ac" else ():
-            needed_none = key in checks[name].thresholds or ("ac_proof" in checks and "ac_safe" not in checks)
+            needed_none = key in checks[name].thresholds or (balanced_proof and key != "outside_box_points")
             require(not (needed_none and checks[name].figures[key]), f"the report passes `ac`, but has {key}")
     if kind != "audit":  # whose checker has confirmed its verdict
         verdict = decide(checks, empty=any(empty))

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from tdverify.files.text import listing, quote
 from tdverify.files.toml import TomlTable, relative_path
-from tdverify.grid import Bus, Der, Feeder, Formulation, Study, Tie
+from tdverify.grid import Bus, Der, Feeder, Formulation, Study, Tie, View
 from tdverify.grid.bus_names import MAX_NAME_LENGTH, as_bus
 from tdverify.grid.inputs.profile import Period, read_profile
 from tdverify.grid.inputs.spec import UNRATED, Spec
@@ -46,9 +46,9 @@ def read_network(spec: Spec, top: TomlTable) -> Study | None:
 
 def _refuse_balanced_keys(spec: Spec, top: TomlTable) -> None:
     limits = spec.limits.section
-    if spec.model == "ac":
-        cause = "has no proof for a three-phase network; remove the key, and use certify --ac-safe"
-        top.reject("model", f'"ac" {cause}')
+    if spec.model == "ac" and spec.view not in (View.OFFER, View.ENVELOPES):
+        cause = 'is proved on a three-phase network only with view = "offer" or "envelopes"'
+        top.reject("model", f'"ac" {cause}; choose one, or remove the key and use certify --ac-safe')
     for key in filter(limits.has, ("line_mw", "transformer_mw")):
         limits.reject(key, "does not apply to a three-phase feeder; state normamps or normhkva in its script")
     for key in ("v_min_pu", "v_max_pu"):
