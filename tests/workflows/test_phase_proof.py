@@ -1,0 +1,220 @@
+"""`model = "ac"` on an OpenDSS feeder, through every command."""
+
+import gzip
+import json
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import tdverify
+from benchmarks.opendss_judge import Judge
+from benchmarks.phase_proof import der_mw
+from benchmarks.set_points import points_of, set_points
+from tdverify.checks.ac.check import check_ac
+from tdverify.grid import Formulation
+from tdverify.grid.load import load_study
+from tdverify.model.build import build_model
+from tdverify.model.phases import offer, prover
+from tdverify.model.recovery.recoverer import Recoverer
+from tdverify.proof.phase_checker import Piece
+from tdverify.workflows.certified import certified_model
+from tests.proof.phase_files import ERRORS, maple_study
+from tests.workflows import forgery
+
+STUDIES = {
+    "held": {},
+    "acting": {"keys": 'controls = "active"', "tables": "[offer]\n"},
+    "envelopes": {"view": "envelopes", "keys": 'profile = "day.csv"', "day": "hour,load_scale\n1,1\n2,0.4\n"},
+}
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    folders = {}
+
+    def make(name):
+        if name not in folders:
+            study = maple_study(tmp_path_factory.mktemp(name), **STUDIES[name])
+            folders[name] = study, study.parent / "out", tdverify.certify(study, study.parent / "out", jobs=1)
+        return folders[name]
+
+    return make
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_it_passes_and_check_binds_it_to_the_script(made, name):
+    study, out, report = made(name)
+    assert report.verdict == report.checks["ac_proof"].status == "pass"
+    assert "proved safe under AC" in report.summary and report.checks["ac"].figures["boxed_points"] >= 8
+    assert (
+        ("stored setting" in report.summary)
+        == ("rest of their bands" in report.summary)
+        == (name == "acting")
+    )
+    assert tdverify.check(out, study=study).holds
+    assert not re.search(
+        r"mill\.|boost|farm", (out / "report.html").read_text() + (out / "report.json").read_text()
+    )
+
+
+def test_recover_gives_the_proved_path_and_opendss_finds_it_safe(made):
+    study, out, _ = made("held")
+    path = certified_model(study, out).hours[1].path
+    judge = Judge(study.parent / "Master.dss", study.parent / "ders.csv")
+    points = points_of(tdverify.read_region(out / "region.csv")[1], 5)
+    for point, values in zip(points, set_points(study, out, points), strict=True):
+        proved = path.at(point["pb_grid"])
+        assert all(values[name] == pytest.approx(proved[name], abs=1e-7) for name in proved if name[1] == "g")
+        assert max(judge.solve(values).values()) < 1.05 and judge.loadings().max() < 100
+
+
+@pytest.mark.parametrize("name", ["held", "envelopes"])
+def test_it_keeps_nearly_all_that_the_search_gives(made, name):
+    study, out, _ = made(name)
+    searched = build_model(replace(load_study(study), formulation=Formulation.TANGENT))
+    assert der_mw(certified_model(study, out)) > 0.95 * der_mw(searched)
+
+
+@pytest.mark.parametrize(
+    ("edit", "place"),
+    [
+        ("Load.Barn.kw=219", "load.barn"),
+        ("Line.Farm.length=2.49", "line.farm"),
+        ("Load.Saw.vminpu=0.9", "models"),
+    ],
+)
+def test_another_script_is_rejected_even_under_its_hash(made, tmp_path, edit, place):
+    _, out, report = made("held")
+    other = maple_study(tmp_path, script=edit)
+    shutil.copytree(out, tmp_path / "out")
+    forgery.reword(tmp_path / "out", report.hashes["network"], load_study(other).input_hashes["network"])
+    forgery.rehash(tmp_path / "out")
+    assert re.search(
+        f"stored circuit is not that of .*({place}|limits)",
+        tdverify.check(tmp_path / "out", study=other).findings[0],
+    )
+
+
+def test_last_digits_may_differ_and_a_lighter_circuit_may_not(made, tmp_path):
+    study, out, _ = made("held")
+    for factor, holds in ((1 + 1e-12, True), (1 + 1e-5, False)):
+        folder = shutil.copytree(out, tmp_path / str(holds))
+        circuit = json.loads((folder / "private/circuit.json").read_text())
+        circuit["currents"] = {
+            k: [[*end[:2], end[2] * factor] for end in ends] for k, ends in circuit["currents"].items()
+        }
+        (folder / "private/circuit.json").write_text(json.dumps(circuit))
+        forgery.rehash(folder)
+        assert tdverify.check(folder).holds and tdverify.check(folder, study=study).holds == holds
+
+
+def forged(out, folder, change):
+    file = shutil.copytree(out, folder) / "private/ac_proof.json.gz"
+    proof = json.loads(gzip.decompress(file.read_bytes()))
+    change(proof["hours"]["1"])
+    file.write_bytes(gzip.compress(json.dumps(proof).encode()))
+    forgery.rehash(folder)
+    return folder
+
+
+def test_a_tap_that_the_regulator_lacks_or_a_dearer_path_is_rejected(made, tmp_path):
+    study, out, _ = made("acting")
+    changes = {
+        "a tap or a capacitor's step": lambda p: p["positions"][0].update(
+            dict.fromkeys(p["positions"][0], 0.5)
+        ),
+        "cost more than the offer asks": lambda p: p["points"][1].update(cost="999"),
+    }
+    for number, (fault, change) in enumerate(changes.items()):
+        with pytest.raises(tdverify.InputError, match=fault):
+            certified_model(study, forged(out, tmp_path / str(number), change))
+
+
+def test_opendss_outside_the_bounds_fails_the_ac_check(made, monkeypatch):
+    study, out, _ = made("held")
+    ranges = Piece.ranges
+    monkeypatch.setattr(Piece, "ranges", lambda *given: ranges(*given) + np.array([[0.001], [-0.001]]))
+    found = check_ac(certified_model(study, out), tdverify.read_region(out / "region.csv"))
+    assert found.status == "fail" and "outside the proved bounds" in found.summary
+
+
+@pytest.mark.parametrize("searches", [1, 4])
+def test_where_the_proof_needs_more_room_the_search_gives_it_or_the_offer_is_cut(made, monkeypatch, searches):
+    study, out, _ = made("held")
+    monkeypatch.setattr(prover, "SPARE", 0.08)
+    monkeypatch.setattr(offer, "SEARCHES", searches)
+    model, whole = build_model(load_study(study)), certified_model(study, out)
+    hour, end = model.hours[1], whole.hours[1].path.points["pb_grid"][0]
+    assert (0.9 if searches > 1 else 0.1) < der_mw(model) / der_mw(whole) < 0.999
+    assert not Recoverer(hour).recover({"pb_grid": end}).feasible
+
+
+@pytest.mark.parametrize("view", ["offer", "envelopes"])
+def test_without_a_proof_the_region_is_empty_and_no_pass(tmp_path, monkeypatch, view):
+    monkeypatch.setattr(prover, "SPARE", 10)
+    report = tdverify.certify(maple_study(tmp_path, view), tmp_path / "out", jobs=1)
+    assert report.verdict == "undecided" and "the proof cannot keep" in report.checks["ac_proof"].findings[0]
+    assert tdverify.read_region(tmp_path / "out/region.csv")[1].is_plainly_empty
+    assert tdverify.check(tmp_path / "out", study=tmp_path).holds
+
+
+def test_an_audit_proves_narrower_envelopes_safe(made, tmp_path):
+    (tmp_path / "claim.csv").write_text(
+        "name,p_min_mw,p_max_mw\nsolar,0,0.1\ndigester,0,0\nbattery,0,0.2\nhouse,0,0.02\n"
+    )
+    report = tdverify.audit(
+        made("envelopes")[0], tmp_path / "claim.csv", tmp_path / "out", cautious=True, jobs=1
+    )
+    assert report.verdict == "pass" and "proved safe" in report.summary
+
+
+@pytest.mark.parametrize(
+    ("script", "keys", "named"),
+    [
+        ("New Isource.i bus1=Mill amps=1", "", "isource.i, a current source"),
+        ("New Generator.g bus1=Mill kv=12.47 kw=50 model=7", "", "generator.g, of model 7"),
+        ("PVSystem.Roof.LimitCurrent=yes", "", "pvsystem.roof, with limitcurrent=yes"),
+        (
+            "New Load.y bus1=Mill.1.2.3.4 kv=12.47 kw=90 model=2",
+            "",
+            "load.y, which has a node that no branch",
+        ),
+        ("PVSystem.Roof.kvar=50 kva=95", "", "pvsystem.roof, whose power does not follow its error"),
+        (
+            "New XYCurve.c npts=2 xarray=[0.5 1.5] yarray=[0.1 -0.1]\nNew InvControl.i mode=voltvar vvc_curve1=c",
+            'controls = "active"',
+            "invcontrol.i, while the controls act",
+        ),
+    ],
+)
+def test_what_the_proof_lacks_is_refused_by_name(tmp_path, script, keys, named):
+    with pytest.raises(tdverify.InputError, match=f"Master.dss.* does not cover {named}"):
+        tdverify.project(
+            maple_study(tmp_path, keys=keys, tables=ERRORS, script=script), tmp_path / "out", jobs=1
+        )
+
+
+def test_a_model_that_opendss_does_not_follow_is_refused():
+    """Here the model has another `vminpu` than the load."""
+    from dss import DSS
+
+    from tdverify.grid.opendss import legs
+    from tdverify.grid.opendss.signals import Signals
+
+    own = DSS.NewContext()
+    own.Text.Commands("New Circuit.c basekv=12.47\nNew Load.l bus1=sourcebus kv=12.47 kw=90\nSolve")
+    signals, (unit,) = Signals(own), legs.units(own.ActiveCircuit, {1, 2, 3})
+    nominal = legs.nominal_va(own, signals, [unit])
+    legs.require_models(own, signals, [unit], nominal)
+    with pytest.raises(legs.UncoveredError, match=r"load\.l, whose current follows no model"):
+        legs.require_models(
+            own, signals, [unit._replace(model=unit.model | {"edges": [0.5, 0.9, 1.05]})], nominal
+        )
+
+
+def test_the_other_views_are_refused_with_a_pointer(tmp_path):
+    with pytest.raises(tdverify.InputError, match='only with view = "offer" or "envelopes"'):
+        load_study(maple_study(tmp_path, "pq"))
