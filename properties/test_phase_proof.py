@@ -16,7 +16,8 @@ from properties.opendss_feeders import feeder_studies
 from properties.support import fewer_examples
 from tdverify.grid.load import load_study
 from tdverify.model.phases.circuit import stored_circuit
-from tdverify.proof.phase_checker import AcProofError, Network, Piece, tangent
+from tdverify.model.phases.parts import furthest
+from tdverify.proof.phase_checker import AcProofError, Network, Part, Piece, tangent
 from tests.proof.phase_files import complaint, maple_study, proved, solve
 
 SHARES = st.sampled_from([-1, 1]) | st.floats(-1, 1)
@@ -75,13 +76,19 @@ def test_opendss_lands_within_the_bounds(tmp_path_factory, drawn, data):
         start = float(der.p_max_mw) * complex(data.draw(st.floats(0, 0.5)), data.draw(st.floats(-0.1, 0.1)))
         ders[der.name] = (
             [start, start + float(der.p_max_mw) * data.draw(st.sampled_from([0.02, 0.2, 0.1j]))],
-            "" if together else der.name,
+            "path" if together else der.name,
         )
+    own = dict.fromkeys(each for _, each in ders.values())
+    names = ["source", *dict.fromkeys(network.errors[:-1]), *own]
+    part = Part(ders)
+    for _ in range(data.draw(st.integers(0, 3))):  # each keeps the middle
+        weights = data.draw(
+            st.dictionaries(st.sampled_from(names), st.sampled_from([1, -1, 0.3, -2]), min_size=1)
+        )
+        part = part.halves(weights, data.draw(st.sampled_from([0, 0.4])))[0]
     try:
         with np.errstate(all="ignore"):
-            low, high = Piece(network, ders, [0, 0]).ranges(
-                *np.outer([1, -1], np.full(len(network.lowest), np.inf))
-            )
+            low, high = Piece(network, part).ranges(*np.outer([1, -1], np.full(len(network.lowest), np.inf)))
     except AcProofError:
         return event("no box")
 
@@ -101,22 +108,25 @@ def test_opendss_lands_within_the_bounds(tmp_path_factory, drawn, data):
     )
     same = np.equal.outer(judge.conductor_names, judge.conductor_names)
 
-    def state(shares):
-        for (name, kw, kvar), error in zip(loads, 1 + LOAD_ERROR * shares[1:], strict=False):
+    def state(point):
+        for name, kw, kvar in loads:
+            error = 1 + LOAD_ERROR * point.get(f"error of load.{name}", 0)
             judge.command(f"Edit Load.{name} kW={kw * error} kvar={kvar * error}")
-        judge.command(f"Vsource.source.pu={pu + SOURCE_ERROR * shares[0]}")
-        for k, (name, (ends, _)) in enumerate(ders.items()):
-            mva = np.interp(shares[-1 if together else -1 - k], [-1, 1], ends)
+        judge.command(f"Vsource.source.pu={pu + SOURCE_ERROR * point.get('source', 0)}")
+        values = {}
+        for name, (ends, parameter) in ders.items():
+            mva = np.interp(point.get(parameter, 0), [-1, 1], ends)
             values[f"pg_{name}"], values[f"qg_{name}"] = mva.real, mva.imag
         judge.solve(values)
         loadings = (same * judge.loadings()).max(axis=1, initial=0)
         return np.r_[judge.voltages(), loadings / 100, -judge.circuit.TotalPower / 1000]
 
-    values, steps = {}, np.eye(1 + len(loads) + len(ders))
     try:
-        slopes = np.array([state(step) - state(-step) for step in steps]).T
+        slopes = np.array([state({name: 1}) - state({name: -1}) for name in names]).T
+        aims = slopes[np.unique(np.sign(slopes), axis=0, return_index=True)[1][:20]]
+        aims /= np.abs(aims).max(axis=1, keepdims=True) + 1e-30
         found = np.array(
-            [state(way * row) for row in np.unique(np.sign(slopes), axis=0)[:20] for way in (1, -1)]
+            [state(furthest(part, dict(zip(names, aim, strict=True)))) for aim in (*aims, *-aims)]
         )
     except UnsettledError:
         return event("a load flickers at its jump")

@@ -64,9 +64,13 @@ def _phase_figures(circuit: Mapping[str, Any], certificates: Collection[Mapping[
         "covers_forecast_errors": off or any(each.get("error") for each in circuit["elements"].values()),
         "stored_controls": any(any(each.get("positions", ())) for each in proved),
     }
-    return {"pieces": sum(len(each["settings"]) for each in proved)} | {
+    return {"pieces": sum(_leaves(tree) for each in proved for tree in each["pieces"])} | {
         key: True for key in flags if flags[key]
     }
+
+
+def _leaves(tree: Any) -> int:
+    return 1 if isinstance(tree, str) else _leaves(tree["below"]) + _leaves(tree["above"])
 
 
 def summary_of_a_pass(figures: Mapping[str, Any], with_mvar: bool) -> str:

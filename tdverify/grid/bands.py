@@ -68,6 +68,12 @@ class Bands:
             positions, seen = places[found[0]], readings[found[0]]
         return positions
 
+    def centred(self, start: Vector, seen: Vector) -> Vector:
+        """Whole taps near the middle of each regulator's band, with the capacitors of `start`."""
+        positions = start.copy()
+        self._regulate(positions, seen.copy(), 0, self.taps.tolist())
+        return positions.round() + 0.0
+
     def whole(self, positions: Vector, side: int) -> Vector:
         """The last whole taps before a corner. Each regulator takes up what those before it gave way."""
         whole = positions.copy()

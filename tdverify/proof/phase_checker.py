@@ -31,7 +31,7 @@ CIRCUIT_FORMAT, PROOF_FORMAT = ["tdverify-phase-circuit", 1], ["tdverify-phase-p
 CIRCUIT_KEYS = {"format", "format_version", "tie", "voltages", "currents", "elements", "hours"}
 HOUR_KEYS = {"models", "loads", "ders", "limits", "settings"}
 LARGEST_FILE = 2_000_000_000
-GROUND, ONE = "0", ""  # the name of that node; the key of a constant term
+GROUND, ONE, PATH = "0", "", "path"  # that node; the key of a constant term; the parameter of an offer
 ULP = 2.0**-52
 SLACK = 2.0**-30  # of the sum of its terms' sizes, no sum of up to MOST_TERMS errs by a thirtieth of this
 MOST_TERMS, MOST_EXPONENT = 2**16, 10
@@ -40,8 +40,9 @@ CONSTANT_POWER = {"edges": [0.01, 0.01, 100], "zones": [[], [[0, 1, 1]], [[2, 1e
 _CHUNK = 128  # rows at a time
 
 Array = Any  # of NumPy
-Terms = list[tuple[Any, complex]]  # a sum of coefficient times node or column
+Terms = list[tuple[Any, complex]]  # a sum of node, or (column,), times coefficient
 Linear = dict[str, Fraction]
+Cut = tuple[Mapping[str, float], float]  # this sum of parameters is at most this
 
 
 class AcProofError(Exception):
@@ -81,7 +82,7 @@ class Network:
         self.count, self.width = len(legs), len(legs) + len(sources) + 1
         self.fixed_va = complexes([leg["va"] for leg in own["loads"]]).reshape(-1, 2).T
         self.scales = 1 + np.outer([-1, 1], [elements[name]["error"] for name in sources])
-        self.errors = [*(f"of {leg['name']}" for leg in own["loads"]), *["source"] * len(sources)]
+        self.errors = [*(f"error of {leg['name']}" for leg in own["loads"]), *["source"] * len(sources)]
 
         amps: dict[str, list[Terms]] = {}  # into each conductor of each element
         balance: dict[str, Terms] = defaultdict(list)  # out of each node
@@ -91,12 +92,12 @@ class Network:
             amps[name] = [list(zip(nodes, row, strict=True)) for row in matrix.tolist()]
             if name in sources:
                 for terms, value in zip(amps[name], complexes(element["amps"]), strict=True):
-                    terms.append((self.count + sources.index(name), -value))
+                    terms.append(((self.count + sources.index(name),), -value))
             for node, terms in zip(nodes, amps[name], strict=True):
                 balance[node] += terms
         for column, leg in enumerate(legs):
             for node, sign in zip(leg["across"], (1, -1), strict=True):
-                balance[node].append((column, sign))
+                balance[node].append(((column,), sign))
         balance.pop(GROUND, None)
         at_tie = [(node, name, k) for name in sources for k, node in enumerate(elements[name]["nodes"])]
         at_tie = [each for each in at_tie if each[0] != GROUND]
@@ -146,7 +147,7 @@ class Network:
         require(index.keys() == balance.keys(), "a node has no path to the source")
         size = len(order)
         require(size + self.width <= MOST_TERMS, "the circuit is too large")
-        index |= {column: size + column for column in range(self.width)}
+        index |= {(column,): size + column for column in range(self.width)}
 
         def numbered(terms: Terms) -> tuple[list[int], Array]:
             kept = [(index[name], value) for name, value in terms if name != GROUND and value]
@@ -228,37 +229,58 @@ def tangent(coefficients: Array, exponents: Array, middle: Array, half: Array, a
     return Tangent(terms.sum(axis=-1), (terms * exponents / middle).sum(axis=-1), rest * (1 + SLACK))
 
 
+class Part(NamedTuple):
+    """Some dispatches and errors. Each parameter runs from -1 to 1, as far as the `cuts` let it."""
+
+    ders: Mapping[str, tuple[Sequence[complex], str]]  # by name: its MVA at both ends, and its parameter
+    exchange: Sequence[float] = (0, 0)  # the model's, at both ends of PATH
+    cuts: tuple[Cut, ...] = ()
+
+    def halves(self, weights: Mapping[str, float], at: float) -> list["Part"]:
+        opposite = {name: -weight for name, weight in weights.items()}
+        return [self._replace(cuts=(*self.cuts, cut)) for cut in ((weights, at), (opposite, -at))]
+
+
 class Piece:
-    """Raises AcProofError unless a box of the legs' voltages holds a solution for all the parameters.
+    """Raises AcProofError unless a box of the legs' voltages holds a solution all over the part."""
 
-    `ders` has, by name, each end's MVA and the name of its parameter. `exchange` is the model's, at the ends.
-    """
-
-    def __init__(
-        self, network: Network, ders: Mapping[str, tuple[Sequence[complex], str]], exchange: Sequence[float]
-    ) -> None:
-        self.network, count = network, network.count
-        drawn = np.reshape([-1e6 * share * np.array(ders[name][0]) for name, share in network.ders], (-1, 2))
-        va = np.hstack([drawn.T, network.fixed_va])[:, :, None, None]
-        self._terms = va.real * network.p - 1j * va.imag * network.q
-        self._given = np.column_stack([network.scales, exchange])
-        names = [*(f"by {ders[name][1]}" for name, _ in network.ders), *network.errors, "by "]
-        self._groups = np.unique(names, return_inverse=True)[1]
+    def __init__(self, network: Network, part: Part) -> None:
+        self.network, self._legs, count = network, network.rows[: network.count], network.count
+        names = [*(part.ders[name][1] for name, _ in network.ders), *network.errors, PATH]
+        self.parameters, self._groups = np.unique(names, return_inverse=True)
         self._order = np.argsort(self._groups, kind="stable")
         self._firsts = np.flatnonzero(np.diff(self._groups[self._order], prepend=-1))
-        self._legs = network.rows[:count]
+        self._take_cuts(part.cuts)
+        drawn = [-1e6 * share * np.array(part.ders[name][0]) for name, share in network.ders]
+        whole = np.column_stack([*drawn, network.fixed_va, network.scales, part.exchange])
+        ends = whole.mean(axis=0) + self.ends[:, self._groups] * (whole[1] - whole[0]) / 2
+        va, self._given = ends[:, :count, None, None], ends[:, count:].real
+        self._terms = va.real * network.p - 1j * va.imag * network.q
 
         volts = self._legs[:, count:] @ self._given.mean(axis=0)
         for _ in range(60):  # a hint: a solution in the middle
             self.middle, self.turn = np.abs(volts), np.exp(1j * np.angle(volts))
             self._centre = self._at_middle()
             ends = np.hstack([self._centre.value, self._given])
-            self.columns, self._swing = ends.mean(axis=0), (ends[1] - ends[0]) / 2
+            self.columns, self.swing = ends.mean(axis=0), (ends[1] - ends[0]) / 2
             mismatch = volts - self._legs @ self.columns
             if not np.abs(mismatch).max(initial=0) > 1e-8:
                 break
             volts = volts - 0.8 * mismatch
         self._grow_box()
+
+    def _take_cuts(self, cuts: Sequence[Cut]) -> None:
+        """One in a single parameter moves its end. Each other is kept as its terms at the ends."""
+        self.ends, others = np.outer([-1.0, 1.0], np.ones(len(self.parameters))), []
+        for weights, at in cuts:
+            row = np.array([weights.get(name, 0) for name in self.parameters], dtype=float)
+            require(np.count_nonzero(row) == len(weights) > 0, "a split has an unknown parameter")
+            if len(weights) == 1:
+                (own,) = np.flatnonzero(row)
+                self.ends[int(row[own] > 0), own] = np.clip(at / row[own], *self.ends[:, own])
+            else:
+                others.append((row, at + SLACK * (np.abs(row).sum() + abs(at))))
+        self._cuts = [(row * self.ends, at) for row, at in others]
 
     def _at_middle(self) -> Tangent:
         network, legs = self.network, np.arange(self.network.count)
@@ -277,13 +299,13 @@ class Piece:
         gains = inverse @ self._legs
         left = np.abs(np.eye(2 * count) - (inverse[:, twice] * by_volts - gains[:, twice] * by_amps).real)
         start = (gains @ amps - inverse @ (self.turn * self.middle)).real
-        self._moves = self._by_group((gains * self._swing).real)
-        moves, sizes = np.abs(self._moves).sum(axis=1), (np.abs(gains[:, :count]), np.abs(inverse))
+        moves = np.abs(self.by_group((gains * self.swing).real)).sum(axis=1)
+        sizes = np.abs(gains[:, :count]), np.abs(inverse)
         box = moves + np.abs(start) + 1e-7
         for _ in range(60):
             self._take_cells(*box.reshape(2, -1))
             shift, rest = self._beyond_tangent(slope)
-            self.radii = np.abs(self._swing)
+            self.radii = np.abs(self.swing)
             self.radii[:count] += (np.abs(by_amps) * box).reshape(2, -1).sum(axis=0) + np.abs(shift) + rest
             most = np.abs(amps) + self.radii
             self._noise = self.network.doubt[:count] * (self.network.weights @ most)
@@ -326,7 +348,7 @@ class Piece:
         far = np.abs(points - shift[owners]) + np.abs(amps.value - self.columns[owners]) * angle + amps.rest
         return shift, np.maximum.reduceat(far.max(axis=(0, 1)), self._starts)
 
-    def _by_group(self, by_column: Array) -> Array:
+    def by_group(self, by_column: Array) -> Array:
         return np.add.reduceat(by_column[..., self._order], self._firsts, axis=-1)
 
     def extent(self, rows: Array, multipliers: Array | None = None) -> Array:
@@ -348,9 +370,26 @@ class Piece:
         given, found = rows[:, count:].real * self._given[:, None], []
         for sign in (-1, 1):
             by_leg = np.maximum.reduceat(sign * value.real + spread, self._starts, axis=-1)
-            by_group = self._by_group(np.concatenate([by_leg, sign * given], axis=-1))
-            found.append(sign * (by_group.max(axis=0).sum(axis=-1) + noise))
+            by_group = self.by_group(np.concatenate([by_leg, sign * given], axis=-1))
+            found.append(sign * (self._most_within_cuts(by_group) + noise))
         return np.array(found)
+
+    def _most_within_cuts(self, terms: Array) -> Array:
+        """Of each row's sum over the parameters. Any multiple of a cut's room may be added: that is a hint."""
+        factors, rows = np.zeros((len(self._cuts), terms.shape[1])), np.arange(terms.shape[1])
+        for k, (ends, at) in [*enumerate(self._cuts)] * 4:
+            own = np.flatnonzero(steps := ends[1] - ends[0])
+            left = terms - np.tensordot(factors, np.array([each for each, _ in self._cuts]), (0, 0)).swapaxes(
+                0, 1
+            )
+            turns = (left[1] - left[0])[:, own] / steps[own] + factors[k, :, None]
+            order = np.argsort(turns, axis=1)
+            slopes = at - ends.max(axis=0).sum() + np.cumsum(np.abs(steps[own])[order], axis=1)
+            factors[k] = turns[rows, order[rows, (slopes >= 0).argmax(axis=1)]].clip(min=0)
+        most = 0
+        for factor, (ends, at) in zip(factors, self._cuts, strict=True):
+            terms, most = terms - factor[:, None] * ends[:, None], most + factor * at
+        return most + terms.max(axis=0).sum(axis=-1)
 
     def most(self, rows: Array) -> Array:
         """A close bound from above. The multipliers, a hint, level each row at its own worst corner."""
@@ -360,7 +399,7 @@ class Piece:
         chords, multipliers = rise / (2 * self.half), np.zeros((len(rows), count), dtype=complex)
         for _ in range(3):
             summed = rows + multipliers @ self._legs
-            ends = (self._by_group((summed * self._swing).real) > 0).astype(int)[:, self._groups[:count]]
+            ends = (self.by_group((summed * self.swing).real) > 0).astype(int)[:, self._groups[:count]]
             own, volts = summed[:, :count], multipliers * self.turn
             by_size = (own * chords[ends, legs] - volts).real
             by_angle = -(own * self._centre.value[ends, legs] - volts * self.middle).imag
@@ -378,7 +417,7 @@ class Piece:
         near = np.flatnonzero(~((found[0] >= lowest[:-2]) & (found[1] <= highest[:-2])))
         for some in (near[first : first + _CHUNK] for first in range(0, len(near), _CHUNK)):
             rows, ways = network.rows[own[some]], centres[own[some]]
-            swings = self._by_group(rows * self._swing) * (some >= network.voltages)[:, None]
+            swings = self.by_group(rows * self.swing) * (some >= network.voltages)[:, None]
             for _ in range(2):  # a hint: the direction in which a current goes furthest
                 signs = np.where((swings * ways.conj()[:, None]).real < 0, -1, 1)
                 ways = centres[own[some]] + (signs * swings).sum(axis=1)
@@ -408,18 +447,19 @@ class Piece:
 # ---- The files
 
 
-class Stored(NamedTuple):
-    """What a certificate asks to be proved: the arguments of a `Piece`, and its setting."""
-
-    setting: str
-    ders: dict[str, tuple[Sequence[complex], str]]
-    exchange: Sequence[float]
-
-
-def along(setting: str, names: Iterable[str], tie: str, *points: Mapping[str, Any]) -> Stored:
+def along(names: Iterable[str], tie: str, *points: Mapping[str, Any]) -> Part:
     """The straight line between two points of an offer."""
     mva = {name: [complex(each[f"pg_{name}"], each[f"qg_{name}"]) for each in points] for name in names}
-    return Stored(setting, {name: (mva[name], "") for name in mva}, [float(each[tie]) for each in points])
+    return Part({name: (mva[name], PATH) for name in mva}, [float(each[tie]) for each in points])
+
+
+def leaves(part: Part, tree: Any) -> Iterator[tuple[str, Part]]:
+    """A tree is the name of a setting, or a split and a tree for each half."""
+    if isinstance(tree, str):
+        yield tree, part
+    else:
+        for half, side in zip(part.halves(tree["split"], tree["at"]), ("below", "above"), strict=True):
+            yield from leaves(half, tree[side])
 
 
 def bounds(rows: Iterable[Linear]) -> dict[tuple[str, bool], Fraction]:
@@ -434,19 +474,19 @@ def bounds(rows: Iterable[Linear]) -> dict[tuple[str, bool], Fraction]:
 
 def pieces(
     rows: Sequence[Linear], kept: set[str], names: Sequence[str], tie: str, proof: Mapping[str, Any]
-) -> Iterator[Stored]:
-    """Raises AcProofError unless they cover the model's offer, or its box."""
+) -> Iterator[tuple[str, Part]]:
+    """Each with its setting. Raises AcProofError unless they cover the model's offer, or its box."""
     ends = bounds(rows)
     if kept == {f"pg_{name}" for name in names}:
-        (setting,), ders = proof["settings"], dict[str, tuple[Sequence[complex], str]]()
+        (tree,), ders = proof["pieces"], dict[str, tuple[Sequence[complex], str]]()
         small = [row for row in rows if len(row) <= 3]
         for name in names:
             mw, mvar = f"pg_{name}", f"qg_{name}"
             rule = next(row for row in small if mvar in row and row.keys() <= {mw, mvar, ONE})
             require({key: -value for key, value in rule.items()} in small, f"the model does not fix {mvar}")
             both = (ends[mw, False], ends[mw, True])
-            ders[name] = [complex(p, -(rule[ONE] + rule.get(mw, 0) * p) / rule[mvar]) for p in both], name
-        yield Stored(setting, ders, [0, 0])
+            ders[name] = [complex(p, -(rule[ONE] + rule.get(mw, 0) * p) / rule[mvar]) for p in both], mw
+        yield from leaves(Part(ders), tree)
         return
     require(kept == {tie, "cost"}, "the model is neither an offer nor envelopes")
     points = [{name: exact(text) for name, text in point.items()} | {ONE: 1} for point in proof["points"]]
@@ -458,8 +498,8 @@ def pieces(
             terms = [(value * point[name], abs(value)) for name, value in row.items()]
             size = sum(abs(term) + value for term, value in terms)
             require(sum(term for term, _ in terms) <= IN_MODEL * size, "the path leaves the model")
-    for setting, pair in zip(proof["settings"], pairwise(points), strict=True):
-        yield along(setting, names, tie, *pair)
+    for tree, pair in zip(proof["pieces"], pairwise(points), strict=True):
+        yield from leaves(along(names, tie, *pair), tree)
 
 
 def check_hour(
@@ -472,12 +512,12 @@ def check_hour(
     band = (
         (-float(exact(proof["below"])), float(exact(proof["above"]))) if "cost" in kept else (-np.inf, np.inf)
     )
-    for setting in dict.fromkeys(each.setting for each in asked):
+    for setting in dict.fromkeys(setting for setting, _ in asked):
         network = Network(circuit, hour, setting)
         names = [*network.names, *network.ties, "the band on the exchange"]
-        for number, each in enumerate(asked):
-            if each.setting == setting:
-                low, high = Piece(network, each.ders, each.exchange).ranges(network.lowest, network.highest)
+        for number, (own, part) in enumerate(asked):
+            if own == setting:
+                low, high = Piece(network, part).ranges(network.lowest, network.highest)
                 holds = (low >= [*network.lowest, band[0]]) & (high <= [*network.highest, band[1]])
                 require(holds.all(), f"piece {number} may break the limit of {names[holds.argmin()]}")
 

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from tdverify.proof import phase_checker
-from tdverify.proof.phase_checker import AcProofError, Network, Piece
+from tdverify.proof.phase_checker import AcProofError, Network, Part, Piece
 from tests.proof.phase_files import complaint, maple_study, phasors, proved
 
 
@@ -44,16 +44,14 @@ CIRCUITS = {
     "limit of v_house": lambda c: hour(c)["limits"].update(
         {k: [1.04, None] for k in c["voltages"] if "house" in k}
     ),
-    "limit of [a-z]+_transformer": lambda c: scale_ratings(c, 0.7),
+    "limit of loading_": lambda c: scale_ratings(c, 0.7),
     "limit of pb_grid": lambda c: hour(c)["limits"].update(pb_grid=[-8, 2]),
     "limit of qb_grid": lambda c: hour(c)["limits"].update(qb_grid=[-0.1, 0.1]),
     "may break": lambda c: c["elements"]["vsource.source"].update(error=0.03),
     "no box|may break": lambda c: scale_loads(c, 30),
     "no box of": lambda c: hour(c)["models"][0].update(edges=[1.2, 1.3, 1.4]),
     "out of range": lambda c: hour(c)["models"][0].update(edges=[0.5, 1.05, 0.95]),
-    "no path to the source": lambda c: hour(c)["settings"]["0"].update(
-        {"line.drop": {"nodes": [], "siemens": []}}
-    ),
+    "no path to the source": lambda c: hour(c)["loads"][0].update(across=["fork.1", "x"]),
     "near singular": lambda c: c["elements"].update(
         tie={"nodes": ["mill.1", "x"], "siemens": [[1e19, 0], [-1e19, 0], [-1e19, 0], [1e19, 0]]}
     ),
@@ -68,12 +66,18 @@ CIRCUITS = {
     "malformed": lambda c: hour(c)["loads"][0].update(across=["fork.1"]),
 }
 CERTIFICATES = {
-    "does not cover": lambda p: (p["points"].pop(), p["settings"].pop()),
+    "does not cover": lambda p: (p["points"].pop(), p["pieces"].pop()),
     "not cover the offer": lambda p: p["points"].insert(1, p["points"].pop(2)),
     "leaves the model": lambda p: p["points"][0].update(pg_solar="0"),
     "the band on the exchange": lambda p: p.update(above="0.01"),
     "band on the exchange": lambda p: p.update(below="0.01"),
-    "malformed": lambda p: p["settings"].pop(),
+    "malformed": lambda p: p["pieces"].pop(),
+    "unknown parameter": lambda p: p["pieces"].__setitem__(
+        0, {"split": {"x": 1}, "at": 0, "below": "0", "above": "0"}
+    ),
+    "KeyError('above')": lambda p: p["pieces"].__setitem__(
+        0, {"split": {"source": 1}, "at": 0, "below": "0"}
+    ),
     "not empty": lambda p: p.update(unproved="why"),
 }
 
@@ -96,7 +100,7 @@ def test_a_false_certificate(files, fault):
 @pytest.mark.parametrize(
     ("view", "old", "new", "fault"),
     [
-        ("envelopes", r"(row 1 pg_solar <=) \S+", r"\1 9", "may break"),
+        ("envelopes", r"(row 1 pg_solar <=) \S+", r"\1 2.5", "may break"),
         ("envelopes", r"(row 1 qg_solar) =", r"\1 <=", "does not fix qg_solar"),
         ("envelopes", r"(row 1 qg_solar =) \S+", r"\1 2", "may break"),
         ("offer", r"row .* the proved offer's lower.*\n", "", "does not cover"),
@@ -170,7 +174,9 @@ def test_no_box_is_found_beyond_the_nose():
         "hours": {"1": own},
     }
     network = Network(circuit, "1", "0")
-    low, high = Piece(network, {"d": ([-0.159, -0.16], "")}, [0, 0]).ranges(*np.outer([1, -1], [np.inf] * 3))
+    low, high = Piece(network, Part({"d": ([-0.159, -0.16], "path")})).ranges(
+        *np.outer([1, -1], [np.inf] * 3)
+    )
     assert 0.7999 < low[0] <= 0.8 and 0.5 + (0.25 - 0.159) ** 0.5 <= high[0] < 0.8018
     with pytest.raises(AcProofError, match="no box"):
-        Piece(network, {"d": ([-0.24, -0.2501], "")}, [0, 0])
+        Piece(network, Part({"d": ([-0.24, -0.2501], "path")}))

@@ -24,11 +24,16 @@ from tdverify.workflows.certified import certified_model
 from tests.proof.phase_files import ERRORS, maple_study
 from tests.workflows import forgery
 
+ONE_DER = "name,bus,p_min_mw,p_max_mw,q_min_mvar,q_max_mvar,price_per_mwh\nsolar,Mill,0,3,0,0,3\n"
 STUDIES = {
     "held": {},
     "acting": {"keys": 'controls = "active"', "tables": "[offer]\n"},
     "envelopes": {"view": "envelopes", "keys": 'profile = "day.csv"', "day": "hour,load_scale\n1,1\n2,0.4\n"},
 }
+
+
+def holds(folder, **options):
+    return tdverify.check(folder, **options).verdict == "pass"
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +59,7 @@ def test_it_passes_and_check_binds_it_to_the_script(made, name):
         == ("rest of their bands" in report.summary)
         == (name == "acting")
     )
-    assert tdverify.check(out, study=study).holds
+    assert holds(out, study=study)
     assert not re.search(
         r"mill\.|boost|farm", (out / "report.html").read_text() + (out / "report.json").read_text()
     )
@@ -100,15 +105,15 @@ def test_another_script_is_rejected_even_under_its_hash(made, tmp_path, edit, pl
 
 def test_last_digits_may_differ_and_a_lighter_circuit_may_not(made, tmp_path):
     study, out, _ = made("held")
-    for factor, holds in ((1 + 1e-12, True), (1 + 1e-5, False)):
-        folder = shutil.copytree(out, tmp_path / str(holds))
+    for factor, same in ((1 + 1e-12, True), (1 + 1e-5, False)):
+        folder = shutil.copytree(out, tmp_path / str(same))
         circuit = json.loads((folder / "private/circuit.json").read_text())
         circuit["currents"] = {
             k: [[*end[:2], end[2] * factor] for end in ends] for k, ends in circuit["currents"].items()
         }
         (folder / "private/circuit.json").write_text(json.dumps(circuit))
         forgery.rehash(folder)
-        assert tdverify.check(folder).holds and tdverify.check(folder, study=study).holds == holds
+        assert holds(folder) and holds(folder, study=study) == same
 
 
 def forged(out, folder, change):
@@ -152,13 +157,25 @@ def test_where_the_proof_needs_more_room_the_search_gives_it_or_the_offer_is_cut
     assert not Recoverer(hour).recover({"pb_grid": end}).feasible
 
 
+def test_a_regulator_that_makes_up_for_the_errors_gets_a_setting_for_each_part_of_them(tmp_path):
+    study = maple_study(
+        tmp_path, keys='controls = "active"', tables="[uncertainty]\nvoltage_pu = 0.03\n", ders=ONE_DER
+    )
+    model = build_model(load_study(study))
+    assert any(
+        tree["split"] == {"source": 1} for tree in model.certificates[1]["pieces"] if isinstance(tree, dict)
+    )
+    searched = build_model(replace(model.study, formulation=Formulation.TANGENT))
+    assert der_mw(model) > 0.95 * der_mw(searched) > 0.5
+
+
 @pytest.mark.parametrize("view", ["offer", "envelopes"])
 def test_without_a_proof_the_region_is_empty_and_no_pass(tmp_path, monkeypatch, view):
     monkeypatch.setattr(prover, "SPARE", 10)
     report = tdverify.certify(maple_study(tmp_path, view), tmp_path / "out", jobs=1)
     assert report.verdict == "undecided" and "the proof cannot keep" in report.checks["ac_proof"].findings[0]
     assert tdverify.read_region(tmp_path / "out/region.csv")[1].is_plainly_empty
-    assert tdverify.check(tmp_path / "out", study=tmp_path).holds
+    assert holds(tmp_path / "out", study=tmp_path)
 
 
 def test_an_audit_proves_narrower_envelopes_safe(made, tmp_path):
@@ -182,7 +199,11 @@ def test_an_audit_proves_narrower_envelopes_safe(made, tmp_path):
             "",
             "load.y, which has a node that no branch",
         ),
-        ("PVSystem.Roof.kvar=50 kva=95", "", "pvsystem.roof, whose power does not follow its error"),
+        (
+            "PVSystem.Roof.pf=0.8 kva=200 kvarmax=60",
+            "",
+            "pvsystem.roof, whose power does not follow its error",
+        ),
         (
             "New XYCurve.c npts=2 xarray=[0.5 1.5] yarray=[0.1 -0.1]\nNew InvControl.i mode=voltvar vvc_curve1=c",
             'controls = "active"',

@@ -11,8 +11,9 @@ from tdverify.grid.flow import PowerFlow, weight
 from tdverify.grid.variables import Kind
 from tdverify.model import Model
 from tdverify.model.phases.circuit import stored_circuit
+from tdverify.model.phases.parts import error_parameters, furthest, values_at
 from tdverify.model.sampling.ac_statistics import AcStatistics
-from tdverify.proof.phase_checker import Network, Piece, Stored, pieces, read_model
+from tdverify.proof.phase_checker import Network, Part, Piece, pieces, read_model
 from tdverify.proof.store import model_file
 
 PIECES, POINTS = 6, 8  # in an hour, fewer on a slow network; and in each piece
@@ -28,30 +29,23 @@ def try_boxes(model: Model) -> AcStatistics:
     for hour, certificate in model.certificates.items():
         if "unproved" in certificate:
             continue
-        random, circuit = (
-            np.random.default_rng([study.settings.seed, hour, 3]),
-            stored_circuit(study, {hour: certificate}),
-        )
+        random = np.random.default_rng([study.settings.seed, hour, 3])
+        circuit = stored_circuit(study, {hour: certificate})
         asked = list(pieces(rows[str(hour)], kept, [der.name for der in study.feeder.ders], tie, certificate))
-        chosen = {
-            0,
-            *random.permutation(len(asked))[: PIECES // flow.thinning // (1 + flow.is_slow) - 1].tolist(),
-        }
-        for each in (asked[index] for index in sorted(chosen)):
-            positions = certificate["positions"][int(each.setting)]
-            stats.counts += _try(
-                flow, hour, Network(circuit, str(hour), each.setting), each, positions, random
-            )
+        others = random.permutation(len(asked))[: PIECES // flow.thinning // (1 + flow.is_slow) - 1]
+        for setting, part in (asked[index] for index in sorted({0, *others.tolist()})):
+            network, positions = Network(circuit, str(hour), setting), certificate["positions"][int(setting)]
+            stats.counts += _try(flow, hour, network, part, positions, random)
     return stats
 
 
 def _try(
-    flow: PowerFlow, hour: int, network: Network, piece: Stored, positions: Mapping[str, float], random: Any
+    flow: PowerFlow, hour: int, network: Network, part: Part, positions: Mapping[str, float], random: Any
 ) -> Counter[str]:
     names = [*network.names, *network.ties]
     sharp = np.where(random.permutation(len(names)) < _SHARP, np.inf, -np.inf)
     with np.errstate(all="ignore"):
-        ranges = Piece(network, piece.ders, piece.exchange).ranges(
+        ranges = Piece(network, part).ranges(
             np.maximum(network.lowest, sharp), np.minimum(network.highest, -sharp)
         )
     places, owners = np.unique([flow.places[name] for name in names], return_inverse=True)
@@ -60,7 +54,7 @@ def _try(
         np.maximum.at(bound, owners, found)
     slack = _CONVERGED * np.array([weight(flow.quantities[place]) for place in places.tolist()])
     counts = Counter[str]()
-    for values in _corners(flow, piece, random):
+    for values in _corners(flow, part, random):
         state: Vector | None = flow.solve(hour, {**values, **positions})
         inside = state is not None and np.all(
             (low - slack <= state[places]) & (state[places] <= high + slack)
@@ -69,14 +63,11 @@ def _try(
     return counts
 
 
-def _corners(flow: PowerFlow, piece: Stored, random: Any) -> Iterator[dict[str, float]]:
-    """The first four have every parameter of the dispatch at one end, and the errors all heavy or light."""
+def _corners(flow: PowerFlow, part: Part, random: Any) -> Iterator[dict[str, float]]:
+    """The first four have the most or the least MW, with the errors all heavy or all light."""
+    own, errors = dict.fromkeys(name for _, name in part.ders.values()), error_parameters(flow).values()
     for number in range(POINTS):
-        ends = {name: number % 2 if number < 4 else random.integers(2) for _, name in piece.ders.values()}
-        errors = np.multiply(
-            flow.heavy, 1 - number // 2 * 2 if number < 4 else random.choice([-1, 1], len(flow.heavy))
-        )
-        values: dict[str, float] = dict(zip(flow.errors, errors.tolist(), strict=True))
-        for der, (mva, name) in piece.ders.items():
-            values |= {Kind.DER_MW.of(der): mva[ends[name]].real, Kind.DER_MVAR.of(der): mva[ends[name]].imag}
-        yield values
+        ways = np.r_[np.full(len(own), (-1) ** number), np.multiply(flow.heavy, (-1) ** (number // 2))]
+        ways = ways if number < 4 else random.standard_normal(len(ways))
+        if corner := furthest(part, dict(zip([*own, *errors], ways.tolist(), strict=True))):
+            yield values_at(flow, part, corner)

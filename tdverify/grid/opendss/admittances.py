@@ -1,7 +1,7 @@
 """OpenDSS's present circuit as circuit.json has it: its branches and sources, and the legs that hang on them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,8 +49,13 @@ class Admittances:
         self._signals.volts[:] = volts
         return found
 
-    def loads(self, with_errors: Callable[[float], None], errors: Sequence[float]) -> dict[str, Any]:
-        """`with_errors` solves with every error at one of `errors`, which ascend. Raises UncoveredError."""
+    def loads(
+        self, with_errors: Callable[[float], None], errors: Sequence[float], names: Mapping[str, str]
+    ) -> dict[str, Any]:
+        """`with_errors` solves with every error at one of `errors`, which ascend. Raises UncoveredError.
+
+        `names` has, for a generator that stands in for a unit, that unit's.
+        """
         if self._dss.ActiveCircuit.Solution.LoadModel != _POWER_FLOW:
             raise legs.UncoveredError("Set LoadModel=Admittance")
         units, powers = list(legs.units(self._dss.ActiveCircuit, self._live)), []
@@ -66,7 +71,7 @@ class Admittances:
             models += [unit.model] * (unit.model not in models)
             own = {"base_v": unit.base_v, "model": models.index(unit.model), "va": _pairs(va[[0, -1]])}
             across = ([self._names[unit.nodes[k]] for k in pair] for pair in unit.pairs)
-            found += ({"name": unit.name, "across": pair, **own} for pair in across)
+            found += ({"name": names.get(unit.name, unit.name), "across": pair, **own} for pair in across)
         return {"models": models, "loads": found}
 
     def _read(self) -> Iterator[tuple[str, tuple[list[int], Any]]]:

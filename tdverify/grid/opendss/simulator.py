@@ -201,7 +201,8 @@ class Simulator:
                 raise UncoveredError(f"{name}, while the controls act")
             with_errors(0)
             errors = (-1, -0.5, 0, 0.5, 1) if count else (0,)
-            return Admittances(self._dss, self._signals).loads(with_errors, errors)
+            names = {each.stand_in: each.name for each in self._connections.uncertain}
+            return Admittances(self._dss, self._signals).loads(with_errors, errors, names)
         except UncoveredError as error:
             cause = f'the proof of model = "ac" does not cover {error}; remove that key, and use certify --ac-safe'
             raise InputError(Problem(self._file, "", cause)) from None

@@ -1,7 +1,6 @@
-"""A box of envelopes is proved as one piece, and narrowed until it is."""
+"""A box of envelopes is narrowed until it is proved."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from tdverify.grid.variables import Kind
 from tdverify.model.envelopes.allocation import Allocator
 from tdverify.model.envelopes.sites import Sites
 from tdverify.model.phases.prover import Prover, Trial
-from tdverify.proof.phase_checker import Stored
+from tdverify.proof.phase_checker import Part
 
-_CLOSE = 0.002  # of the box
+_CLOSE, _FIRST_STEP = 0.004, 0.01  # of the box
 
 
 def try_box(prover: Prover, sites: Sites, box: Box) -> Trial:
@@ -21,10 +20,10 @@ def try_box(prover: Prover, sites: Sites, box: Box) -> Trial:
     def mva(values: Mapping[str, float], name: str) -> complex:
         return complex(values[Kind.DER_MW.of(name)], values[Kind.DER_MVAR.of(name)])
 
-    ders: dict[str, Any] = {
-        d.name: ([mva(end, d.name) for end in ends], d.name) for d in prover.flow.feeder.ders
-    }
-    return prover.attempt(Stored("", ders, [0, 0]), sites.values((box.low + box.high) / 2))
+    names = (der.name for der in prover.flow.feeder.ders)
+    return prover.prove(
+        Part({name: ([mva(end, name) for end in ends], Kind.DER_MW.of(name)) for name in names})
+    )
 
 
 def prove_box(prover: Prover, sites: Sites, allocator: Allocator, within: Box) -> tuple[Box, Trial, Trial]:
@@ -37,7 +36,7 @@ def prove_box(prover: Prover, sites: Sites, allocator: Allocator, within: Box) -
     low, high, box = 0.0, 1.0, sites.at_rest
     held = try_box(prover, sites, box)
     while held.holds and high - low > _CLOSE:
-        share = (low + high) / 2
+        share = max((low + high) / 2, 2 * high - 1 - _FIRST_STEP)
         if (trial := try_box(prover, sites, narrower := allocator.scaled(within, share))).holds:
             low, box, held = share, narrower, trial
         else:

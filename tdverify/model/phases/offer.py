@@ -24,6 +24,7 @@ from tdverify.model.phases.prover import Prover, Trial
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.model.search.probes import Probes
 from tdverify.proof.phase_checker import along
+from tdverify.support.errors import BudgetExceededError
 
 SEARCHES = 4
 _WIDEST, _DOUBTED, _NARROWEST = 1 / 16, 1 / 64, 1 / 2048  # of the offer's span
@@ -45,7 +46,12 @@ def prove_offer(prover: Prover, study: Study, model: HourModel, search: Search) 
     """`model` was searched, and is viewed as an offer. If nothing is proved it is empty, and says why."""
     hour, best = prover.hour, None
     for _ in range(SEARCHES):
-        if not (path := _Path(prover, model)).ends:
+        try:
+            if not (path := _Path(prover, model)).ends:
+                break
+        except BudgetExceededError:
+            if best is None:
+                raise
             break
         best = path if best is None or path.rank > best.rank else best
         if path.is_enough or not (widened := path.tightened(study, hour)):
@@ -145,8 +151,7 @@ class _Path:
         yield from self._prove(middle, end)
 
     def _new_trial(self, start: Fraction, end: Fraction) -> Trial:
-        piece = along("", self._ders, self._tie, self._point(start), self._point(end))
-        return self._prover.attempt(piece, self._inputs(start, end))
+        return self._prover.prove(along(self._ders, self._tie, self._point(start), self._point(end)))
 
     def _inputs(self, start: Fraction, end: Fraction) -> Mapping[str, float]:
         return {
