@@ -2,7 +2,7 @@
 
     python -m benchmarks.phase_proof STUDY.toml ...
 
-Each study has `model = "ac"`. Figures are of its first hour. Times are wall seconds on an idle machine, with OpenDSS's.
+Each study has `model = "ac"`. Figures are of its first hour. Times are wall seconds.
 """
 
 import argparse

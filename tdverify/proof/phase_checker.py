@@ -375,7 +375,7 @@ class Piece:
         return np.array(found)
 
     def _most_within_cuts(self, terms: Array) -> Array:
-        """Of each row's sum over the parameters. Any multiple of a cut's room may be added: that is a hint."""
+        """Of each row's sum over the parameters. Any multiple of a cut's room, a hint, may be added."""
         factors, rows = np.zeros((len(self._cuts), terms.shape[1])), np.arange(terms.shape[1])
         for k, (ends, at) in [*enumerate(self._cuts)] * 4:
             own = np.flatnonzero(steps := ends[1] - ends[0])

@@ -1,4 +1,4 @@
-"""Stored files of the unbalanced proof, and a plain dense power flow of such a circuit, after its specification."""
+"""Stored files of the unbalanced proof, and a plain dense power flow of such a circuit."""
 
 import gzip
 import json
@@ -47,7 +47,7 @@ def phasors(pairs):
 
 
 def solve(circuit, setting, mva, error):
-    """Every limited quantity, with each DER at its `mva`. `error` gives each error by name. None if it diverges."""
+    """Every limited quantity, with each DER at its `mva`. `error` gives each error by name."""
     hour = circuit["hours"]["1"]
     elements = {**circuit["elements"], **hour["settings"][setting]}
     index = {

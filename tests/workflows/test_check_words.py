@@ -198,7 +198,7 @@ def test_a_folder_opens_in_a_later_version_that_words_it_otherwise(made, monkeyp
     monkeypatch.setattr(folder_module, "__version__", "99.0.0")
     monkeypatch.setattr("tdverify.checks.verdict.statement._ADVICE", " Take care.")
     assert "lacks the notice" in tdverify.check(made / "pq").findings[0]
-    changed = former_wording.Change((99, 0, 0), r" Take care\.", " On a balanced .*")
+    changed = former_wording.Change((99, 0, 0), r" Take care\.", " The key model .*")
     monkeypatch.setattr(former_wording, "CHANGES", (*former_wording.CHANGES, changed))
     for name in ("pq", "safe", "audit"):
         result = tdverify.check(made / name, study=STUDIES[name])

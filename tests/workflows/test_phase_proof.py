@@ -205,7 +205,8 @@ def test_an_audit_proves_narrower_envelopes_safe(made, tmp_path):
             "pvsystem.roof, whose power does not follow its error",
         ),
         (
-            "New XYCurve.c npts=2 xarray=[0.5 1.5] yarray=[0.1 -0.1]\nNew InvControl.i mode=voltvar vvc_curve1=c",
+            "New XYCurve.c npts=2 xarray=[0.5 1.5] yarray=[0.1 -0.1]\n"
+            "New InvControl.i mode=voltvar vvc_curve1=c",
             'controls = "active"',
             "invcontrol.i, while the controls act",
         ),

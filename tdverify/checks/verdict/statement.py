@@ -23,7 +23,7 @@ _SAMPLED_IF_PROVED = {
     "ac": "pandapower finds no breach at all on the study's own network, at the points tried."
 }
 _SAMPLED_IF_BY_PHASE = {
-    "ac": "OpenDSS finds no breach on the study's own script, and stays within the proved bounds, where tried."
+    "ac": "On the study's own script, OpenDSS keeps every limit and the proved bounds, where tried."
 }
 _SAMPLED_IF_SEARCHED = {"ac": "AC power flow finds no breach at all, at further points."}
 _ADVICE = ' The key model = "ac" proves a region safe; certify --ac-safe searches for one.'

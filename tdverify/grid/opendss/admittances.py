@@ -1,4 +1,4 @@
-"""OpenDSS's present circuit as circuit.json has it: its branches and sources, and the legs that hang on them."""
+"""OpenDSS's present circuit as circuit.json has it: its branches, its sources and its legs."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -204,8 +204,9 @@ class Simulator:
             names = {each.stand_in: each.name for each in self._connections.uncertain}
             return Admittances(self._dss, self._signals).loads(with_errors, errors, names)
         except UncoveredError as error:
-            cause = f'the proof of model = "ac" does not cover {error}; remove that key, and use certify --ac-safe'
-            raise InputError(Problem(self._file, "", cause)) from None
+            cause = f'the proof of model = "ac" does not cover {error}'
+            advice = "remove that key, and use certify --ac-safe"
+            raise InputError(Problem(self._file, "", f"{cause}; {advice}")) from None
 
     def _balance(self) -> Jacobian:
         self._jacobian = self._jacobian or Jacobian(self._dss, self._signals, self._connections.ders)

@@ -161,7 +161,7 @@ class Prover:
             start, seen = state[settling.places], state[settling.readings]
             setting = tuple(start.tolist())
             if setting not in trials and (
-                number or self._last is not None and np.array_equal(start, self._last)
+                number or (self._last is not None and np.array_equal(start, self._last))
             ):
                 trials[setting] = self._at(setting, part)
                 if trials[setting].holds:
@@ -240,7 +240,7 @@ def _pulls(piece: Piece, limit: Limit, high: Vector) -> dict[str, complex]:
 
 
 def _along(weights: Mapping[str, float], point: Point) -> float:
-    return sum(each * point.get(name, 0.0) for name, each in weights.items())
+    return float(sum(each * point.get(name, 0.0) for name, each in weights.items()))
 
 
 def _times(factor: float, weights: Mapping[str, float]) -> dict[str, float]:
@@ -249,8 +249,8 @@ def _times(factor: float, weights: Mapping[str, float]) -> dict[str, float]:
 
 def _width(part: Part, name: str) -> float:
     """Of a parameter's range, which each of its own cuts has halved."""
-    return 2 / 2 ** sum(weights.keys() == {name} for weights, _ in part.cuts)
+    return 2 / (1 << sum(weights.keys() == {name} for weights, _ in part.cuts))
 
 
 def _severity(trial: Trial) -> float:
-    return trial.shortfalls[trial.worst] / weight(trial.worst.variable) if trial.worst else np.inf
+    return trial.shortfalls[trial.worst] / weight(trial.worst.variable) if trial.worst else float("inf")

@@ -79,11 +79,11 @@ def _difference(own: Any, stored: Any) -> str | None:
         return next((f" {own.get('name', key)}{place}" for key, place in found if place is not None), None)
     if own == stored:
         return None
-    if isinstance(own, list) and own and isinstance(own[0], dict) and len(own) == len(stored):
-        return next((place for place in map(_difference, own, stored) if place is not None), None)
     try:
         ours, theirs = (np.nan_to_num(np.array(each, dtype=float)) for each in (own, stored))
     except (TypeError, ValueError):
-        return ""
+        if not (isinstance(own, list) and isinstance(stored, list) and len(own) == len(stored)):
+            return ""
+        return next((place for place in map(_difference, own, stored) if place is not None), None)
     close = ours.shape == theirs.shape and np.abs(ours - theirs).max() <= _SAME * np.abs(ours).max()
     return None if close else ""
