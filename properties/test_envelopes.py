@@ -18,6 +18,7 @@ from benchmarks.opendss_inspection import Inspection
 from benchmarks.opendss_judge import UnsettledError
 from properties.opendss_feeders import feeder_studies
 from properties.support import fewer_examples
+from tdverify.grid.load import load_study
 from tests.grid.balanced.misforecast import Misforecast, table
 from tests.paths import FIXTURES
 from tests.proof.strained import Strained
@@ -122,6 +123,13 @@ def test_a_relay_counts_only_from_where_the_capacitor_can_rest(tmp_path):
     assert assert_safe_under_opendss(folder, "most") == "pass"
     inspection = Inspection(folder)
     assert "opens" in inspection.breaches([inspection.at(1.01 * mw) for mw in uses(box_in(folder))])[0].what
+
+
+def test_a_second_solution_just_beyond_a_loads_jump_is_heeded(tmp_path):
+    folder = shutil.copytree(FIXTURES / "faults" / "opendss" / "narrow-jump", tmp_path / "study")
+    assert assert_safe_under_opendss(folder, "equal") == "pass"
+    flow, unsafe = load_study(folder).plant(), Inspection(folder).at([0.5749, 0.5749])
+    assert all(flow.run(1, unsafe).values["v_b2.c"] > 1.05 for _ in range(3))
 
 
 @pytest.mark.parametrize("allocation", ["equal", "most"])

@@ -33,7 +33,8 @@ FEW_ITERATIONS = 25  # and of any other
 CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's default holds only near 1 p.u.
 
 
-NUDGE_MW, _OUTWARDS_PU = 1e-5, 0.01
+NUDGE_MW = 1e-5
+_OUTWARDS_PU = (0.01, 0.005, 0.0025)  # a large feeder takes only the first
 _SMOOTH_MODELS = (1, 2, 5)  # of a load, at the edges of its voltage range
 _KEEP_FACTORS = 2  # ReuseSymbolicFactorization: a tap or a capacitor changes only its own entries
 _CREEPS, _STILL_KW = 30, 1e-3  # the most solutions that take inverters onto their curves, and a last step
@@ -213,16 +214,23 @@ class Simulator:
         return self._jacobian
 
     def _to_outer_solution(self, iterations: int) -> None:
-        """A load that jumps at `vminpu` or `vmaxpu` leaves two solutions. This finds the one further out."""
+        """A load that jumps at `vminpu` or `vmaxpu` leaves two solutions. This finds the one further out.
+
+        Too wide a push swings back past an outer solution that is close to the jump, even from that solution.
+        """
         volts, solution = self._signals.volts, self._circuit.Solution
-        inner, sizes = (
-            volts.copy(),
-            np.abs(volts[self._across[0]] - volts[self._across[1]]) / self._bases[:, 0],
-        )
-        volts[self._across] *= 1 + _OUTWARDS_PU * np.sign(sizes - 1)
+
+        def beyond() -> Any:
+            return np.abs(volts[self._across[0]] - volts[self._across[1]]) / self._bases[:, 0] - 1
+
         solution.MaxIterations = iterations
-        if not (self._run(DssCommand("Solve", self._file)) and solution.Converged):
-            volts[:] = inner
+        for push in _OUTWARDS_PU[: 1 if len(self._bases) > _MANY_NODES else None]:
+            kept, before = volts.copy(), beyond()
+            volts[self._across] *= 1 + push * np.sign(before)
+            solved = self._run(DssCommand("Solve", self._file)) and solution.Converged
+            gains = np.abs(beyond()) - np.abs(before)
+            if not solved or -gains.min() > max(gains.max(), FALLBACKS_PU[1]):
+                volts[:] = kept
 
     def _measure(self, signals: Any, voltages: Any = _ALL, ends: Any = _ALL, acting: bool = True) -> Phasors:
         """From columns of signals."""
