@@ -18,8 +18,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="STUDY", help="the study (.toml)")
     parser.add_argument("dispatch", metavar="DISPATCH", help="a table: hour, then the region's variables")
     parser.add_argument("--out", metavar="DIR", help="write the tables here, in place of printing them")
-    parser.add_argument("--results", metavar="DIR", help="use the model, and any margins, that DIR certified")
-    parser.add_argument("--margins", metavar="FILE", help="private/margins.csv of an AC-safe certificate")
+    parser.add_argument("--results", metavar="DIR", help="use the model that DIR certified")
+    parser.add_argument("--margins", metavar="FILE", help="private/margins.csv of a searched region")
     parser.add_argument(
         "--tolerance-mw",
         type=float,

@@ -100,6 +100,8 @@ def _remarks(found: Survey) -> Iterator[str]:
         yield "The network's controls answer the DERs."
     if found.unrated_lines:
         yield f"The study does not limit the current in {count(found.unrated_lines, 'unrated line')}."
+    if found.three_phase:
+        yield 'The region will be searched. For a proof, set model = "ac" and view = "offer" or "envelopes".'
 
 
 def _example(study: Study, found: Survey) -> Der:
