@@ -64,6 +64,7 @@ class Limit:
 
 
 SOLUTION = Limit("the power flow's", Kind.OTHER.of("convergence"), True, Fraction(1))  # where it has none
+PROVED_PATH = "the proved offer's"  # the element of the limits at which an offer's AC proof ends
 
 
 @dataclass(frozen=True)

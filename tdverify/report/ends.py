@@ -2,16 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from tdverify.geometry.lp.exact import Optimal, Program
 from tdverify.grid import Der, Feeder, Hour
 from tdverify.grid.inverters import ranges
-from tdverify.grid.limits import Limit
+from tdverify.grid.limits import PROVED_PATH, Limit
 from tdverify.grid.variables import Kind, of_kind
-from tdverify.model import Model
+from tdverify.model import HourModel, Model
 from tdverify.model.projected import ProjectedModel, total_exchange
 from tdverify.report.shadow import Span
 
@@ -58,14 +58,10 @@ def find_ends(projected: ProjectedModel, model: Model) -> list[End]:
 def _ends_of(
     projected: ProjectedModel, model: Model, hour: Hour, figures: Mapping[str, Any]
 ) -> Iterator[End]:
-    projection, limits = projected.projections[hour.number], model.hours[hour.number].limits
-    shown = hour.number == projected.shown_hour
-    whole = shown or not projection.exact  # else the region's own rows tell, and quicker
-    program = (
-        Program(projected.polyhedra[hour.number], projected.variables)
-        if whole
-        else Program(projection.region)
-    )
+    projection, rows = projected.projections[hour.number], without_spare_ends(model.hours[hour.number])
+    shown, limits = hour.number == projected.shown_hour, rows.limits
+    whole = shown or rows.path is not None or not projection.exact  # else the region tells, and quicker
+    program = Program(rows.polyhedron, projected.variables) if whole else Program(projection.region)
     own = der_ranges(model.feeder, hour)
     for side, sign in SIDES.items():
         found = program.maximize({name: Fraction(sign) for name in total_exchange(projection.region)})
@@ -87,8 +83,26 @@ def _ends_of(
         yield End(hour.number, side, tuple(causes), tuple(stopping.values()), outputs)
 
 
+def without_spare_ends(model: HourModel) -> HourModel:
+    """An end of the proved path that cuts nothing off would hide the real limit which stands there too."""
+    if model.path is None:
+        return model
+    rest = replace(model, limits=tuple(limit for limit in model.limits if limit.element != PROVED_PATH))
+    program = Program(rest.polyhedron, rest.kept)
+
+    def cuts(limit: Limit) -> bool:
+        found = program.maximize(limit.row.coefficients)
+        return not isinstance(found, Optimal) or found.value > limit.row.rhs
+
+    return replace(
+        model, limits=tuple(each for each in model.limits if each.element != PROVED_PATH or cuts(each))
+    )
+
+
 def cause(limit: Limit, own: Mapping[str, Span]) -> str:
     """The kind of a limit, which says nothing of where it is."""
+    if limit.element == PROVED_PATH:
+        return "proof"
     if limit.element.endswith("as proved,"):
         span = own.get(limit.variable)
         narrowed = span and abs(limit.bound - span[limit.upper]) > LEAST_MW

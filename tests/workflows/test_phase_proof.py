@@ -20,6 +20,7 @@ from tdverify.model.build import build_model
 from tdverify.model.phases import offer, prover
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.proof.phase_checker import Piece
+from tdverify.report.ends import cause, without_spare_ends
 from tdverify.workflows.certified import certified_model
 from tests.proof.phase_files import ERRORS, maple_study
 from tests.workflows import forgery
@@ -63,6 +64,16 @@ def test_it_passes_and_check_binds_it_to_the_script(made, name):
     assert not re.search(
         r"mill\.|boost|farm", (out / "report.html").read_text() + (out / "report.json").read_text()
     )
+
+
+def test_an_end_is_set_by_the_limit_behind_it_unless_the_proof_stops_short(made):
+    study, out, report = made("held")
+    assert report.region["ends"] == [{"hour": 1, "export": ["voltage"], "import": ["ders"]}]
+    hour = certified_model(study, out).hours[1]
+    *others, most_import = hour.limits
+    short = replace(most_import, bound=most_import.bound - 1)
+    kept = without_spare_ends(replace(hour, limits=(*others, short))).limits
+    assert [limit for limit in kept if cause(limit, {}) == "proof"] == [short]
 
 
 def test_recover_gives_the_proved_path_and_opendss_finds_it_safe(made):

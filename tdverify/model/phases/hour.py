@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tdverify.geometry import Row
-from tdverify.grid.limits import Limit
+from tdverify.grid.limits import PROVED_PATH, Limit
 from tdverify.grid.variables import Kind, of_kind
 from tdverify.model.linear import HourModel, Path
 from tdverify.proof.phase_checker import exact
@@ -22,9 +22,7 @@ def with_certificate(model: HourModel, certificate: Mapping[str, Any]) -> HourMo
     if "points" not in certificate:
         return replace(model, certificate=certificate)
     (tie,), points = of_kind(model.kept, Kind.TIE_MW), certificate["points"]
-    ends = tuple(
-        Limit("the proved offer's", tie, upper, exact(points[-upper][tie])) for upper in (False, True)
-    )
+    ends = tuple(Limit(PROVED_PATH, tie, upper, exact(points[-upper][tie])) for upper in (False, True))
     path = Path(
         tie, {name: np.array([float(exact(each[name])) for each in points]) for name in model.variables}
     )

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -11,12 +12,21 @@ from tdverify.grid import Hour
 from tdverify.model import Model
 from tdverify.model.projected import extent, shown_hour, total_exchange
 from tdverify.proof.checker import require
-from tdverify.report.ends import LEAST_MW, OWN_RANGES, SIDES, cause, der_ranges, seen_ranges
+from tdverify.report.ends import (
+    LEAST_MW,
+    OWN_RANGES,
+    SIDES,
+    cause,
+    der_ranges,
+    seen_ranges,
+    without_spare_ends,
+)
 from tdverify.workflows.check.folder import Folder
 
 
 def require_ends(folder: Folder, model: Model) -> None:
     """`model` has the very rows that are stored. Where several answers are right, any of them passes."""
+    model = replace(model, hours={number: without_spare_ends(each) for number, each in model.hours.items()})
     stated, shown = folder.report["region"], shown_hour(folder.region)
     filled = {hour["hour"]: hour for hour in stated["hours"] if not hour["empty"]}
     ends = {each["hour"]: each for each in stated["ends"]}
