@@ -17,11 +17,11 @@ from tdverify.geometry import Polyhedron
 from tdverify.geometry.engine import Budget, Projection, project
 from tdverify.geometry.engine.budget import Meter
 from tdverify.geometry.engine.fitted_rule import fitted_rule
+from tdverify.geometry.engine.hull import hull_toward
 from tdverify.geometry.engine.inner import inner_regions, region_under, shortened
 from tdverify.geometry.engine.problem import ReducedPolyhedron, flattening_steps
 from tdverify.geometry.engine.projection import FALLBACK_ROUNDS, suits_hull
 from tdverify.geometry.engine.rule import Rule
-from tdverify.geometry.engine.toward import hull_toward
 from tdverify.geometry.integers import Floats
 from tdverify.geometry.interior import flatten
 from tdverify.geometry.lp.floats import RESOLUTION, FloatLp

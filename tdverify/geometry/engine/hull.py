@@ -4,26 +4,23 @@ It maximises along each facet of the hull so far. The exact LP gives either a po
 which joins the hull, or multipliers that confirm it. The model stays sparse throughout.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from fractions import Fraction
-from functools import partial
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
 from operator import mul
 
-from flint import fmpq, fmpz, fmpz_mat
+import numpy as np
+from flint import fmpq
 
-from tdverify.geometry import Polyhedron, Row
+from tdverify.geometry import Polyhedron
 from tdverify.geometry.engine.budget import Meter
-from tdverify.geometry.engine.problem import Projection, proof_text
-from tdverify.geometry.engine.system import terms_text
-from tdverify.geometry.engine.triangulation import Cell, Triangulation, Whole
-from tdverify.geometry.integers import RHS, Terms, coprime
-from tdverify.geometry.lp.exact import Lazy, multipliers_of
-from tdverify.geometry.lp.simplex import Answer, DualSimplex
-from tdverify.geometry.sparse import SparseSystem, Vertex
+from tdverify.geometry.engine.inner_hull import InnerHull
+from tdverify.geometry.engine.problem import Projection
+from tdverify.geometry.engine.triangulation import Cell, Whole
+from tdverify.geometry.integers import Floats, unit_floats
+from tdverify.geometry.sparse import Vertex
 from tdverify.support.errors import BudgetExceededError
 
 NEGLIGIBLE = 1e-3  # of the range of each variable
@@ -36,154 +33,81 @@ def project_by_hull(
 
     With `inner` it gives a rougher hull, proved safe, and at the end of the budget the hull so far.
     """
-    search = _Search(polyhedron, keep, Meter(None) if inner else meter)
-    first = search.simplex.maximize({})
-    if first.vertex is None:
-        proof = [search.steps[0], _face_step(first)]
-        clash = _inequalities(search.system, first) or sorted(
-            search.system.all_multipliers({}, 1, first.multipliers)
-        )
-        return Projection(Polyhedron.empty(keep), proof_text(proof), ({},), tuple(clash))
-    search.span(first.vertex)
+    hull = InnerHull(polyhedron, keep, Meter(None) if inner else meter)
     if inner:
         with suppress(BudgetExceededError):
-            search.grow_roughly(meter)
+            _grow_roughly(hull, meter)
     else:
-        search.grow(meter)
-    return search.conclude()
+        _grow(hull, meter)
+    return hull.conclude()
 
 
-class _Search:
-    """Normals and generators are over `columns`, the last of which is RHS: a generator has minus 1 there."""
+def hull_toward(
+    polyhedron: Polyhedron, keep: Sequence[str], meter: Meter, passes: Callable[[Floats], float], far: float
+) -> Projection:
+    """A safe region, grown only as far as it takes to hold a given set.
 
-    def __init__(self, polyhedron: Polyhedron, keep: Sequence[str], meter: Meter) -> None:
-        self.keep = keep
-        self.system = system = SparseSystem.of(polyhedron, keep)
-        self.columns = [*system.kept, RHS]
-        self.simplex = DualSimplex(system, meter.check_time)
-        order = "".join(f" {number} {column}" for number, column in system.substitution.order)
-        self.steps = [f"hull {system.substitution.scale:x}{order}"]
-        self.equalities: list[Terms] = []
-        self.faces: dict[Whole, Answer] = {}
+    `passes` says how far the set passes a row `(a, b)`, and the worst facet goes first. It stops at the end
+    of the budget, or at a facet of the projection that is passed by more than `far`.
+    """
+    hull = InnerHull(polyhedron, keep, Meter(None))
+    order, waiting = count(), list[tuple[float, int, Cell]]()
 
-    def span(self, vertex: Vertex) -> None:
-        """Find the region's equalities and a first simplex, and drop the columns that the equalities give."""
-        vertices = [vertex]
-        while True:
-            kernel, size = fmpz_mat([list(self._generator(each)) for each in vertices]).nullspace()
-            normals = fmpz_mat(kernel.transpose().tolist()[:size]).rref()[0].tolist() if size else []
-            rows = [self._row(coprime([sign * a for a in normal])) for normal in normals for sign in (1, -1)]
-            answers = []
-            for row in rows:
-                answers.append(self.simplex.decide(row))
-                if beyond := answers[-1].vertex:
-                    vertices.append(beyond)
-                    break
-            else:
-                break
-        self.equalities = rows[::2]
-        self.steps += map(_face_step, answers)
-        pivots = {next(iter(row)) for row in self.equalities}
-        self.columns = [column for column in self.columns if column not in pivots]
-        self.hull = Triangulation([self._record(vertex) for vertex in vertices])
+    def queue(cells: Iterable[Cell]) -> None:
+        for cell in (cell for cell in cells if any(cell.normal[:-1])):
+            if (size := passes(np.ravel(unit_floats([hull.facet(cell)], len(keep))))) > 0:
+                heappush(waiting, (-size, next(order), cell))
 
-    def grow(self, meter: Meter) -> None:
-        """Confirm every facet, newest first, so that each LP is near the last."""
-        waiting = list(self.hull.cells)
-        while waiting:
-            cell = waiting.pop()
-            if self._is_open(cell):
-                meter.check_time()
-                meter.check_rows(len(self.faces) + 1)
-                if beyond := self._beyond(cell):
-                    waiting += self.hull.add(self._record(beyond), cell)
-
-    def grow_roughly(self, meter: Meter) -> None:
-        """Take in the furthest vertex first, and leave those that are near.
-
-        Until its own LP is solved, a facet ranks as the one that it replaced.
-        """
-        order, found = count(), dict[Cell, Vertex | None]()
-        waiting = [(-inf, next(order), cell) for cell in self.hull.cells]
-        ranges = _ranges(self.hull.generators)
+    queue(hull.cells)
+    with suppress(BudgetExceededError):
         while waiting:
             rank, _, cell = heappop(waiting)
-            if not self._is_open(cell):
+            if not hull.is_open(cell):
                 continue
             meter.check_time()
-            meter.check_rows(len(self.hull.cells) + 1)
-            if beyond := found.pop(cell, None):
-                for new in self.hull.add(self._record(beyond), cell):
-                    heappush(waiting, (rank, next(order), new))
-                ranges = _ranges(self.hull.generators)
-            elif beyond := self._beyond(cell):
-                gap = _gap(cell.normal, self._generator(beyond), ranges)
-                if gap > NEGLIGIBLE:
-                    found[cell] = beyond
-                    heappush(waiting, (-gap, next(order), cell))
+            meter.check_rows(len(hull.cells))
+            if beyond := hull.beyond(cell):
+                queue(hull.add(beyond, cell))
+            elif -rank > far:
+                break
+    return hull.conclude()
 
-    def _is_open(self, cell: Cell) -> bool:
-        return cell in self.hull.cells and cell.normal not in self.faces and any(cell.normal[:-1])
 
-    def _beyond(self, cell: Cell) -> Vertex | None:
-        """If the model has no vertex beyond the facet, that is confirmed."""
-        answer = self.simplex.decide(self._row(cell.normal))
-        if not answer.vertex:
-            self.faces[cell.normal] = answer
-        return answer.vertex
+def _grow(hull: InnerHull, meter: Meter) -> None:
+    """Confirm every facet, newest first, so that each LP is near the last."""
+    waiting = list(hull.cells)
+    while waiting:
+        cell = waiting.pop()
+        if hull.is_open(cell):
+            meter.check_time()
+            meter.check_rows(len(hull.faces) + 1)
+            if beyond := hull.beyond(cell):
+                waiting += hull.add(beyond, cell)
 
-    def conclude(self) -> Projection:
-        names = dict(zip(self.system.kept, self.keep, strict=True))
 
-        def named(row: Terms, size: int, equality: bool) -> Row:
-            terms = {names[c]: Fraction(value, size) for c, value in row.items() if c != RHS}
-            return Row(terms, "=" if equality else "<=", Fraction(row.get(RHS, 0), size))
+def _grow_roughly(hull: InnerHull, meter: Meter) -> None:
+    """Take in the furthest vertex first, and leave those that are near.
 
-        cells: dict[Whole, list[str]] = {}
-        for cell in self.hull.cells:
-            cells.setdefault(cell.normal, []).append(" ".join(["cell", *map(str, sorted(cell.neighbours))]))
-        rows = [named(row, next(iter(row.values())), True) for row in self.equalities]
-        multipliers: list[Mapping[int, Fraction]] = [{} for _ in rows]
-        sizes = {normal: max(map(abs, normal[:-1]), default=0) for normal in cells}
-        facets = [normal for normal in cells if sizes[normal]]
-        for normal in sorted(facets, key=lambda normal: [fmpq(a, sizes[normal]) for a in normal[:-1]]):
-            row, answer = self._row(normal), self.faces.get(normal)
-            rows.append(named(row, int(sizes[normal]), False))
-            multipliers.append(self._multipliers(row, int(sizes[normal]), answer) if answer else {})
-            self.steps.append(_face_step(answer) if answer else "wall" + terms_text(row, row.values()))
-            self.steps += cells.pop(normal)
-        for at_infinity in cells.values():
-            self.steps += ["wall -1 1", *at_infinity]
-        region, exact = (
-            Polyhedron(tuple(self.keep), tuple(rows)),
-            all(normal in self.faces for normal in facets),
-        )
-        return Projection(region, proof_text(self.steps), tuple(multipliers), exact=exact)
-
-    def _multipliers(self, row: Terms, size: int, answer: Answer) -> Mapping[int, Fraction]:
-        make = partial(multipliers_of, self.system, row, answer, size)
-        return Lazy(make, _inequalities(self.system, answer))
-
-    def _row(self, normal: Sequence[fmpz]) -> Terms:
-        return {column: int(value) for column, value in zip(self.columns, normal, strict=True) if value}
-
-    def _generator(self, vertex: Vertex) -> Whole:
-        return tuple(coprime([fmpz(vertex.values[column]) for column in self.columns]))
-
-    def _record(self, vertex: Vertex) -> Whole:
-        """Write the vertex's step of the proof, and return it as a generator."""
-        (values, unit), system = vertex, self.system
-        lower, upper, scale = system.lower, system.upper, system.substitution.scale
-        words = [
-            "l"
-            if c in lower and values[c] == lower[c] * unit
-            else "u"
-            if c in upper and values[c] == upper[c] * unit
-            else f"{values[c] // scale:x}"
-            for c in system.inputs
-        ]
-        self.steps.append(" ".join([f"point {unit // scale:x}", *words]))
-        return self._generator(vertex)
+    Until its own LP is solved, a facet ranks as the one that it replaced.
+    """
+    order, found = count(), dict[Cell, Vertex | None]()
+    waiting = [(-inf, next(order), cell) for cell in hull.cells]
+    ranges = _ranges(hull.generators)
+    while waiting:
+        rank, _, cell = heappop(waiting)
+        if not hull.is_open(cell):
+            continue
+        meter.check_time()
+        meter.check_rows(len(hull.cells) + 1)
+        if beyond := found.pop(cell, None):
+            for new in hull.add(beyond, cell):
+                heappush(waiting, (rank, next(order), new))
+            ranges = _ranges(hull.generators)
+        elif beyond := hull.beyond(cell):
+            gap = _gap(cell.normal, hull.generator(beyond), ranges)
+            if gap > NEGLIGIBLE:
+                found[cell] = beyond
+                heappush(waiting, (-gap, next(order), cell))
 
 
 def _ranges(generators: Sequence[Whole]) -> list[fmpq]:
@@ -197,11 +121,3 @@ def _gap(normal: Whole, beyond: Whole, ranges: Sequence[fmpq]) -> float:
     size = -beyond[-1] * sum(abs(a) * each for a, each in zip(normal, ranges, strict=False))
     height = sum(map(mul, normal, beyond))
     return float(min(height / size, 1)) if size else inf
-
-
-def _face_step(answer: Answer) -> str:
-    return "face" + terms_text(answer.multipliers, answer.multipliers.values())
-
-
-def _inequalities(system: SparseSystem, answer: Answer) -> list[int]:
-    return sorted({*answer.bounds, *answer.multipliers} - system.equalities.keys())
