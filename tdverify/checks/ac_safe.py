@@ -8,7 +8,7 @@ from tdverify.checks.result import CheckResult, Status
 from tdverify.grid import View
 from tdverify.model import Model
 from tdverify.model.linear import SearchRecord
-from tdverify.model.search.hour import MAX_ROUNDS
+from tdverify.model.search.closing import MAX_ROUNDS
 from tdverify.support.wording import name_hours
 
 _COSTS = ("export_lost_mw", "import_lost_mw", "range_lost_percent")  # each in its worst hour

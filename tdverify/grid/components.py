@@ -148,3 +148,6 @@ class Feeder:
     margins: Margins = field(default_factory=dict)
     conductors: tuple[Conductor, ...] = ()  # of a three-phase feeder, whose `buses` are one for each phase
     uncertainty: Uncertainty | None = None  # None: the forecast is taken as exact
+
+    def hour(self, number: int) -> Hour:
+        return next(each for each in self.hours if each.number == number)

@@ -147,11 +147,11 @@ class PowerFlow:
 
     def limit(self, index: int, hour: int) -> Limit:
         """One of `limits`, as wide as it is in this hour."""
-        return in_hour(self.limits[index], next(each for each in self.feeder.hours if each.number == hour))
+        return in_hour(self.limits[index], self.feeder.hour(hour))
 
     def bounds(self, hour: int) -> Vector:
         """Each limit's bound in this hour."""
-        bounds, widened = self._bounds.copy(), next(h for h in self.feeder.hours if h.number == hour).widened
+        bounds, widened = self._bounds.copy(), self.feeder.hour(hour).widened
         for index, limit in enumerate(self.limits if widened else ()):
             if (bound := widened.get((limit.variable, limit.upper))) is not None:
                 bounds[index] = bound

@@ -53,7 +53,7 @@ class WorstFlow(PowerFlow):
 
     def _corners(self, hour: int, dispatches: Sequence[Values]) -> list[list[Corner] | None]:
         if self._hour != hour:
-            own = next(each for each in self.feeder.hours if each.number == hour)
+            own = self.feeder.hour(hour)
             self._settling = Settling(self._plant, hour, idle(self.feeder, own), self._seed)
             self._hour, self._hour_bounds, self._errors = hour, self.bounds(hour), WorstErrors(self._settling)
         given: list[Values] = [

@@ -39,7 +39,7 @@ def build_model(
         return with_stored_rows(base_model(study, jobs, say, seconds), study.rows)
     if not study.searched:
         model = formulate(study, jobs, say, seconds)
-        if not (may_be_searched(study) and any(_shuts_out_idle(model, hour) for hour in study.feeder.hours)):
+        if not (may_be_searched(study) and _shuts_out_idle(model)):
             return apply_view(model)
         study = replace(study, searched=True)
     base, hours = base_model(study, jobs, say, seconds), study.feeder.hours
@@ -114,17 +114,21 @@ def _search(base: Model, seconds: float | None, hours: Sequence[Hour]) -> dict[i
 def _search_hour(
     base: Model, number: int, study: Study, hints: Sequence[Sequence[float]], flow: "PowerFlow | None" = None
 ) -> HourModel:
-    from tdverify.model.search.hour import HourSearch
+    from tdverify.model.search.hour import search_hour
 
-    hour = next(each for each in study.feeder.hours if each.number == number)
-    return HourSearch(study, flow or study.plant(), hour, base.hours[number], partial(view_hour, study)).run(
-        hints
-    )
+    return search_hour(study, flow or study.plant(), study.feeder.hour(number), base.hours[number], hints)
 
 
-def _shuts_out_idle(model: Model, hour: Hour) -> bool:
-    """An offer shows the idle dispatch by its exchange alone, which a tangent can miss by its losses."""
+def _shuts_out_idle(model: Model) -> bool:
+    """In any hour in which that dispatch is safe."""
     from tdverify.grid.baseline import idle_breaches
+
+    plant, hours = model.study.plant(), model.feeder.hours
+    return any(_lacks_idle(model, plant, hour) and idle_breaches(plant, hour) == [] for hour in hours)
+
+
+def _lacks_idle(model: Model, plant: "PowerFlow", hour: Hour) -> bool:
+    """An offer shows the idle dispatch by its exchange alone, which a tangent can miss by its losses."""
     from tdverify.model.recovery.recoverer import Recoverer
     from tdverify.model.search.exchange import exchange_ranges
 
@@ -133,7 +137,7 @@ def _shuts_out_idle(model: Model, hour: Hour) -> bool:
     outside = Recoverer(by_ders).distance_mw(values) > 1e-9
     if not outside and study.view is View.OFFER and study.formulation is Formulation.TANGENT:
         most_export, most_import = exchange_ranges(view_hour(study, own))["all"]
-        state = study.plant().run(hour.number, values).values
+        state = plant.run(hour.number, values).values
         mw = sum(state[name] for name in of_kind(state, Kind.TIE_MW))
         outside = max(mw - most_import, -mw - most_export) > _OFFER_ERROR * (most_export + most_import) > 0
-    return outside and idle_breaches(study.plant(), hour) == []
+    return outside

@@ -130,7 +130,7 @@ def public_figures(projected: ProjectedModel, feeder: Feeder, ends: Sequence[End
     figures: dict[str, Any] = {"ends": list(by_hour.values())}
     if (number := projected.shown_hour) not in by_hour:
         return figures
-    hour = next(hour for hour in feeder.hours if hour.number == number)
+    hour = feeder.hour(number)
     seen, (least, most) = seen_ranges(projected.variables, feeder, hour)
     unused = dict.fromkeys(SIDES, 0.0)
     for end in (end for end in ends if end.hour == number and end.causes != (OWN_RANGES,)):

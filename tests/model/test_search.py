@@ -11,7 +11,7 @@ from tdverify.model.formats.dispatch import format_dispatch
 from tdverify.model.formats.margins import format_margins
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.model.sampling.sampler import Sampler
-from tdverify.model.search import hour
+from tdverify.model.search import closing, hour
 from tdverify.workflows.recover import recover
 from tests.grid.balanced.feeders import case, one_line
 from tests.models import search
@@ -55,9 +55,9 @@ def test_a_feeder_that_is_safe_as_it_stands_gets_no_row():
 
 
 def test_a_breach_that_only_the_confirmation_finds_is_cut_off_too(monkeypatch):
-    monkeypatch.setattr(hour.HourSearch, "_measure", lambda *_: [])
-    for step in ("_find_ends", "_widen"):
-        monkeypatch.setattr(hour.HourSearch, step, lambda _: None)
+    monkeypatch.setattr(closing.Closing, "measure", lambda *_: [])
+    for step in ("find_ends", "widen"):
+        monkeypatch.setattr(hour, step, lambda _: None)
     safe = search(Study(one_line(load_mw="3")))
     assert (safe.result.status, limits_with_rows(safe)) == (Status.PASS, {("v_1", False), ("v_1", True)})
 
@@ -70,7 +70,7 @@ def test_a_feeder_with_no_safe_dispatch_is_empty_and_fails():
 
 
 def test_running_out_of_rounds_fails(monkeypatch):
-    monkeypatch.setattr(hour, "MAX_ROUNDS", 1)
+    monkeypatch.setattr(closing, "MAX_ROUNDS", 1)
     result = search(Study(one_line(load_mw="3"))).result
     assert result.status is Status.FAIL
     assert "under AC, bus 1 reaches" in result.findings[0]

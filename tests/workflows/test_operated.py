@@ -13,7 +13,7 @@ from benchmarks.opendss_inspection import Inspection, total_mw
 from benchmarks.set_points import points_of, set_points
 from tdverify.checks.ac.check import check_ac
 from tdverify.grid.load import load_study
-from tdverify.model.search.hour import HourSearch
+from tdverify.model.search import closing, hour
 from tdverify.support.errors import InputError
 from tests.models import search
 from tests.paths import FIXTURES
@@ -163,10 +163,10 @@ def test_an_inverter_keeps_its_curve_as_a_der_and_under_a_profile(tmp_path, keys
 
 
 def test_a_breach_that_only_the_ac_check_finds_sends_the_search_back(tmp_path, monkeypatch):
-    for step in ("_find_ends", "_widen"):
-        monkeypatch.setattr(HourSearch, step, lambda _: None)
-    monkeypatch.setattr(HourSearch, "_close_in", lambda _: True)
-    monkeypatch.setattr(HourSearch, "_confirm", lambda *_: 1)
+    for step in ("find_ends", "widen"):
+        monkeypatch.setattr(hour, step, lambda _: None)
+    monkeypatch.setattr(closing.Closing, "close_in", lambda _: True)
+    monkeypatch.setattr(hour, "confirm", lambda *_: 1)
     study, said = FIXTURES / "faults" / "opendss" / "near-rating", []
     assert tdverify.certify(study, tmp_path, progress=said.append, **QUICK).verdict == "pass"
     assert any("searching again" in line for line in said)

@@ -42,7 +42,7 @@ class Judged:
 def judge(model: Model, claim: Mapping[int, Envelopes], number: int) -> Judged:
     """`model` has the study's own envelopes."""
     study, envelopes, own = model.study, claim[number], model.hours[number]
-    hour = next(each for each in study.feeder.hours if each.number == number)
+    hour = study.feeder.hour(number)
     trial, ours = BoxTrial(study, hour), envelopes_of(project_box(own).region)
     box, inside = trial.sites.box(envelopes), lies_within(envelopes, ours)
     found = trial.search(box, bounded=inside)

@@ -111,7 +111,7 @@ class HarmSearch:
 
     def __init__(self, model: Model, number: int, claim: Polyhedron) -> None:
         study, own = model.study, model.hours[number]
-        hour = next(each for each in study.feeder.hours if each.number == number)
+        hour = study.feeder.hour(number)
         self._trials = trials = Trials(study, hour)
         self._plant, self._inputs, free = trials.plant, trials.plant.inputs, free_model(study, hour)
         self._claim, self._free = _Program(free, self._inputs, claim.rows), _Program(free, self._inputs)

@@ -43,7 +43,7 @@ def _comparisons(projected: ProjectedModel, with_ac: bool) -> Iterator[dict[str,
     if (model := projected.model) is None or projected.empty_hours or projected.of_envelopes:
         return
     study, number = model.study, projected.shown_hour
-    hour = next(hour for hour in model.feeder.hours if hour.number == number)
+    hour = model.feeder.hour(number)
     if with_ac and (model.certificates or model.rows) and study.network.circuit(study.feeder):
         yield against_ac(study, hour, model.hours[number])
     if projected.safe_hours:

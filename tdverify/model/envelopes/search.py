@@ -10,7 +10,6 @@ import numpy as np
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.geometry.lp.box import Box
 from tdverify.grid import Allocation, Hour, Study
-from tdverify.grid.breaches import Breach
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.limits import SOLUTION, Limit
 from tdverify.grid.settling import Corner
@@ -60,7 +59,9 @@ class BoxSearch:
         idle = self._inputs(self._sites.idle)
         if (centre := self._gauge.keep(idle)) is None:
             (measure,) = self._gauge.measure(idle[None], real=True)
-            return Searched(None, [], SearchRecord(1, self._gauge.solved, 0, (self._fault(measure),)))
+            cause = self._gauge.breach(measure) or "the power flow does not converge"
+            fault = f"with every site idle, {cause}"
+            return Searched(None, [], SearchRecord(1, self._gauge.solved, 0, (fault,)))
         self._idle_room = -centre.excess * self._gauge.cushions
         box, holding = self._settled()
         limits = {k: SOLUTION if k < 0 else self._flow.limit(k, self._hour) for k in set(holding.flat)}
@@ -69,16 +70,13 @@ class BoxSearch:
             [limits[k] if held else None for k, held in zip(*side, strict=True)]
             for side in zip(holding.tolist(), short.tolist(), strict=True)
         ]
-        unknown = np.flatnonzero(np.isinf(centre.excess)).tolist() if self._flow.limits else []
-        faults = {
-            f"{self._flow.limits[k].element} has a limit but no AC flow to hold against it" for k in unknown
-        }
+        faults = self._gauge.unmeasured(centre) if self._flow.limits else []
         spans = [{"all": (float(each.high.sum()), -float(each.low.sum()))} for each in (self._sites.own, box)]
         record = SearchRecord(
             self._rounds,
             self._gauge.solved,
             self._confirmed,
-            tuple(sorted(faults)),
+            tuple(faults),
             bool(faults),
             breaches=tuple(tuple(each.tolist()) for each in self._missed),
             ranges=spans,
@@ -218,11 +216,3 @@ class BoxSearch:
         """With the ties at one angle."""
         values = list(self._sites.values(mw).values())
         return np.pad(values, (0, len(self._flow.inputs) - len(values)))
-
-    def _fault(self, measure: Measure) -> str:
-        if (corner := measure.corner) is None:
-            return "with every site idle, the power flow does not converge"
-        index = int(measure.excess.argmax())
-        limit = self._flow.limit(index, self._hour)
-        value = float(corner.state[self._flow.limited[index]])
-        return f"with every site idle, {Breach(limit, value, float(limit.bound))}"

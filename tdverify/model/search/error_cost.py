@@ -1,13 +1,11 @@
 """What the forecast's errors cost, whatever the formulation: two short searches, with them and without."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from tdverify.grid import Formulation, Hour, Study, View
 from tdverify.model.build import base_model
-from tdverify.model.search.hour import HourSearch
-from tdverify.model.views import view_hour
+from tdverify.model.search.hour import ends_mw
 from tdverify.support.errors import UndecidedError
 
 
@@ -23,7 +21,7 @@ def error_cost(study: Study, hour: Hour) -> dict[str, Any]:
         own = replace(study, feeder=feeder, formulation=formulation, view=View.OFFER)
         base = base_model(own).hours[hour.number]
         try:
-            ends.append(HourSearch(own, own.plant(), hour, base, partial(view_hour, own)).ends_mw())
+            ends.append(ends_mw(own, hour, base))
         except UndecidedError:
             ends.append(None)
     if ends[0] is None or ends[1] is None:

@@ -33,8 +33,6 @@ def estimate_exchange(
     if not (far.corners and middle.corners):
         return {}
     local = gauge.local(middle.point, middle.corners[0])
-    if not ties:
-        return {}
     places, count = [flow.places[tie] for tie in ties], len(reach) // 2
     slopes = np.array([gauge.gradient(local, place) for place in places]).reshape(2, -1)
     slopes[0, count:] = 0

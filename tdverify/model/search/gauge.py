@@ -9,6 +9,7 @@ import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.geometry.integers import Indices
+from tdverify.grid.breaches import Breach
 from tdverify.grid.flow import LEAST_BREACH, PowerFlow
 from tdverify.grid.settling import Corner, Settling, Values
 from tdverify.grid.slopes import Slopes
@@ -19,6 +20,7 @@ from tdverify.support.errors import UndecidedError
 
 # Rows stand this far inside their limits, for the breaches that no sample meets.
 CUSHION_PU, CUSHION_SHARE = 2e-4, 2.5e-3
+_WIDE_CUSHIONS = 2.5  # the more dimensions, the further the worst dispatch from the worst sample
 TOO_NEAR = 0.5  # of a cushion: a dispatch that uses more gets a cut. One that uses all is a breach
 _ROOM = 3.5  # cushions
 _NEAR_PICKUP = 80.0  # %
@@ -51,7 +53,9 @@ class Local:
 
 
 class Gauge:
-    def __init__(self, flow: PowerFlow, hour: int, near: Vector, seed: int) -> None:
+    """Several controls widen the cushions, and so does a `wide` region, which has many dimensions."""
+
+    def __init__(self, flow: PowerFlow, hour: int, near: Vector, seed: int, *, wide: bool = False) -> None:
         self.flow, self.hour, self.bounds = flow, hour, flow.bounds(hour)
         self.settling = Settling(flow, hour, self.named(near), seed)
         self._errors = WorstErrors(self.settling)
@@ -59,7 +63,7 @@ class Gauge:
         voltages = np.array([limit.kind is Kind.VOLTAGE for limit in flow.limits], dtype=bool)
         self._tolerance = LEAST_BREACH * flow.weights / 2
         self.cushions = np.where(voltages, CUSHION_PU, CUSHION_SHARE * np.abs(self.bounds)).clip(min=1e-6)
-        self.cushions *= 2 if len(flow.controls) > 1 else 1
+        self.cushions *= 2 if len(flow.controls) > 1 else _WIDE_CUSHIONS if wide else 1
         self._guarded = np.array([limit.kind is Kind.PICKUP for limit in flow.limits], dtype=bool)
         self.solved = 0
         self._excused = np.zeros(len(self.bounds))
@@ -72,6 +76,19 @@ class Gauge:
     def beyond(self, states: Vector) -> Vector:
         """By how much states pass each limit, in its own unit."""
         return np.asarray(self.flow.excess(states, self.bounds) * self.flow.weights - self._tolerance)
+
+    def breach(self, measure: Measure) -> Breach | None:
+        """Its worst limit and the value there, or None without convergence."""
+        if (corner := measure.corner) is None:
+            return None
+        index = int(measure.excess.argmax())
+        limit = self.flow.limit(index, self.hour)
+        return Breach(limit, float(corner.state[self.flow.limited[index]]), float(limit.bound))
+
+    def unmeasured(self, safe: Measure) -> list[str]:
+        """A fault for each element whose limit has no value at a dispatch that is otherwise safe."""
+        elements = (self.flow.limits[k].element for k in np.flatnonzero(np.isinf(safe.excess)).tolist())
+        return sorted({f"{element} has a limit but no AC flow to hold against it" for element in elements})
 
     def keep(self, point: Vector) -> Measure | None:
         """If this dispatch is safe, narrow the cushions until it lies inside them all.
