@@ -13,8 +13,9 @@ from benchmarks.envelopes import three_phase_study
 from benchmarks.opendss_inspection import Inspection
 from tdverify import InputError
 from tdverify.auditing.claims.envelopes import read_envelopes
-from tdverify.auditing.envelopes import judge
+from tdverify.grid import Formulation
 from tdverify.grid.load import load_study
+from tdverify.model.envelopes.proofs import PROOFS
 from tests.grid.balanced.misforecast import Misforecast, table
 from tests.paths import FIXTURES
 from tests.workflows import forgery
@@ -120,7 +121,7 @@ def test_a_box_that_could_be_widened_passes_only_as_cautious(proved, tmp_path, f
 
 
 def test_a_box_with_no_breach_and_no_proof_is_undecided(proved, tmp_path, monkeypatch):
-    monkeypatch.setattr(judge, "proved_whole", lambda *_: None)
+    monkeypatch.setattr(PROOFS[Formulation.AC], "whole", lambda *_: None)
     path = claim(proved, tmp_path / "c.csv", lambda mw, line: mw * (0.5 if line["name"] == "d1" else 1.05))
     report = audit(proved, path, cautious=True)
     assert (report.verdict, report.checks["safe"].figures["outcome"]) == ("undecided", "not shown either way")

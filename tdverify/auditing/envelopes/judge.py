@@ -16,8 +16,8 @@ from tdverify.grid import Hour, Study
 from tdverify.grid.flow import LEAST_BREACH
 from tdverify.model import HourModel, Model
 from tdverify.model.envelopes.allocation import greatest_total
-from tdverify.model.envelopes.build import proved_whole
 from tdverify.model.envelopes.hour import project_box
+from tdverify.model.envelopes.proofs import PROOFS
 from tdverify.model.envelopes.search import BoxSearch
 from tdverify.model.envelopes.sites import Sites
 from tdverify.model.envelopes.survey import Survey, Sweep
@@ -50,7 +50,8 @@ def judge(model: Model, claim: Mapping[int, Envelopes], number: int) -> Judged:
         return Judged(found, False)
     proved = None
     if study.formulation.proved and not inside:
-        whole = not trial.sites.misfits(envelopes) and proved_whole(study, hour, envelopes)
+        sites, proofs = trial.sites, PROOFS[study.formulation](study)
+        whole = not sites.misfits(envelopes) and proofs.whole(hour, sites, envelopes)
         if not whole:
             return Judged(replace(found, remark="no AC proof of these envelopes was found"), False)
         proved = replace(whole, rows=own.rows, search=own.search)
