@@ -77,6 +77,12 @@ def exact_text(value: Fraction) -> str:
         return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}".removesuffix("/1")
 
 
+def decimal_text(value: Fraction, places: int = 9) -> str:
+    """Rounded to so many decimals, without trailing zeros."""
+    whole, part = divmod(abs(units := round(value * 10**places)), 10**places)
+    return f"{'-' * (units < 0)}{whole}.{part:0{places}}".rstrip("0").rstrip(".")
+
+
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     """The mark that the table's unambiguous numbers use; None if they leave it open."""
     if not delimiter:  # a workbook stores numbers with a point, whatever it shows

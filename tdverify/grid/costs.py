@@ -1,6 +1,6 @@
 """What the DERs' MW cost, in $ for an hour. No-load and start-up costs belong to a commitment."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from fractions import Fraction
 
 from tdverify.geometry import Row
@@ -8,17 +8,12 @@ from tdverify.grid.components import ONE, ZERO, Der, Feeder
 from tdverify.grid.variables import COST, Kind
 
 
-def dispatch_cost(feeder: Feeder, values: Mapping[str, Fraction] | Mapping[str, float]) -> Fraction:
-    """Exactly what these MW cost. `values` has `pg_DER` for every DER."""
-    return sum((der_cost(der, Fraction(values[Kind.DER_MW.of(der.name)])) for der in feeder.ders), ZERO)
-
-
 def der_cost(der: Der, mw: Fraction) -> Fraction:
     return max(price * mw + constant for price, constant in _lines(der))
 
 
 def cost_rows(feeder: Feeder) -> tuple[Row, ...]:
-    """Rows that hold `cost` at or above `dispatch_cost`. A DER with steps has a cost variable of its own."""
+    """Rows that hold `cost` at or above the DERs' total. One with steps has a cost variable of its own."""
     bill: dict[str, Fraction] = {}
     rows = []
     for der in feeder.ders:

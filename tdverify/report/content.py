@@ -38,6 +38,13 @@ class Table:
     rows: Sequence[Sequence[object]]
     caption: str = ""
 
+    def first(self, most: int) -> "Table":
+        """Cut short if it is longer, and then its caption says so."""
+        if len(self.rows) <= most:
+            return self
+        caption = f"{self.caption}: the first {most} of {len(self.rows):,}"
+        return Table(self.columns, self.rows[:most], caption)
+
 
 @dataclass(frozen=True)
 class Plot:

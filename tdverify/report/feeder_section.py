@@ -41,8 +41,7 @@ def feeder_section(projected: ProjectedModel, model: Model, ends: Sequence[End])
         for end in sorted(ends, key=lambda end: end.side):
             hours[f"most {end.side}", _named(end)].append(end.hour)
         rows = [(side, name_hours(each), named) for (side, named), each in hours.items()]
-        more = f": the first {_MOST_ROWS} of {len(rows):,}" * (len(rows) > _MOST_ROWS)
-        blocks.append(Table(("End", "When", "Set by"), rows[:_MOST_ROWS], f"In every hour{more}"))
+        blocks.append(Table(("End", "When", "Set by"), rows, "In every hour").first(_MOST_ROWS))
     return Section("The feeder, and the limits that bind", blocks, private=True)
 
 

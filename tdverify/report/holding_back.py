@@ -82,16 +82,10 @@ def private_section(model: Model) -> Iterator[Section]:
             "A site that is not listed may use all its size. details.held_back in the "
             "private report.json has every hour."
         ),
-        Table(("Limit", "Sites", "When"), by_limit[:_MOST_SITES], _first("By limit", len(by_limit))),
+        Table(("Limit", "Sites", "When"), by_limit, "By limit").first(_MOST_SITES),
         Table(
-            ("Site", "Name", "Side", "Least limit (kW)", "In hour", "Held back by"),
-            by_site[:_MOST_SITES],
-            _first("By site", len(by_site)),
-        ),
+            ("Site", "Name", "Side", "Least limit (kW)", "In hour", "Held back by"), by_site, "By site"
+        ).first(_MOST_SITES),
     ]
     if ends:
         yield Section("What holds each site back", blocks, private=True)
-
-
-def _first(title: str, rows: int) -> str:
-    return f"{title}: the first {_MOST_SITES} of {rows:,}" if rows > _MOST_SITES else title

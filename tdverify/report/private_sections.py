@@ -77,7 +77,7 @@ def existing_section(existing: list[dict[str, Any]]) -> Iterator[Section]:
             "Each limit's worst value with every DER idle, over the states in which the controls can rest. "
             "details.existing in the private report.json lists every limit and hour."
         )
-        table = _table_of(worst[:_MOST_EXISTING], _caption("In its worst hour", len(worst), _MOST_EXISTING))
+        table = _table_of(worst, "In its worst hour").first(_MOST_EXISTING)
         yield Section("Limits that the idle feeder breaks or comes near", [Text(guide), table], private=True)
 
 
@@ -127,8 +127,8 @@ def limits_section(projected: ProjectedModel, origins: list[dict[str, Any]]) -> 
     )
     blocks: list[Block] = [
         Text(guide),
-        Table(("Limit", "Rows", "When"), by_limit[:_MOST_ROWS], _caption("By limit", len(by_limit))),
-        Table(("Row", "Limits"), by_row[:_MOST_ROWS], _caption(f"By row, in hour {hour}", len(by_row))),
+        Table(("Limit", "Rows", "When"), by_limit, "By limit").first(_MOST_ROWS),
+        Table(("Row", "Limits"), by_row, f"By row, in hour {hour}").first(_MOST_ROWS),
     ]
     yield Section("Which limits make each row", blocks, private=True, appendix=True)
 
@@ -174,7 +174,3 @@ def _listed(labels: list[str]) -> str:
         parts = re.fullmatch(r"(.+) ((?:upper|lower) .+) limit", label)
         elements[f"{parts[2]}: " if parts else ""].append(parts[1] if parts else label)
     return "; ".join(kind + listing(named, most=_MOST_NAMED) for kind, named in elements.items())
-
-
-def _caption(title: str, rows: int, most: int = _MOST_ROWS) -> str:
-    return f"{title}: the first {most} of {rows:,}" if rows > most else title

@@ -80,8 +80,8 @@ def run_checks(
     return ordered, [done[""][index] if index in done[""] else work() for index, work in enumerate(beside)]
 
 
-def run_parts(check: CheckParts, jobs: int | None = None) -> CheckResult:
-    done = dict(run_each(call, dict(enumerate(check.parts)), jobs))
+def run_parts(check: CheckParts) -> CheckResult:
+    done = dict(run_each(call, dict(enumerate(check.parts)), None))
     return check.conclude([done[index] for index in sorted(done)])
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from tdverify.auditing.harm import verdict as harm
-from tdverify.checks.result import CheckResult, Status, overall
-from tdverify.checks.verdict.decision import Checks, passed
+from tdverify.checks.result import CheckResult, Status
+from tdverify.checks.verdict.decision import Checks, decide_claim, is_cautious, passed
 from tdverify.checks.verdict.facts import Facts
-from tdverify.checks.verdict.promise import Basis, Promise
+from tdverify.checks.verdict.promise import UNKNOWN_FEEDER, Basis, Promise
 from tdverify.geometry import Region
 from tdverify.model.formats.envelopes import envelopes_of
 from tdverify.report.charts import plot_ranges
@@ -38,7 +38,7 @@ def envelopes_audit_report(
     return Report(
         kind="audit",
         title=facts.title,
-        verdict=verdict(checks),
+        verdict=decide_claim(checks),
         summary=_headline(checks),
         checks=checks,
         promises=tuple(_promises(facts, checks)),
@@ -50,11 +50,6 @@ def envelopes_audit_report(
         sections=(_comparison(facts, claim, checks),),
         findings=harm.first_screen(checks["safe"]),
     )
-
-
-def verdict(checks: Checks) -> Status:
-    excused = "complete" if checks["complete"].thresholds["cautious"] is True else ""
-    return overall(check.status for name, check in checks.items() if name != excused)
 
 
 def worded_checks(stated: Checks) -> dict[str, CheckResult]:
@@ -92,8 +87,7 @@ def _headline(checks: Checks) -> str:
     if not passed(checks, "form"):
         said += f" {checks['form'].summary}"
     if checks["complete"].status is Status.FAIL:
-        cautious = checks["complete"].thresholds["cautious"] is True
-        said += f" They are not complete{', which a cautious claim need not be' * cautious}."
+        said += f" They are not complete{', which a cautious claim need not be' * is_cautious(checks)}."
     others = [name for name in checks if name not in CHECKS and not passed(checks, name)]
     return said + f" The study itself did not pass {', '.join(others)}." * bool(others)
 
@@ -129,7 +123,7 @@ def _promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
     if figures["outcome"] != harm.PROVED:
         yield Promise(Basis.NOT_PROMISED, f"That {_ANY_USE} is safe under AC.")
     yield Promise(Basis.NOT_PROMISED, "That a site is safe at other Mvar than its own.")
-    yield Promise(Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages.")
+    yield UNKNOWN_FEEDER
 
 
 def _comparison(facts: Facts, claim: Region, checks: Checks) -> Section:

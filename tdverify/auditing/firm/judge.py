@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tdverify.checks.result import CheckResult, Status, overall
-from tdverify.checks.verdict.decision import Checks
+from tdverify.checks.result import CheckResult, Status
 from tdverify.grid.study import OfferTerms
 from tdverify.model.firm.offer import FirmHour, form_faults
 from tdverify.model.formats.offer import OfferStep
@@ -49,11 +48,6 @@ def judge(
         )
         for name in CHECKS
     }
-
-
-def verdict(checks: Checks) -> Status:
-    excused = "complete" if checks["complete"].thresholds["cautious"] is True else ""
-    return overall(check.status for name, check in checks.items() if name != excused)
 
 
 def summary(name: str, figures: Mapping[str, Any]) -> str:

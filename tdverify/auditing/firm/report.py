@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from tdverify.auditing.firm.judge import CHECKS, summary, verdict
+from tdverify.auditing.firm.judge import CHECKS, summary
 from tdverify.checks.result import CheckResult, Status
 from tdverify.checks.verdict import firm
-from tdverify.checks.verdict.decision import Checks, passed
+from tdverify.checks.verdict.decision import Checks, decide_claim, passed
 from tdverify.checks.verdict.facts import Facts
-from tdverify.checks.verdict.promise import Basis, Promise
+from tdverify.checks.verdict.promise import UNKNOWN_FEEDER, Basis, Promise
 from tdverify.model.firm.stored import stated_steps
 from tdverify.model.formats.offer import OfferStep
 from tdverify.report.content import Report, Section, Text
@@ -36,7 +36,7 @@ def firm_audit_report(
     return Report(
         kind="audit",
         title=facts.title,
-        verdict=verdict(checks),
+        verdict=decide_claim(checks),
         summary=_headline(checks),
         checks=checks,
         promises=tuple(_promises(facts, checks)),
@@ -58,7 +58,7 @@ def _headline(checks: Checks) -> str:
     faults = [words for name, words in _FAULTS.items() if not passed(checks, name)]
     if others := [name for name in checks if name not in CHECKS and not passed(checks, name)]:
         faults.append(f"judged against a study that did not pass {', '.join(others)}")
-    if verdict(checks) is Status.PASS:
+    if decide_claim(checks) is Status.PASS:
         return f"The claim is a firm offer, {'but an incomplete' if faults else 'and a complete'} one."
     return f"The claim is {', and '.join(faults)}."
 
@@ -75,7 +75,7 @@ def _promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
         text = "That no dispatch at all can do what the claim says: only the cheapest ones were solved."
         yield Promise(Basis.NOT_PROMISED, text)
     yield firm.limit_of_promise(facts)
-    yield Promise(Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages.")
+    yield UNKNOWN_FEEDER
 
 
 def _overlay(facts: Facts, claim: Mapping[int, Sequence[OfferStep]], checks: Checks) -> Iterator[Section]:

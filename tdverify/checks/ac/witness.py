@@ -15,7 +15,7 @@ from tdverify.model.sampling.ac_statistics import AcStatistics
 
 def thresholds(model: Model) -> dict[str, float]:
     """The band on the exchange is proved only for controls that are held."""
-    banded = model.certificates and not (model.study.active and model.study.network.has_controls)
+    banded = model.certificates and not model.study.acts
     boxed = ["outside_box_points"] * (model.study.formulation is Formulation.PHASES)
     return dict.fromkeys(("breaching_points", *["outside_band_points"] * bool(banded), *boxed), 0)
 

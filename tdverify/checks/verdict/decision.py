@@ -17,6 +17,16 @@ def decide(checks: Checks, *, empty: bool) -> Status:
     return overall(check.status for check in counted(checks).values())
 
 
+def decide_claim(checks: Checks) -> Status:
+    """Of an audit of envelopes or of a firm offer. A cautious claim need not be complete."""
+    excused = "complete" if is_cautious(checks) else ""
+    return overall(check.status for name, check in checks.items() if name != excused)
+
+
+def is_cautious(checks: Checks) -> bool:
+    return checks["complete"].thresholds["cautious"] is True
+
+
 def counted(checks: Checks) -> Checks:
     return {name: check for name, check in checks.items() if name != "oracle" or not oracle_excused(checks)}
 

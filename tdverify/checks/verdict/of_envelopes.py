@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from tdverify.checks.verdict import under_ac
 from tdverify.checks.verdict.decision import Checks, passed
 from tdverify.checks.verdict.facts import StudyFacts
-from tdverify.checks.verdict.promise import Basis, Promise
+from tdverify.checks.verdict.promise import UNKNOWN_FEEDER, Basis, Promise
 
 INAPPLICABLE = ("oracle", "lift", "objective")
 _ANY_USE = "any use of the envelopes"
@@ -64,4 +64,4 @@ def promises(study: StudyFacts, checks: Checks) -> Iterator[Promise]:
         "That a site is safe at other Mvar than its power factor's, or those nearest to zero.",
     )
     yield Promise(Basis.NOT_PROMISED, "That no wider envelopes are safe.")
-    yield Promise(Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages.")
+    yield UNKNOWN_FEEDER

@@ -16,3 +16,8 @@ class Basis(StrEnum):
 class Promise:
     basis: Basis
     text: str
+
+
+UNKNOWN_FEEDER = Promise(
+    Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages."
+)

@@ -8,7 +8,7 @@ from tdverify.checks.result import Status
 from tdverify.checks.verdict import firm, forecast, of_envelopes, under_ac
 from tdverify.checks.verdict.decision import Checks, counted, decide, oracle_excused, passed
 from tdverify.checks.verdict.facts import Facts, StudyFacts
-from tdverify.checks.verdict.promise import Basis, Promise
+from tdverify.checks.verdict.promise import UNKNOWN_FEEDER, Basis, Promise
 from tdverify.grid import Formulation
 from tdverify.support.wording import Remark, name_hours, warnings_first
 
@@ -173,9 +173,7 @@ def promises(facts: Facts, checks: Checks) -> Iterator[Promise]:
     yield from firm.promises(facts, checks)
     yield from _unproved_under_ac(facts, checks)
     if facts.study:
-        yield Promise(
-            Basis.NOT_PROMISED, "That the study's data match the real feeder, or cover its outages."
-        )
+        yield UNKNOWN_FEEDER
     else:
         yield Promise(Basis.NOT_PROMISED, "That the input describes anything real.")
 

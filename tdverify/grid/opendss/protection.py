@@ -15,7 +15,7 @@ class Protection:
     """The devices that are closed. A pickup that is not worked out here is 0 until its device opens."""
 
     def __init__(self, dss: Any, signals: Signals) -> None:
-        self._dss, self._circuit = dss, dss.ActiveCircuit
+        self._circuit = dss.ActiveCircuit
         self.names: list[str] = []
         self._switched: list[tuple[str, int]] = []
         currents: list[tuple[int, Any, float]] = []  # the device, the amperes that it adds up, and its pickup

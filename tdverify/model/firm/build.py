@@ -3,10 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
+from tdverify.files.numbers import decimal_text
 from tdverify.grid.study import OfferTerms
 from tdverify.model import Model
 from tdverify.model.firm.offer import FirmHour
-from tdverify.model.formats.offer import decimal
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.parallel import run_each
 from tdverify.support.progress import Progress, counting_hours, silent
@@ -24,9 +24,9 @@ def with_firm_offer(model: Model, jobs: int | None = 1, say: Progress = silent) 
     if tables and not any(each.steps for each in firm.values()):
         widest = max(tables, key=lambda table: table.most_mw - table.least_mw)
         cause = (
-            f"is {decimal(terms.mw_step)} MW, and the feeder can deliver no whole step of that grid. At its "
-            f"widest, its export goes from {widest.least_mw:.4g} to {widest.most_mw:.4g} MW. Set a smaller "
-            "mw_step, or remove [offer]"
+            f"is {decimal_text(terms.mw_step)} MW, and the feeder can deliver no whole step of that grid. "
+            f"At its widest, its export goes from {widest.least_mw:.4g} to {widest.most_mw:.4g} MW. "
+            "Set a smaller mw_step, or remove [offer]"
         )
         raise InputError(Problem("", "offer.mw_step", cause))
     return replace(model, firm=firm)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tdverify.files.numbers import decimal_text
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.grid.study import OfferTerms
-from tdverify.model.formats.offer import TOLERANCE, OfferStep, decimal
+from tdverify.model.formats.offer import TOLERANCE, OfferStep
 
 _NOISE = 1e-5  # of the span: an end may be rounded outwards by this much
 
@@ -110,12 +111,12 @@ def form_faults(steps: Sequence[OfferStep], terms: OfferTerms) -> Iterator[str]:
         yield f"it has {len(steps):,} steps, and max_steps is {terms.max_steps}"
     for mw in dict.fromkeys(mw for step in steps for mw in (step.from_mw, step.to_mw)):
         if mw % terms.mw_step:
-            yield f"{decimal(mw)} MW is no multiple of mw_step, {decimal(terms.mw_step)}"
+            yield f"{decimal_text(mw)} MW is no multiple of mw_step, {decimal_text(terms.mw_step)}"
     for price in dict.fromkeys(step.price_per_mwh for step in steps):
         if price % terms.price_step:
-            yield f"${decimal(price)}/MWh is no multiple of price_step, {decimal(terms.price_step)}"
+            yield f"${decimal_text(price)}/MWh is no multiple of price_step, {decimal_text(terms.price_step)}"
     for step in (step for step in steps if step.from_mw >= step.to_mw):
-        yield f"the step from {decimal(step.from_mw)} MW has no width"
+        yield f"the step from {decimal_text(step.from_mw)} MW has no width"
     for before, step in pairwise(steps):
         if step.from_mw != before.to_mw or step.price_per_mwh < before.price_per_mwh:
-            yield f"the step from {decimal(step.from_mw)} MW does not join the last, or its price falls"
+            yield f"the step from {decimal_text(step.from_mw)} MW does not join the last, or its price falls"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from fractions import Fraction
 
+from tdverify.files.numbers import decimal_text
 from tdverify.files.tables import format_csv
 from tdverify.geometry import Polyhedron, Region
 from tdverify.grid.variables import Kind, Variable, typed
@@ -51,5 +52,4 @@ def format_envelopes(region: Region, spellings: Mapping[str, str] = {}) -> str:
 def _decimal(value: Fraction, outwards: int) -> str:
     """Rounded inwards, if it must be rounded."""
     units = outwards * math.floor(outwards * value * 10**_PLACES)
-    whole, part = divmod(abs(units), 10**_PLACES)
-    return f"{'-' * (units < 0)}{whole}.{part:0{_PLACES}}".rstrip("0").rstrip(".")
+    return decimal_text(Fraction(units, 10**_PLACES), _PLACES)

@@ -7,6 +7,7 @@ from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 
+from tdverify.files.numbers import decimal_text
 from tdverify.files.tables import DataTable, Record, read_table
 from tdverify.files.text import ending
 from tdverify.geometry import Polyhedron, Region, Row
@@ -75,7 +76,7 @@ def format_offer(region: Region) -> str:
 def format_steps(hours: Mapping[int, Sequence[OfferStep]]) -> str:
     lines = [",".join(COLUMNS)]
     for hour, steps in sorted(hours.items()):
-        lines += [",".join([str(hour), *map(decimal, astuple(step))]) for step in steps]
+        lines += [",".join([str(hour), *map(decimal_text, astuple(step))]) for step in steps]
     return "\n".join(lines) + "\n"
 
 
@@ -114,12 +115,6 @@ def _rounded(steps: list[OfferStep]) -> Iterator[OfferStep]:
                 step.price_per_mwh,
                 step.from_cost_usd + step.price_per_mwh * (start - step.from_mw),
             )
-
-
-def decimal(value: Fraction) -> str:
-    """To nine decimals, without trailing zeros."""
-    whole, part = divmod(abs(units := round(value * _SCALE)), _SCALE)
-    return f"{'-' * (units < 0)}{whole}.{part:09}".rstrip("0").rstrip(".")
 
 
 @dataclass(frozen=True)

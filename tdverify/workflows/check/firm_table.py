@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tdverify.checks.result import Status
+from tdverify.checks.verdict.decision import is_cautious
 from tdverify.files.numbers import parse_number
 from tdverify.model.firm import stored
 from tdverify.model.firm.offer import FirmHour, Table, form_faults
@@ -105,7 +106,7 @@ def confirm_audit(folder: Folder) -> Iterator[str]:
         yield unchecked("the verdicts on the claimed offer. That needs private/")
         return
     terms = stored.stated_terms(folder.facts.figures["firm_offer"])
-    cautious = folder.checks["complete"].thresholds["cautious"] is True
+    cautious = is_cautious(folder.checks)
     judged = judge(claimed_steps(folder), stored_offers(folder), terms, cautious=cautious)
     for name in CHECKS:
         ours, theirs = judged[name], folder.checks[name]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from tdverify.auditing.harm import verdict as harm
+from tdverify.checks.verdict.decision import decide_claim
 from tdverify.grid.units import scaled, unit
 from tdverify.grid.variables import Kind, of_kind
 from tdverify.model.formats.envelopes import Envelopes, envelopes_of, lies_within
@@ -50,7 +51,7 @@ def confirm(folder: Folder) -> Iterator[str]:
 
 
 def _envelopes(folder: Folder, figures: Mapping[str, Any], hours: list[int]) -> Iterator[str]:
-    from tdverify.auditing.envelopes.report import verdict, worded_checks
+    from tdverify.auditing.envelopes.report import worded_checks
 
     claim = {hour: box for hour, each in folder.polyhedra("claim").items() if (box := envelopes_of(each))}
     checks, sites = folder.checks | worded_checks(folder.checks), list(folder.facts.variables)
@@ -60,7 +61,7 @@ def _envelopes(folder: Folder, figures: Mapping[str, Any], hours: list[int]) -> 
         folder.region.keys() - claim.keys() <= {*checks["form"].figures["faulty_hours"]},
         "the claim lacks an hour",
     )
-    require(folder.report["verdict"] == verdict(checks), "the report's verdict is not its checks'")
+    require(folder.report["verdict"] == decide_claim(checks), "the report's verdict is not its checks'")
     passing = figures["proved_hours"] + figures["searched_hours"]
     if "ac_proof" in checks and passing:
         inside = all(lies_within(claim[hour], envelopes_of(folder.region[hour])) for hour in passing)

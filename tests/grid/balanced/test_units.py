@@ -8,7 +8,7 @@ import pandas
 import pytest
 
 import tdverify
-from tdverify.grid.costs import der_cost, dispatch_cost
+from tdverify.grid.costs import der_cost
 from tdverify.grid.inverters import mvar_at, ranges
 from tdverify.grid.load import load_study
 from tdverify.workflows.first_study import draft_study
@@ -56,7 +56,7 @@ def test_a_first_study_keeps_the_curve_and_the_cost_of_the_unit_that_it_replaces
         (tmp_path / name).write_bytes(content)
     feeder = load_study(tmp_path).feeder
     assert mvar_at(feeder.ders[0], Fraction(3)) == (0, 0)
-    assert dispatch_cost(feeder, {"pg_sgen0": 2.5}) == 75
+    assert der_cost(feeder.ders[0], Fraction("2.5")) == 75
 
 
 def test_a_curve_takes_mw_from_a_der_that_must_give_mvar(tmp_path):
