@@ -118,6 +118,10 @@ class PowerFlow:
         """By this a slow network's samples in each hour are divided: its hours show much the same."""
         return min(math.isqrt(len(self.feeder.hours)), 3) if self.is_slow else 1
 
+    def named(self, point: Vector) -> dict[str, float]:
+        """A dispatch by the names of the `inputs`."""
+        return dict(zip(self.inputs, point.tolist(), strict=True))
+
     def columns(self, *kinds: Kind) -> list[int]:
         """Where the quantities of these kinds stand."""
         if kinds not in self._columns:

@@ -81,6 +81,11 @@ def limits(feeder: Feeder, hour: Hour) -> tuple[Limit, ...]:
     return (*(with_margin(in_hour(limit, hour), feeder) for limit in network), *der_limits(feeder, hour))
 
 
+def tie_variables(feeder: Feeder) -> tuple[Variable, ...]:
+    """Every tie's MW, and then its Mvar."""
+    return tuple(kind.of(tie.bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in feeder.ties)
+
+
 def der_variables(feeder: Feeder) -> tuple[Variable, ...]:
     """Every DER's MW, then its status if it has one, then its Mvar."""
     kinds = (Kind.DER_MW, *[Kind.STATUS] * feeder.commitment, Kind.DER_MVAR)

@@ -25,7 +25,6 @@ class Conductor(NamedTuple):
 
     element: str  # "line.l3"
     phase: str
-    buses: tuple[str, ...]
     ends: tuple[tuple[int, float], ...]  # the place among the element's currents, and the rating in A
 
     @property

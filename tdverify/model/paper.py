@@ -6,7 +6,7 @@ from fractions import Fraction
 from tdverify.geometry import Point, Row
 from tdverify.grid import Feeder, Hour, Study
 from tdverify.grid.inverters import inverter_rules
-from tdverify.grid.limits import der_variables, limits
+from tdverify.grid.limits import der_variables, limits, tie_variables
 from tdverify.grid.variables import Kind
 from tdverify.model.linear import HourModel
 
@@ -20,7 +20,7 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
     variables = (
         *(kind.of(bus.number) for kind in (Kind.VOLTAGE, Kind.ANGLE) for bus in feeder.buses),
         *(kind.of(branch.name) for kind in (Kind.FLOW_MW, Kind.FLOW_MVAR) for branch in feeder.branches),
-        *(kind.of(tie.bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in feeder.ties),
+        *tie_variables(feeder),
         *der_variables(feeder),
     )
     equations = (

@@ -66,7 +66,7 @@ def _binding(projected: ProjectedModel, model: Model) -> Iterator[Limit]:
 def _held_back(model: Model, ends: Sequence[End]) -> Iterator[Plot]:
     """Where the view hides the DERs: which of them an end leaves short of their own ranges."""
     for end in ends:
-        own = der_ranges(model.feeder, next(hour for hour in model.feeder.hours if hour.number == end.hour))
+        own = der_ranges(model.feeder, model.feeder.hour(end.hour))
         short = {name: abs(own[name][end.side == "export"] - mw) for name, mw in end.outputs.items()}
         labels = dict(zip(own, (der.label for der in model.feeder.ders), strict=True))
         if end.limits and sum(short.values()) > LEAST_MW:

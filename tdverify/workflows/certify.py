@@ -145,5 +145,5 @@ def _error_cost(projected: ProjectedModel) -> dict[str, Any]:
         return {}
     from tdverify.model.search.error_cost import error_cost
 
-    cost = error_cost(study, next(hour for hour in study.feeder.hours if hour.number == projected.shown_hour))
+    cost = error_cost(study, study.feeder.hour(projected.shown_hour))
     return {"error_cost": cost} if cost else {}

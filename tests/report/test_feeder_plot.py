@@ -91,7 +91,7 @@ def test_limits_are_marked_at_their_bus_and_on_their_branch():
     plot = drawn(
         Layout(("s", "b"), links, {"s": (0, 0), "a": (2, 0), "b": (2, 1)}),
         phases=[PhaseVoltage("a.c", "a", "c", ("a.3", "a.0"), 1, 0)],
-        conductors=[Conductor("line.one", "b", ("s", "a"), ())],
+        conductors=[Conductor("line.one", "b", ())],
         binding=[limit(Kind.LOADING, "line.one.b"), limit(Kind.DER_MW, "b")],
         broken=[limit(Kind.VOLTAGE, "a.c")],
     )

@@ -45,7 +45,6 @@ class Convention:
 
 @dataclass(frozen=True)
 class ClaimMapping:
-    file: str = ""
     convention: Convention = field(default_factory=Convention)
     variables: Mapping[str, str] = field(default_factory=dict)  # the claim's name -> ours
     scales: Mapping[str, Fraction] = field(default_factory=dict)  # our name -> its own factor
@@ -67,7 +66,6 @@ def read_mapping(path: str | os.PathLike[str], known: Sequence[str]) -> ClaimMap
         for name in (name for name, factor in scales.items() if not factor):
             scale.reject(name, "must not be zero")
         return ClaimMapping(
-            top.file,
             convention,
             {name: names.text(name) for name in names.keys()},  # noqa: SIM118
             scales,

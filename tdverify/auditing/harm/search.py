@@ -151,7 +151,7 @@ class HarmSearch:
             aimed.update(limits)
             slopes = self._trials.slopes(least.measure, self._plant.limited[limits]) if limits else None
             signed = () if slopes is None else slopes * self._plant.signs[limits, None]
-            waiting += (self._vertex(self._trials.named(each), idle) for each in signed)
+            waiting += (self._vertex(self._plant.named(each), idle) for each in signed)
         return replace(found, points=len(tried))
 
     def _fresh(self, waiting: list[Values | None], tried: dict[bytes, Values], at: _Tangent) -> Values | None:

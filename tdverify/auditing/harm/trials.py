@@ -59,13 +59,10 @@ class Trials:
             found.append(Measure(point, excess.max(axis=0), corners, excess.argmax(axis=0)))
         return found
 
-    def named(self, point: Vector) -> dict[str, float]:
-        return dict(zip(self.plant.inputs, point.tolist(), strict=True))
-
     def slopes(self, measure: Measure, places: Indices) -> Vector | None:
         """Of these quantities by the inputs, in the measure's worst state."""
         found = measure.corner and self.settling.held_slopes(
-            self.named(measure.point), measure.corner, places
+            self.plant.named(measure.point), measure.corner, places
         )
         return found[0] if found else None
 
@@ -74,7 +71,7 @@ class Trials:
         if (corner := measure.corner) is None:
             return None
         errors = dict.fromkeys(map(str, self.plant.errors), 0.0) | dict(corner.errors)
-        witness = self.settling.given(self.named(measure.point) | errors, corner.positions)
+        witness = self.settling.given(self.plant.named(measure.point) | errors, corner.positions)
         witness |= self.plant.own_settings(witness)
         breaches = replay(self.plant, self.hour, witness)
         return Searched(self.solved, witness, breaches) if breaches else None

@@ -15,7 +15,7 @@ from tdverify.grid.balanced.newton import Newton
 from tdverify.grid.breaches import NETWORK_LIMITS
 from tdverify.grid.components import Uncertainty
 from tdverify.grid.flow import PowerFlow
-from tdverify.grid.limits import Limit, limits
+from tdverify.grid.limits import Limit, limits, tie_variables
 from tdverify.grid.slopes import Slopes, Tangent
 from tdverify.grid.units import unit
 from tdverify.grid.variables import Kind
@@ -58,7 +58,7 @@ class BalancedFlow(PowerFlow):
         self.quantities = (
             *(kind.of(bus.number) for kind in (Kind.VOLTAGE, Kind.ANGLE) for bus in feeder.buses),
             *(Kind.FLOW_MW.of(branch.name) for branch in feeder.branches),
-            *(kind.of(tie.bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in feeder.ties),
+            *tie_variables(feeder),
             *self._carriers,
             *(Kind.DER_MVAR.of(der.name) for der in self._holders),
         )

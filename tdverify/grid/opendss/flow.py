@@ -12,7 +12,7 @@ from tdverify.geometry.integers import Indices
 from tdverify.grid import Feeder
 from tdverify.grid.breaches import NETWORK_LIMITS
 from tdverify.grid.flow import PowerFlow
-from tdverify.grid.limits import Limit, limits
+from tdverify.grid.limits import Limit, limits, tie_variables
 from tdverify.grid.opendss.admittances import GROUND
 from tdverify.grid.opendss.data import Devices, Leg
 from tdverify.grid.opendss.session import Session
@@ -50,7 +50,7 @@ class OpenDssFlow(PowerFlow):
         self.quantities = (
             *(Kind.VOLTAGE.of(bus.number) for bus in feeder.buses),
             *(Kind.LOADING.of(conductor.name) for conductor in feeder.conductors),
-            *(kind.of(feeder.ties[0].bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR)),
+            *tie_variables(feeder),
             *self._positions,
             *(Kind.READING.of(control.name) for control in self.controls),
             *map(Kind.PICKUP.of, devices.protection),

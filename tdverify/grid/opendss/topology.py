@@ -78,7 +78,6 @@ class Topology:
         """None if the element has no stated rating. `by_winding` parts windings whose loadings can differ."""
         apart = by_winding and element.is_transformer and (element.phases > 1 or len(element.terminals) > 2)
         nodes = element.terminals[0].nodes[: element.phases]
-        buses = element.buses
         for index, node in enumerate(nodes if element.terminals[0].rating_amps else ()):
             phase = _LETTERS.get(node, "n") if nodes.count(node) == 1 and node <= 4 and 0 not in nodes else ""
             ends = [
@@ -86,7 +85,7 @@ class Topology:
             ]
             for winding, own in enumerate([[end] for end in ends] if apart else [ends], start=1):
                 name = (phase or str(index + 1)) + f"{WINDING}{winding}" * (winding > 1)
-                yield Conductor(element.name, name, buses, tuple(own))
+                yield Conductor(element.name, name, tuple(own))
 
     def der_legs(self, bus: str, phases: str) -> tuple[Leg, ...]:
         """To neutral, or between the phases where there is none. Raises ValueError if that cannot be."""

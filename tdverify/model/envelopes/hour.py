@@ -8,7 +8,7 @@ from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.engine import Projection
 from tdverify.grid import Feeder, Formulation, Hour, Study
 from tdverify.grid.inverters import inverter_rules
-from tdverify.grid.limits import Limit
+from tdverify.grid.limits import Limit, tie_variables
 from tdverify.grid.variables import Kind, typed
 from tdverify.model.ac.stored_circuit import stored_circuit
 from tdverify.model.formats.envelopes import Envelopes
@@ -29,7 +29,7 @@ def box_model(
     rules = list(fixed_rows(feeder))
     balanced = certificate is not None and study.formulation is Formulation.AC
     if balanced:
-        ties = (kind.of(tie.bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in feeder.ties)
+        ties = tie_variables(feeder)
         rules += (Row({tie: UNIT}, "=", ZERO, f"{tie}, which its band is counted from") for tie in ties)
     variables = (*(typed(next(iter(row.coefficients))) for row in rules), *kept)
     if isinstance(envelopes, str):

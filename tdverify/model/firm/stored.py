@@ -3,11 +3,11 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple
-from fractions import Fraction
 from itertools import pairwise
 from math import isfinite
 from typing import Any
 
+from tdverify.files.numbers import from_float
 from tdverify.grid.study import OfferTerms
 from tdverify.model.firm.offer import FirmHour, Solved, Table
 from tdverify.model.formats.offer import OfferStep
@@ -65,16 +65,14 @@ def listed(steps: Sequence[OfferStep]) -> list[list[float]]:
 
 def stated_terms(figures: Mapping[str, Any]) -> OfferTerms:
     """Those of `firm_figures`."""
-    return OfferTerms(int(figures["max_steps"]), *(_exact(figures[key]) for key in ("mw_step", "price_step")))
+    return OfferTerms(
+        int(figures["max_steps"]), *(from_float(figures[key]) for key in ("mw_step", "price_step"))
+    )
 
 
 def stated_steps(figures: Mapping[str, Any]) -> dict[int, tuple[OfferStep, ...]]:
     """Those of `firm_figures`, by hour."""
     return {
-        each["hour"]: tuple(OfferStep(*map(_exact, step)) for step in each["steps"])
+        each["hour"]: tuple(OfferStep(*map(from_float, step)) for step in each["steps"])
         for each in figures["hours"]
     }
-
-
-def _exact(value: float) -> Fraction:
-    return Fraction(repr(float(value)))

@@ -43,7 +43,7 @@ class _Survey:
         self._detoured: list[Solved] = []
         self._positions: dict[Solved, bytes] = {}  # of the controls
         feeder = path.flows.study.feeder
-        self._idle = idle(feeder, next(each for each in feeder.hours if each.number == path.hour))
+        self._idle = idle(feeder, feeder.hour(path.hour))
 
     def table(self) -> Table:
         """The tolerance follows from the span, so an offer that a gap cuts short is surveyed again."""

@@ -12,8 +12,8 @@ from tdverify.files.tables import Record, format_csv, read_table
 from tdverify.files.text import quote, read_text
 from tdverify.grid import Study, View
 from tdverify.grid.breaches import NETWORK_LIMITS
-from tdverify.grid.limits import SOLUTION, Affine, Limit, SearchedRows, limits
-from tdverify.grid.variables import Kind, Variable
+from tdverify.grid.limits import SOLUTION, Affine, Limit, SearchedRows, limits, tie_variables
+from tdverify.grid.variables import Variable
 from tdverify.support.errors import InputError, Problem
 from tdverify.support.wording import name_hours
 
@@ -56,7 +56,7 @@ def apply_margins(study: Study, path: str | os.PathLike[str]) -> Study:
 def _with_rows(study: Study, path: str | os.PathLike[str]) -> Study:
     flow = study.plant()
     known = {(str(each.variable), _SIDES[each.upper]): each for each in (*flow.limits, SOLUTION)}
-    ties = {kind.of(tie.bus): None for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in study.feeder.ties}
+    ties = dict.fromkeys(tie_variables(study.feeder))
     cuts: dict[int, list[Limit]] = {hour.number: [] for hour in study.feeder.hours}
     exchanges: dict[int, dict[Variable, Affine]] = {hour: {} for hour in cuts}
     table = read_table(path, _COLUMNS, others=True)

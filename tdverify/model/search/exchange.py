@@ -36,7 +36,7 @@ def estimate_exchange(
     places, count = [flow.places[tie] for tie in ties], len(reach) // 2
     slopes = np.array([gauge.gradient(local, place) for place in places]).reshape(2, -1)
     slopes[0, count:] = 0
-    start, way = flow.solve(gauge.hour, gauge.named(centre.point)), far.point - centre.point
+    start, way = flow.solve(gauge.hour, flow.named(centre.point)), far.point - centre.point
     values = (centre.corners[0].state if start is None else start)[places]
     if way[:count].sum() > 0.1 * np.abs(way[:count]).sum() > 0:
         reached = np.mean([corner.state[places[0]] for corner in far.corners if not corner.errors])

@@ -57,7 +57,7 @@ class Gauge:
 
     def __init__(self, flow: PowerFlow, hour: int, near: Vector, seed: int, *, wide: bool = False) -> None:
         self.flow, self.hour, self.bounds = flow, hour, flow.bounds(hour)
-        self.settling = Settling(flow, hour, self.named(near), seed)
+        self.settling = Settling(flow, hour, self.flow.named(near), seed)
         self._errors = WorstErrors(self.settling)
         self.units = np.array([unit(name) for name in flow.inputs])
         voltages = np.array([limit.kind is Kind.VOLTAGE for limit in flow.limits], dtype=bool)
@@ -69,9 +69,6 @@ class Gauge:
         self._excused = np.zeros(len(self.bounds))
         self._known: list[Measure] = []
         self._locals: list[Local] = []
-
-    def named(self, point: Vector) -> dict[str, float]:
-        return dict(zip(self.flow.inputs, point.tolist(), strict=True))
 
     def beyond(self, states: Vector) -> Vector:
         """By how much states pass each limit, in its own unit."""
@@ -127,7 +124,7 @@ class Gauge:
         """At every corner of each dispatch, and if `real` where the solver's own controls rest."""
         self.solved += len(points)
         if self.flow.batches:
-            solved = self._errors.over(list(map(self.named, points)), self.settling.screened)
+            solved = self._errors.over(list(map(self.flow.named, points)), self.settling.screened)
         else:
             solved = [self._over(point, partial(self._corners, real=real)) for point in points]
         found = [self._measure(point, corners or []) for point, corners in zip(points, solved, strict=True)]
@@ -139,14 +136,14 @@ class Gauge:
         if like is None or not like.side:
             return self.measure(point[None], real=True)[0]
         self.solved += 1
-        corners = self.settling.corners({**self.named(point), **like.errors}, like)
+        corners = self.settling.corners({**self.flow.named(point), **like.errors}, like)
         if corners == []:  # the controls cannot rest so here
             return Measure(point, np.full(len(self.bounds), -np.inf), [], np.zeros(0, np.intp))
         return self._measure(point, [each._replace(errors=like.errors) for each in corners or ()])
 
     def local(self, point: Vector, corner: Corner) -> Local:
         slopes = self.flow.slopes(
-            self.hour, self.settling.given({**self.named(point), **corner.errors}, corner.positions)
+            self.hour, self.settling.given({**self.flow.named(point), **corner.errors}, corner.positions)
         )
         if slopes is None:
             raise UndecidedError(f"{self.flow.solver} converges at a dispatch, and then not beside it")
@@ -188,7 +185,7 @@ class Gauge:
         return np.asarray(((theirs**2).sum(axis=1) - 2 * own @ theirs.T).argmin(axis=1))
 
     def _over(self, point: Vector, solve: Callable[[Values], list[Corner] | None]) -> list[Corner] | None:
-        return self._errors.over([self.named(point)], lambda some: list(map(solve, some)))[0]
+        return self._errors.over([self.flow.named(point)], lambda some: list(map(solve, some)))[0]
 
     def _corners(self, values: Values, *, real: bool) -> list[Corner] | None:
         settling = self.settling

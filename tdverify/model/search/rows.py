@@ -5,7 +5,7 @@ from dataclasses import replace
 from tdverify.grid import Hour, Study
 from tdverify.grid.breaches import NETWORK_LIMITS
 from tdverify.grid.inverters import inverter_rules
-from tdverify.grid.limits import SearchedRows, der_limits, der_variables, tie_limits
+from tdverify.grid.limits import SearchedRows, der_limits, der_variables, tie_limits, tie_variables
 from tdverify.grid.variables import Kind
 from tdverify.model import HourModel
 
@@ -13,9 +13,8 @@ from tdverify.model import HourModel
 def bare_hour(study: Study, hour: Hour) -> HourModel:
     """The DERs and the tie alone, for a network whose exchange the search gives too."""
     feeder = study.feeder
-    ties = [kind.of(tie.bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR) for tie in feeder.ties]
     return HourModel(
-        (*ties, *der_variables(feeder)),
+        (*tie_variables(feeder), *der_variables(feeder)),
         (*tie_limits(feeder), *der_limits(feeder, hour)),
         inverter_rules(feeder),
     )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from tdverify.grid import Hour, Study
 from tdverify.grid.inverters import inverter_rules
-from tdverify.grid.limits import der_variables
+from tdverify.grid.limits import der_variables, tie_variables
 from tdverify.grid.slopes import Slopes, Tangent
 from tdverify.grid.variables import Kind, of_kind
 from tdverify.model.linear import HourModel
@@ -24,7 +24,7 @@ def formulate_hour(study: Study, hour: Hour) -> HourModel:
     rows = CandidateLimits(feeder, hour, point)
     needed = (rows.origins[index] for index in needed_rows(rows.slopes, rows.room, rows.low, rows.high))
     dispatch = of_kind(der_variables(feeder), Kind.DER_MW, Kind.DER_MVAR)
-    ties = [kind.of(feeder.ties[0].bus) for kind in (Kind.TIE_MW, Kind.TIE_MVAR)]
+    ties = tie_variables(feeder)
     exchange = _exchange(rows, point, [flow.places[tie] for tie in ties])
     return HourModel(
         (*ties, *der_variables(feeder)),
