@@ -43,7 +43,10 @@ def build_model(
             return apply_view(model)
         study = replace(study, searched=True)
     base, hours = base_model(study, jobs, say, seconds), study.feeder.hours
-    say(f"searching {count(len(hours), 'hour')} for breaches under AC")
+    proving = ", then proving what is left, which can take minutes" * (
+        study.formulation is Formulation.PHASES
+    )
+    say(f"searching {count(len(hours), 'hour')} for breaches under AC{proving}")
     return _in_parts(study, partial(_search, base, seconds), jobs, "searched", say)
 
 
