@@ -1,4 +1,4 @@
-"""Draw the README's picture: the tutorial feeder's region under each model.
+"""Draw the tutorial's picture: its feeder's region under each model.
 
 python -m benchmarks.picture docs/region.svg
 """

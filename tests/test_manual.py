@@ -80,6 +80,21 @@ def test_the_guide_to_firm_offers_prints_what_it_shows(tmp_path, monkeypatch, ca
     assert follow("how-to/firm-offer.md", monkeypatch, capsys) == {"certify", "recover"}
 
 
+def test_the_guide_to_opendss_leads_from_a_script_to_set_points(tmp_path, monkeypatch, capsys):
+    feeder = shutil.copytree(FIXTURES / "networks/maple-street", tmp_path / "fixtures/networks/maple-street")
+    blocks = re.findall(r"^```toml\n(.*?)^```", (DOCS / "how-to/opendss.md").read_text(), re.M | re.S)
+    for name, text in zip(("study.toml", "market.toml"), blocks, strict=True):
+        (feeder / name).write_text(text)
+    monkeypatch.chdir(tmp_path)
+    assert follow("how-to/opendss.md", monkeypatch, capsys) == {
+        "certify",
+        "sign",
+        "check",
+        "clear",
+        "recover",
+    }
+
+
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     shutil.copytree(FIXTURES / "tutorial", tmp_path / "fixtures" / "tutorial")
     monkeypatch.chdir(tmp_path)

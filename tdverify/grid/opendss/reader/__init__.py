@@ -1,1 +1,1 @@
-"""A study of an OpenDSS feeder. docs/how-to/opendss.md describes it."""
+"""A study of an OpenDSS feeder. docs/reference/opendss-scripts.md describes it."""
