@@ -6,10 +6,15 @@ import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.grid.settling import Corner, Settling, Values
+from tdverify.grid.variables import Kind
 
 _NEAR, _ALIKE = 0.1, 0.002  # with 0.01 p.u. or 20% of a rating as 1
-_MOST = (24, 300), (4, 24)  # corners of the box, and limits, at a dispatch: on a quick network and a slow one
+_UNSEEN = 0.75  # by which errors may move a limit, though they cancel when all are heavy or all light
+_MOST = 24, 4  # corners of the box at a dispatch: on a quick network and a slow one
+_AT_ONCE = 300  # limits whose slopes are taken
 
+# A limit, whether a heavy load is worse for it, and roughly a current's size, as its phasor turns with that.
+_Key = tuple[int, bool, float]
 Solver = Callable[[Sequence[Values]], Sequence[list[Corner] | None]]  # None: no convergence
 
 
@@ -22,9 +27,9 @@ class WorstErrors:
         self._bounds, heavy = self._flow.bounds(settling.hour), np.array(self._flow.heavy)
         self._boxes = {each.tobytes(): self._named(each) for each in (heavy, -heavy)}
         self._general = [heavy, -heavy]
-        self._slopes: dict[
-            tuple[int, bool], Vector
-        ] = {}  # by limit, and whether a heavy load is worse for it
+        self._turning = np.array([limit.kind is Kind.LOADING for limit in self._flow.limits], dtype=bool)
+        self._slopes: dict[_Key, Vector] = {}
+        self._gains: dict[_Key, float] = {}  # of its own corner over the worse general one
 
     def over(self, dispatches: Sequence[Values], solve: Solver) -> list[list[Corner] | None]:
         """For each dispatch, the states at the forecast, and then at each telling corner of the box."""
@@ -56,30 +61,37 @@ class WorstErrors:
         return found
 
     def _own(self, values: Values, corners: list[Corner]) -> list[Vector]:
-        """The near limits' own corners, but for those that another is as bad as."""
-        flow, (most, limits) = self._flow, self._most
+        """The near limits' own corners, the furthest out first, but for those that another is as bad as.
+
+        Every near limit has its slopes taken: a feeder's overloaded services come nearest, and need none.
+        """
+        flow = self._flow
         excess = flow.excess(np.array([each.state for each in corners]), self._bounds).clip(min=-1e9)
         heavy, light = (
             excess[[each.errors is self._errors(box) for each in corners]].max(axis=0, initial=-1e9)
             for box in self._general
         )
         furthest = excess.max(axis=0) + np.abs(heavy - light).clip(max=10)
-        near = np.argsort(-furthest)[: min(limits, np.count_nonzero(furthest > -self._reach))].tolist()
-        keys = [(limit, bool(heavy[limit] > light[limit])) for limit in near]
-        if fresh := [key for key in keys if key not in self._slopes]:
-            self._take_slopes(values, corners[excess[:, fresh[0][0]].argmax()], fresh)
+        near = np.argsort(-furthest)[: np.count_nonzero(furthest > -self._reach - _UNSEEN)].tolist()
+        levels = (2 * excess.max(axis=0) * self._turning).round().tolist()
+        keys = [(limit, bool(heavy[limit] > light[limit]), levels[limit]) for limit in near]
+        fresh = [key for key in keys if key not in self._slopes]
+        for some in (fresh[first : first + _AT_ONCE] for first in range(0, len(fresh), _AT_ONCE)):
+            self._take_slopes(values, corners[excess[:, some[0][0]].argmax()], some)
+        gains = {key: gain for key in keys if (gain := self._gains.get(key, 0.0)) > _ALIKE}
+        reached = {key: excess[:, key[0]].max() + 1.5 * gain for key, gain in gains.items()}
         boxes = list(self._general)
-        for key in (key for key in keys if key in self._slopes):
+        for key in sorted(reached, key=reached.__getitem__, reverse=True):
+            if reached[key] <= -self._reach or len(boxes) >= self._most + 2:
+                break
             slopes = self._slopes[key]
-            short = np.abs(slopes).sum() - np.array(boxes) @ slopes
-            reached = excess[:, key[0]].max() + 1.5 * short[:2].min()
-            if short.min() > _ALIKE and reached > -self._reach and len(boxes) < most + 2:
+            if (np.abs(slopes).sum() - np.array(boxes) @ slopes).min() > _ALIKE:
                 boxes.append(np.where(slopes < 0, -1.0, 1.0))
         return boxes[2:]
 
-    def _take_slopes(self, values: Values, corner: Corner, keys: list[tuple[int, bool]]) -> None:
+    def _take_slopes(self, values: Values, corner: Corner, keys: list[_Key]) -> None:
         """With each regulator that has taps left holding its reading."""
-        flow, settling, limits = self._flow, self._settling, [limit for limit, _ in keys]
+        flow, settling, limits = self._flow, self._settling, [limit for limit, *_ in keys]
         places = np.array([*flow.limited[limits], *settling.readings], dtype=np.intp)
         slopes = flow.error_slopes(settling.hour, settling.given(values, corner.positions), places)
         if slopes is None:
@@ -89,7 +101,11 @@ class WorstErrors:
             own += settling.by_position[places[: len(limits)]] @ settling.bands.holding(
                 corner.positions, readings
             )
-        self._slopes |= zip(keys, own * (flow.signs / flow.weights)[limits, None], strict=True)
+        own *= (flow.signs / flow.weights)[limits, None]
+        self._slopes |= zip(keys, own, strict=True)
+        self._gains |= zip(
+            keys, (np.abs(own).sum(axis=1) - np.abs(own @ self._general[0])).tolist(), strict=True
+        )
 
     def _errors(self, box: Vector) -> Mapping[str, float]:
         if (key := box.tobytes()) not in self._boxes:

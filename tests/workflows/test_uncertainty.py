@@ -141,3 +141,21 @@ def test_the_papers_model_refuses_the_table(tmp_path):
     (tmp_path / "study.toml").write_text(text + TABLE)
     with pytest.raises(InputError, match=r'uncertainty: .* set model = "ac"'):
         load_study(tmp_path)
+
+
+def test_hundreds_of_full_services_do_not_hide_a_limits_own_corner(tmp_path):
+    """The feeder's head carries most with the heater light and the reactor heavy."""
+    script = SCRIPT.partition("New Load")[0].format(pu=1.0).replace("normamps=300", "normamps=45.5")
+    script += (
+        "New Load.heater bus1=far kv=12.47 kw=300 kvar=0\nNew Load.coil bus1=far kv=12.47 kw=1 kvar=500\n"
+    )
+    for k in range(310):
+        script += f"New Line.s{k} phases=1 bus1=grid.1 bus2=s{k}.1 normamps=1.11\n"
+        script += f"New Load.s{k} phases=1 bus1=s{k}.1 kv=7.2 kw=7.2 pf=1\n"
+    lane(tmp_path, "[uncertainty]\nload_percent = 10\n")
+    (tmp_path / "Master.dss").write_text(script + "Set VoltageBases=[12.47]\nCalcVoltageBases\n")
+    study, dispatch = load_study(tmp_path), {"pg_sun": 1.1, "qg_sun": 0}
+    own = study.plant().run(1, dispatch | {"error_load.heater": -1, "error_load.coil": 1})
+    assert own.breaches and study.power_flow().run(1, dispatch).breaches
+    for error in (-1, 1):
+        assert not study.plant().run(1, dispatch | dict.fromkeys(study.plant().errors, error)).breaches
