@@ -13,6 +13,9 @@ from benchmarks.firm_offers import SHORTFALL, PandapowerExport, corners, judged,
 from benchmarks.opendss_inspection import Inspection
 from tdverify.checks.firm_offer import check_firm_offer
 from tdverify.cli import main
+from tdverify.model.firm.path import Flows, Path
+from tdverify.model.firm.survey import survey
+from tdverify.support.errors import UndecidedError
 from tdverify.workflows.certified import certified_model
 from tests.paths import FIXTURES
 from tests.workflows import forgery
@@ -59,6 +62,23 @@ def test_the_offer_keeps_to_its_steps_and_grids_and_spans_17_mw(battery):
     assert all((10 * row[1]).denominator == (100 * row[3]).denominator == 1 for row in rows)
     assert [row[3] for row in rows] == sorted(row[3] for row in rows)
     assert any("give away 0.038 MW at the lower end and 0.091 MW" in each for each in report.notices)
+
+
+def test_a_point_without_a_solution_is_stepped_past_and_a_stretch_is_not(battery, monkeypatch):
+    model = certified_model(battery[0], battery[1])
+    path = Path(Flows(model.study), 1, model.hours[1])
+    middle, solve, whole = sum(path.ends) / 2, path.at, survey(path, model.study.offer)
+
+    def without(width):
+        monkeypatch.setattr(
+            path, "at", lambda mw, **how: solve(mw, **how) if abs(mw - middle) > width else None
+        )
+        return survey(path, model.study.offer)
+
+    points = without(1e-6).points
+    assert (points[0].mw, points[-1].mw) == pytest.approx((whole.points[0].mw, whole.points[-1].mw))
+    with pytest.raises(UndecidedError, match="does not settle"):
+        without(0.1)
 
 
 def test_pandapower_finds_the_cleared_mw_at_the_tie_for_no_more_than_was_asked(battery):

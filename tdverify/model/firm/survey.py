@@ -27,6 +27,7 @@ _PARTS = 4  # of a stretch, to see that the controls stand still on it
 _REACH = 0.9  # of the tolerance: the most between neighbours that are not on a smooth stretch
 _BEND = 0.05  # of the reach: how far a smooth stretch's middle may be from its chord
 _SPREADS = 9  # dispatches at which other states of rest are tried
+_ASIDE = (0, 0.02, -0.02, 0.1, -0.1)  # of the tolerance: steps past a point at which a load flickers
 
 
 def survey(path: Path, terms: OfferTerms) -> Table:
@@ -67,7 +68,9 @@ class _Survey:
 
     def _at(self, model_mw: float) -> Solved:
         if (model_mw := round(model_mw, 9)) not in self._cheapest:
-            if (visit := self._path.at(model_mw, quick=True)) is None:
+            step = TOLERANCE * (self._path.ends[1] - self._path.ends[0])
+            visits = (self._path.at(model_mw + share * step, quick=True) for share in _ASIDE)
+            if (visit := next(filter(None, visits), None)) is None:
                 raise UndecidedError(
                     f"hour {self._path.hour}: the AC power flow does not settle at the region's export of "
                     f"{model_mw:.6g} MW, so there is no firm offer"
@@ -94,7 +97,9 @@ class _Survey:
             if bend <= _BEND * reach and len({self._positions[each] for each in run}) == 1:
                 self._smooth |= {(min(pair), max(pair)) for pair in pairwise(run)}
             else:
-                waiting += pairwise(run)
+                waiting += (
+                    (one, other) for one, other in pairwise(run) if other.model_mw - one.model_mw < width
+                )
 
     def _pieces(self, low: float, high: float, reach: float) -> Iterator[list[Solved]]:
         """The runs of dispatches that have no gap, once detours have filled what they can."""
