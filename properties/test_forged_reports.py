@@ -27,6 +27,7 @@ TINY, SECOND = FIXTURES / "claims" / "tiny", FIXTURES / "version-2"
 OFFER = SECOND / "inputs" / "balanced" / "offer.toml"
 INPUTS = {"offer": OFFER, "audit": TINY / "study.toml", "ine": SECOND / "inputs" / "pinned.ine", "old": OFFER}
 INPUTS["lifted"] = FIXTURES / "version-4" / "inputs" / "model.ine"
+INPUTS["phases"] = FIXTURES / "networks" / "short-lateral" / "study.toml"
 WORDS = ("verdict", "summary", "notices", "promises")
 GONE = object()
 
@@ -40,6 +41,7 @@ def made(tmp_path_factory):
         INPUTS["lifted"], INPUTS["lifted"].with_name("claim.csv"), root / "lifted", max_rows=1, jobs=1
     )
     tdverify.project(INPUTS["ine"], root / "ine")
+    tdverify.certify(INPUTS["phases"], root / "phases", jobs=1)
     shutil.copytree(SECOND / "offer", root / "old")
     for name, study in INPUTS.items():
         assert tdverify.check(root / name, study=study).verdict == "pass"
@@ -134,7 +136,11 @@ def test_an_edit_is_rejected_or_named_or_changes_nothing_that_is_said(made, kind
         path = edit_report(random, folder) if name == "report.json" else edit_file(random, folder / name)
         note(f"{name} {path}")
         cover_up(random, folder, name)
-        result = tdverify.check(folder, study=INPUTS[kind])
+        try:
+            result = tdverify.check(folder, study=INPUTS[kind])
+        except tdverify.InputError as error:  # the user may give this file too, so it counts as an input
+            assert name == "private/margins.csv" and "margins.csv" in str(error)
+            return
         event(f"{name}: {result.verdict}")
         if result.verdict == "fail":
             return

@@ -144,7 +144,9 @@ class Network:
                 if value and isinstance(other, str) and other != GROUND and other not in index:
                     index[other] = len(order)
                     order.append(other)
-        require(index.keys() == balance.keys(), "a node has no path to the source")
+        named = {node for terms, _ in wanted for node, _ in terms if isinstance(node, str)} - {GROUND}
+        for node in sorted((balance.keys() | named) - index.keys()):
+            raise AcProofError(f"node {node} has no path to the source")
         size = len(order)
         require(size + self.width <= MOST_TERMS, "the circuit is too large")
         index |= {(column,): size + column for column in range(self.width)}
@@ -270,7 +272,7 @@ class Piece:
         self._grow_box()
 
     def _take_cuts(self, cuts: Sequence[Cut]) -> None:
-        """One in a single parameter moves its end. Each other is kept as its terms at the ends."""
+        """One in a single parameter moves its end. Any other that varies is kept as its ends' terms."""
         self.ends, others = np.outer([-1.0, 1.0], np.ones(len(self.parameters))), []
         for weights, at in cuts:
             row = np.array([weights.get(name, 0) for name in self.parameters], dtype=float)
@@ -280,7 +282,7 @@ class Piece:
                 self.ends[int(row[own] > 0), own] = np.clip(at / row[own], *self.ends[:, own])
             else:
                 others.append((row, at + SLACK * (np.abs(row).sum() + abs(at))))
-        self._cuts = [(row * self.ends, at) for row, at in others]
+        self._cuts = [(row * self.ends, at) for row, at in others if (row * np.diff(self.ends, axis=0)).any()]
 
     def _at_middle(self) -> Tangent:
         network, legs = self.network, np.arange(self.network.count)
@@ -394,7 +396,7 @@ class Piece:
     def most(self, rows: Array) -> Array:
         """A close bound from above. The multipliers, a hint, level each row at its own worst corner."""
         count, legs, amps = self.network.count, np.arange(self.network.count), self._amps
-        half, lasts = self._cells[1], np.r_[self._starts[1:], len(self._owners)] - 1
+        half, lasts = self._cells[1], np.r_[self._starts, len(self._owners)][1:] - 1
         rise = (amps.value + amps.slope * half)[:, lasts] - (amps.value - amps.slope * half)[:, self._starts]
         chords, multipliers = rise / (2 * self.half), np.zeros((len(rows), count), dtype=complex)
         for _ in range(3):

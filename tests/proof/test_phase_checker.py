@@ -52,6 +52,7 @@ CIRCUITS = {
     "no box of": lambda c: hour(c)["models"][0].update(edges=[1.2, 1.3, 1.4]),
     "out of range": lambda c: hour(c)["models"][0].update(edges=[0.5, 1.05, 0.95]),
     "no path to the source": lambda c: hour(c)["loads"][0].update(across=["fork.1", "x"]),
+    "node x has no path": lambda c: c["voltages"].update(v_x={"across": ["x", "0"], "base_v": 1}),
     "near singular": lambda c: c["elements"].update(
         tie={"nodes": ["mill.1", "x"], "siemens": [[1e19, 0], [-1e19, 0], [-1e19, 0], [1e19, 0]]}
     ),
@@ -180,3 +181,6 @@ def test_no_box_is_found_beyond_the_nose():
     assert 0.7999 < low[0] <= 0.8 and 0.5 + (0.25 - 0.159) ** 0.5 <= high[0] < 0.8018
     with pytest.raises(AcProofError, match="no box"):
         Piece(network, Part({"d": ([-0.24, -0.2501], "path")}))
+    own["ders"] = {}  # and then there is no leg at all
+    ranges = Piece(Network(circuit, "1", "0"), Part({})).ranges(*np.outer([1, -1], [np.inf] * 3))
+    assert ranges == pytest.approx(np.array([[1, 0, 0, 0]] * 2), abs=1e-7)

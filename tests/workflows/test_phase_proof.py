@@ -4,6 +4,7 @@ import gzip
 import json
 import re
 import shutil
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -13,16 +14,18 @@ import tdverify
 from benchmarks.opendss_judge import Judge
 from benchmarks.phase_proof import der_mw
 from benchmarks.set_points import points_of, set_points
+from tdverify.checks.ac.boxes import try_boxes
 from tdverify.checks.ac.check import check_ac
 from tdverify.grid import Formulation
 from tdverify.grid.load import load_study
 from tdverify.model.build import build_model
 from tdverify.model.phases import offer, prover
+from tdverify.model.phases.circuit import stored_circuit
 from tdverify.model.recovery.recoverer import Recoverer
-from tdverify.proof.phase_checker import Piece
+from tdverify.proof.phase_checker import Part, Piece
 from tdverify.report.ends import cause, without_spare_ends
 from tdverify.workflows.certified import certified_model
-from tests.proof.phase_files import ERRORS, maple_study
+from tests.proof.phase_files import ERRORS, maple_study, solve
 from tests.workflows import forgery
 
 ONE_DER = "name,bus,p_min_mw,p_max_mw,q_min_mvar,q_max_mvar,price_per_mwh\nsolar,Mill,0,3,0,0,3\n"
@@ -149,6 +152,44 @@ def test_a_tap_that_the_regulator_lacks_or_a_dearer_path_is_rejected(made, tmp_p
             certified_model(study, forged(out, tmp_path / str(number), change))
 
 
+def test_each_position_is_held_to_the_steps_of_its_own_control(made, tmp_path):
+    def swap(certificate):
+        tap, capacitor = sorted(certificate["positions"][0], key=lambda name: "mill" in name)
+        certificate["positions"][0] = {capacitor: 5, tap: 1}
+
+    study, out, _ = made("acting")
+    with pytest.raises(tdverify.InputError, match="a tap or a capacitor's step"):
+        certified_model(study, forged(out, tmp_path / "out", swap))
+
+
+def test_protection_that_acts_is_searched_and_the_headline_says_so(tmp_path):
+    script = (
+        "Disable RegControl.Boost\nDisable CapControl.Mill\nNew Fuse.f monitoredobj=Line.Farm ratedcurrent=65"
+    )
+    study = maple_study(tmp_path, "envelopes", 'controls = "active"', "", script=script, ders=ONE_DER)
+    report = tdverify.project(study, tmp_path / "out", jobs=1)
+    assert "proved safe under AC with the controls held, and a search finds no breach as" in report.summary
+
+
+def test_the_stored_circuit_has_opendsss_state(tmp_path):
+    """An autotransformer's terminal carries both windings' amperes. The generator's name is like a DER's."""
+    script = (
+        "New AutoTrans.a phases=3 buses=[Mill A] conns=[s w] kvs=[12.47 4.16] kvas=[900 900] xhx=3\n"
+        "New Load.a bus1=A.1 phases=1 kv=2.4 kw=100\n"
+        "New Generator.tdverify_leg_x bus1=Mill kv=12.47 kw=300\n"
+        "Vsource.source.Z1=[0.3 4] Z0=[1 8] Z2=[0.5 9]\n"
+        "Set VoltageBases=[69 12.47 4.16 0.48 0.208]\nCalcVoltageBases"
+    )
+    study = load_study(maple_study(tmp_path, script=script, ders=ONE_DER))
+    flow, circuit = study.plant(), stored_circuit(study, {1: {"positions": [{}]}})
+    values = {"pg_solar": 1.0, "qg_solar": 0.0} | dict.fromkeys(flow.errors, 0.5)
+    state, found = flow.solve(1, values), solve(circuit, "0", {"solar": 1}, lambda _: 0.5)
+    assert found == pytest.approx({name: state[flow.places[name]] for name in found}, abs=1e-5)
+    places = np.arange(len(state))
+    by_errors = [(flow.solve(1, values | {name: 0.51}) - state) / 0.01 for name in flow.errors]
+    assert flow.error_slopes(1, values, places) == pytest.approx(np.transpose(by_errors), rel=0.01, abs=1e-4)
+
+
 def test_opendss_outside_the_bounds_fails_the_ac_check(made, monkeypatch):
     study, out, _ = made("held")
     ranges = Piece.ranges
@@ -189,6 +230,24 @@ def test_without_a_proof_the_region_is_empty_and_no_pass(tmp_path, monkeypatch, 
     assert holds(tmp_path / "out", study=tmp_path)
 
 
+def test_a_lone_site_is_not_halved_without_end(made, monkeypatch):
+    study, tried = load_study(made("envelopes")[0]), []
+    own = prover.Prover(study, study.plant(), study.feeder.hours[0])
+    monkeypatch.setattr(
+        own, "_attempt", lambda part: tried.append(part) or prover.Trial((), {}, cause="no box")
+    )
+    assert not own.prove(Part({"solar": ([0, 1], "pg_solar")})).holds and len(tried) == 11
+
+
+def test_a_feeder_with_no_unit_to_err_and_no_der_is_proved_and_witnessed(tmp_path):
+    script = "BatchEdit Load..* enabled=no\nDisable PVSystem.Roof\nDisable Storage.Shed"
+    tables, ders = "[uncertainty]\nload_percent = 5", ONE_DER.partition("solar")[0]
+    study = maple_study(tmp_path, tables=tables, script=script, ders=ders)
+    tdverify.project(study, tmp_path / "out", jobs=1)
+    assert holds(tmp_path / "out", study=study)
+    assert try_boxes(certified_model(study, tmp_path / "out")).counts == Counter(boxed=8)
+
+
 def test_an_audit_proves_narrower_envelopes_safe(made, tmp_path):
     (tmp_path / "claim.csv").write_text(
         "name,p_min_mw,p_max_mw\nsolar,0,0.1\ndigester,0,0\nbattery,0,0.2\nhouse,0,0.02\n"
@@ -204,6 +263,12 @@ def test_an_audit_proves_narrower_envelopes_safe(made, tmp_path):
     [
         ("New Isource.i bus1=Mill amps=1", "", "isource.i, a current source"),
         ("New Generator.g bus1=Mill kv=12.47 kw=50 model=7", "", "generator.g, of model 7"),
+        (
+            "New Capacitor.c bus1=Fork bus2=Fork.4.4.4 kv=12.47\nOpen Capacitor.c 1",
+            "",
+            "node fork.4, which no",
+        ),
+        ("PVSystem.Roof.irradiance=0.115 %cutin=20 %cutout=10", "", "pvsystem.roof, which an error switches"),
         ("PVSystem.Roof.LimitCurrent=yes", "", "pvsystem.roof, with limitcurrent=yes"),
         (
             "New Load.y bus1=Mill.1.2.3.4 kv=12.47 kw=90 model=2",
@@ -217,7 +282,7 @@ def test_an_audit_proves_narrower_envelopes_safe(made, tmp_path):
         ),
         (
             "New XYCurve.c npts=2 xarray=[0.5 1.5] yarray=[0.1 -0.1]\n"
-            "New InvControl.i mode=voltvar vvc_curve1=c",
+            "New InvControl.i mode=voltvar vvc_curve1=c derlist=[pvsystem.roof]",
             'controls = "active"',
             "invcontrol.i, while the controls act",
         ),

@@ -69,5 +69,6 @@ def _corners(flow: PowerFlow, part: Part, random: Any) -> Iterator[dict[str, flo
     for number in range(POINTS):
         ways = np.r_[np.full(len(own), (-1) ** number), np.multiply(flow.heavy, (-1) ** (number // 2))]
         ways = ways if number < 4 else random.standard_normal(len(ways))
-        if corner := furthest(part, dict(zip([*own, *errors], ways.tolist(), strict=True))):
+        corner = furthest(part, dict(zip([*own, *errors], ways.tolist(), strict=True)))
+        if corner or not part.cuts:
             yield values_at(flow, part, corner)

@@ -19,7 +19,8 @@ def scope(checks: Checks) -> str:
     """Of controls that act, the states that the proof is for."""
     if "stored_controls" in checks["ac_proof"].figures:
         return "at one stored setting of the taps and capacitors for each piece"
-    return "with the controls held" if "ac_safe" in checks and not is_by_phase(checks) else ""
+    acting = "ac_safe" in checks and ("controls_act" in checks["ac_safe"].figures or not is_by_phase(checks))
+    return "with the controls held" if acting else ""
 
 
 def is_by_phase(checks: Checks) -> bool:
@@ -27,7 +28,7 @@ def is_by_phase(checks: Checks) -> bool:
 
 
 def searched_part(checks: Checks) -> str:
-    where = "in the rest of their bands" if is_by_phase(checks) else "as they act"
+    where = "in the rest of their bands" if "stored_controls" in checks["ac_proof"].figures else "as they act"
     return f"a search finds no breach {where}"
 
 

@@ -1,14 +1,14 @@
 """OpenDSS's present circuit as circuit.json has it: its branches, its sources and its legs."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from tdverify.grid.opendss import legs
 from tdverify.grid.opendss.bulk import node_names
-from tdverify.grid.opendss.signals import Signals
+from tdverify.grid.opendss.signals import Signals, terminal_admittances
 
 GROUND = "0"
 _OPEN = 1e-11  # siemens; OpenDSS leaves an open conductor less
@@ -34,6 +34,12 @@ class Admittances:
         names = [GROUND, *node_names(dss.ActiveCircuit)]
         self._names = [name if node in self._live else GROUND for node, name in enumerate(names)]
 
+    def require_fed(self, nodes: Iterable[int]) -> None:
+        """Raises UncoveredError."""
+        for node in sorted(set(nodes) - self._live - {0}):
+            name = node_names(self._dss.ActiveCircuit)[node - 1]
+            raise legs.UncoveredError(f"node {name}, which no branch feeds, such as an open bank's neutral")
+
     def elements(self, source_error_pu: float) -> dict[str, Any]:
         found: dict[str, Any] = {
             name: {"nodes": [self._names[node] for node in nodes], "siemens": _pairs(matrix)}
@@ -50,21 +56,28 @@ class Admittances:
         return found
 
     def loads(
-        self, with_errors: Callable[[float], None], errors: Sequence[float], names: Mapping[str, str]
+        self,
+        with_errors: Callable[[float], None],
+        errors: Sequence[float],
+        names: Mapping[str, str],
+        ders: Container[str],
     ) -> dict[str, Any]:
         """`with_errors` solves with every error at one of `errors`, which ascend. Raises UncoveredError.
 
-        `names` has, for a generator that stands in for a unit, that unit's.
+        `names` has, for a generator that stands in for a unit, that unit's. `ders` has the DERs' generators.
         """
         if self._dss.ActiveCircuit.Solution.LoadModel != _POWER_FLOW:
             raise legs.UncoveredError("Set LoadModel=Admittance")
-        units, powers = list(legs.units(self._dss.ActiveCircuit, self._live)), []
+        units, powers = list(legs.units(self._dss.ActiveCircuit, self._live, ders)), []
+        forecast = legs.nominal_va(self._dss, self._signals, units)
         for error in errors:
             with_errors(error)
             powers.append(legs.nominal_va(self._dss, self._signals, units))
         legs.require_models(self._dss, self._signals, units, powers[-1])
         models, found = list[Any](), list[Any]()
-        for unit, va in zip(units, np.transpose(powers), strict=True):
+        for unit, first, va in zip(units, forecast, np.transpose(powers), strict=True):
+            if abs(va[errors.index(0)] - first) > _ON_LINE * (abs(first) + 1):
+                raise legs.UncoveredError(f"{unit.name}, which an error switches off for good, by %CutOut")
             detour = np.abs(va - va[0]) + np.abs(va - va[-1]) - abs(va[-1] - va[0])
             if detour.max() > _ON_LINE * (np.abs(va).max() + 1):
                 raise legs.UncoveredError(f"{unit.name}, whose power does not follow its error in a line")
@@ -79,8 +92,7 @@ class Admittances:
         for name in self._signals.starts:
             circuit.SetActiveElement(name)
             if (element := circuit.ActiveCktElement).Enabled:
-                nodes = element.NodeRef.tolist()
-                yield name, (nodes, element.Yprim.view(complex).reshape(len(nodes), -1).T.copy())
+                yield name, (element.NodeRef.tolist(), terminal_admittances(element))
 
 
 def _pairs(values: Any) -> list[list[float]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
 from tdverify.grid.opendss.data import SOURCE, Uncertain
-from tdverify.grid.opendss.signals import Signals
+from tdverify.grid.opendss.signals import Signals, terminal_admittances
 
 
 class Errors:
@@ -39,7 +39,7 @@ class Errors:
                     circuit.ActiveCktElement.Currents.view(complex),
                 )
                 if name == SOURCE:  # the current that stands for its voltage
-                    own = circuit.ActiveCktElement.Yprim.view(complex).reshape(len(nodes), -1)
+                    own = terminal_admittances(circuit.ActiveCktElement)
                     amps = (
                         (own @ volts[nodes] - amps)
                         * bound

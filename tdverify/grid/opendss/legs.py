@@ -3,7 +3,7 @@
 The models are written out here, and then held to the currents that OpenDSS gives at other voltages.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ from tdverify.grid.opendss.controls import Settings
 from tdverify.grid.opendss.power_elements import each
 from tdverify.grid.opendss.signals import Signals
 
-DER_LEG = "generator.tdverify_leg_"
 _MODELS = {"load": range(1, 9), "generator": (1, 2), "pvsystem": (1, 2), "storage": (1, 2)}
 _KEYS = ("model", "kv", "conn", "vminpu", "vmaxpu")
 _OWN_KEYS = {
@@ -52,8 +51,8 @@ class Unit(NamedTuple):
         return across, *np.transpose(found)
 
 
-def units(circuit: Any, live: set[int]) -> Iterator[Unit]:
-    """Those in service that are on `live` nodes. Raises UncoveredError."""
+def units(circuit: Any, live: set[int], ders: Container[str] = ()) -> Iterator[Unit]:
+    """Those in service that are on `live` nodes, but for `ders`. Raises UncoveredError."""
     element = circuit.ActiveCktElement
     for _ in each(circuit, "Isource"):
         if element.Enabled:
@@ -61,7 +60,7 @@ def units(circuit: Any, live: set[int]) -> Iterator[Unit]:
     more = circuit.FirstPCElement()
     while more:
         name, nodes = element.Name.lower(), element.NodeRef.tolist()
-        if not name.startswith(DER_LEG) and live.intersection(nodes):
+        if name not in ders and live.intersection(nodes):
             if set(nodes) - live - {0}:
                 raise UncoveredError(
                     f"{name}, which has a node that no branch feeds, such as a floating neutral"

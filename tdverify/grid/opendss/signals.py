@@ -26,6 +26,16 @@ class Terminal(NamedTuple):
         return (signals[self.volts] * signals[self.amps].conj()).sum(axis=0)
 
 
+def terminal_admittances(element: Any) -> Any:
+    """The amperes into each conductor, by the volts of each. OpenDSS lists Yprim column by column."""
+    own = element.Yprim.view(complex).reshape(len(element.NodeRef), -1).T.copy()
+    if element.Name.lower().startswith("autotrans."):  # the series winding ends at the second terminal
+        series, common = np.arange(element.NumPhases, 3 * element.NumPhases).reshape(2, -1)
+        own[common] += own[series]
+        own[series] = 0
+    return own
+
+
 class Signals:
     def __init__(self, dss: Any) -> None:
         self._dss, circuit = dss, dss.ActiveCircuit
@@ -91,8 +101,7 @@ class Signals:
             element = self._elements[bisect(self._firsts, place) - 1]
             self._dss.ActiveCircuit.SetActiveElement(element)
             active = self._dss.ActiveCircuit.ActiveCktElement
-            own = active.Yprim.view(complex).reshape(len(active.NodeRef), -1)
-            np.add.at(row, active.NodeRef, own[place - self.starts[element]])
+            np.add.at(row, active.NodeRef, terminal_admittances(active)[place - self.starts[element]])
         return row[1:]
 
     def _shared(self, pointer: Any) -> Any:

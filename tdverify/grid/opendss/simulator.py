@@ -14,7 +14,7 @@ from tdverify.grid.opendss.data import SOURCE, Connections, Devices, DssCommand
 from tdverify.grid.opendss.errors import Errors, Nudged
 from tdverify.grid.opendss.inventory import Inventory, controlled, take_inventory
 from tdverify.grid.opendss.jacobian import Jacobian
-from tdverify.grid.opendss.legs import DER_LEG, UncoveredError
+from tdverify.grid.opendss.legs import UncoveredError
 from tdverify.grid.opendss.power_elements import misread_curves
 from tdverify.grid.opendss.protection import OPENED, Protection
 from tdverify.grid.opendss.script.tokens import Parameter
@@ -39,6 +39,7 @@ _SMOOTH_MODELS = (1, 2, 5)  # of a load, at the edges of its voltage range
 _KEEP_FACTORS = 2  # ReuseSymbolicFactorization: a tap or a capacitor changes only its own entries
 _CREEPS, _STILL_KW = 30, 1e-3  # the most solutions that take inverters onto their curves, and a last step
 _ALL = slice(None)
+_DER_LEG = "generator.tdverify_leg_"
 _UNSETTLED = 485  # OpenDSS's error number for controls that are still moving
 
 
@@ -203,7 +204,11 @@ class Simulator:
             with_errors(0)
             errors = (-1, -0.5, 0, 0.5, 1) if count else (0,)
             names = {each.stand_in: each.name for each in self._connections.uncertain}
-            return Admittances(self._dss, self._signals).loads(with_errors, errors, names)
+            ders = {f"{_DER_LEG}{index}" for index, _, _ in self._legs}
+            admittances = Admittances(self._dss, self._signals)
+            found = admittances.loads(with_errors, errors, names, ders)
+            admittances.require_fed(self._across.ravel().tolist())
+            return found
         except UncoveredError as error:
             cause = f'the proof of model = "ac" does not cover {error}'
             advice = "remove that key, and use certify --ac-safe"
@@ -340,7 +345,7 @@ class Simulator:
                 bus = Parameter("", f"{leg.across[0]}.{leg.across[1].rpartition('.')[2]}").written
                 index = circuit.Generators.Count + 1
                 self._dss.Text.Command = (
-                    f"New {DER_LEG}{index} Phases=1 Bus1={bus} kV={leg.base_v / 1000} "
+                    f"New {_DER_LEG}{index} Phases=1 Bus1={bus} kV={leg.base_v / 1000} "
                     f"kW=0 kvar=0 {CONSTANT_POWER}"
                 )
                 self._legs.append((index, der, 1 / len(legs)))

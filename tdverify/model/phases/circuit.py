@@ -5,6 +5,7 @@ from typing import Any
 
 from tdverify.grid import Study
 from tdverify.grid.flow import PowerFlow
+from tdverify.grid.variables import Kind
 from tdverify.proof.phase_checker import CIRCUIT_FORMAT
 
 Positions = Mapping[str, float]  # of the controls that act
@@ -25,7 +26,8 @@ class Circuit:
     def add_hour(self, hour: int) -> None:
         own, limits = self._flow.legs(hour), dict[str, list[float | None]]()
         for limit, bound in zip(self._flow.limits, self._flow.bounds(hour).tolist(), strict=True):
-            limits.setdefault(limit.variable, [None, None])[limit.upper] = bound
+            if limit.kind is not Kind.PICKUP:  # protection is only searched
+                limits.setdefault(limit.variable, [None, None])[limit.upper] = bound
         self.stored |= {key: own.pop(key) for key in ("voltages", "currents")}
         self.stored["hours"][str(hour)] = {**own, "limits": limits, "settings": {}}
 

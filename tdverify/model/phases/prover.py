@@ -25,6 +25,7 @@ SPARE = 1e-4  # of 0.01 p.u., 20% of a rating or 1 MW: for the last digits of an
 _RESTS_TRIED = 3
 MOST_PARTS = 400, 40  # that are tried for one piece: on a quick network, and on a slow one
 _LEAST_SHARE = 0.08  # of all the pull: halving a site with less gains too little
+_LEAST_WIDTH = 2 / 1024  # of a site's parameter: a narrower range is not halved
 _ALONE = 0.5  # of all the pull: a parameter with more is split by itself
 _LEAST_SPREAD = 0.1  # of 0.01 p.u. or 20% of a rating: a part in which a limit moves less is not split
 
@@ -116,6 +117,7 @@ class Prover:
         sizes = {
             name: abs(trial.pulls.get(name, 0) if trial.pulls else size) * _width(part, name)
             for name, size in sites.items()
+            if _width(part, name) > _LEAST_WIDTH
         }
         if trial.worst:
             aim = {name: pull.real / weight(trial.worst.variable) for name, pull in trial.pulls.items()}

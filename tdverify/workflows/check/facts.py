@@ -30,7 +30,9 @@ def confirm(folder: Folder) -> Iterable[str]:
     require(proved == ("ac_proof" in folder.checks), "the report's formulation does not fit its checks")
     covered = proved and folder.checks["ac_proof"].figures.get("covers_forecast_errors", False)
     if proved and folder.checks["ac_proof"].status != "fail":
-        require(covered == study.has_errors, "the report is wrong on whether its proof covers errors")
+        # An unbalanced circuit shows errors only in its units' powers, and no unit may have any.
+        idle = study.has_errors and Formulation[study.formulation.upper()] is Formulation.PHASES
+        require(idle or covered == study.has_errors, "the report is wrong on whether its proof covers errors")
     require(
         proved or "ac_safe" in folder.checks or not study.has_errors, "nothing covers the report's errors"
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tdverify.grid import Study
-from tdverify.grid.variables import COST
+from tdverify.grid.variables import COST, Kind
 from tdverify.model import HourModel, Model
 from tdverify.model.phases.circuit import stored_circuit
 from tdverify.model.phases.hour import with_certificate
@@ -52,9 +52,9 @@ def with_paths(folder: Folder, model: Model) -> Model:
 
 def _require_positions(study: Study, certificates: dict[int, Any]) -> None:
     controls = study.plant().controls
+    steps = {Kind.POSITION.of(each.name): range(each.lowest, each.highest + 1) for each in controls}
     for positions in (each for hour in certificates.values() for each in hour.get("positions", ())):
-        steps = (range(each.lowest, each.highest + 1) for each in controls)
-        fits = len(positions) == len(controls) and all(map(range.__contains__, steps, positions.values()))
+        fits = positions.keys() == steps.keys() and all(positions[name] in steps[name] for name in steps)
         require(fits, "the AC proof has a tap or a capacitor's step that the study lacks")
 
 

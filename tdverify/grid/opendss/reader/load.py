@@ -117,8 +117,6 @@ class _StudyReader:
         network = OpenDssNetwork(self.script, edits, connections, topology.layout(self.script.places))
         self._settle(network, soundness.tripped(inventory.controlled))
         network = replace(network, devices=self.session.devices())
-        if self.spec.model == "ac":
-            self.session.loads()  # which refuses what the proof does not cover, before any search
         frozen = [*placing.notices(inventory)] if self.spec.active else _frozen(inventory.controlled)
         return Study(
             feeder,
@@ -233,6 +231,8 @@ class _StudyReader:
                 raise self.findings.refusal(
                     f"OpenDSS finds no settled solution without the DERs in hour {hour}"
                 )
+            if self.spec.model == "ac":
+                self.session.loads()  # which refuses what the proof does not cover, before any search
             if controlled:
                 states = listing((" ".join(pair) for pair in controlled.items()), most=100)
                 settings.setdefault(states, []).append(hour)
