@@ -190,6 +190,13 @@ def test_the_stored_circuit_has_opendsss_state(tmp_path):
     assert flow.error_slopes(1, values, places) == pytest.approx(np.transpose(by_errors), rel=0.01, abs=1e-4)
 
 
+def test_a_generator_errs_about_what_genmult_makes_of_it(tmp_path):
+    script = "Set GenMult=0.5\nNew Generator.g bus1=Mill kv=12.47 kw=600 kvar=120"
+    loads = load_study(maple_study(tmp_path, script=script)).plant().legs(1)["loads"]
+    va = np.sum([leg["va"] for leg in loads if leg["name"] == "generator.g"], axis=0)
+    assert va == pytest.approx(-np.outer([0.9, 1.1], [300e3, 60e3]))
+
+
 def test_opendss_outside_the_bounds_fails_the_ac_check(made, monkeypatch):
     study, out, _ = made("held")
     ranges = Piece.ranges

@@ -76,6 +76,8 @@ class Errors:
         units.Name = own
         keys = ("Irradiance",) if kind == "pvsystem" else ("kW", "kvar")
         index, forecast = units.idx, [(key, getattr(units, key)) for key in keys]
+        if kind == "generator":  # whose kW and kvar are read with GenMult in them, and set without
+            forecast = [(key, float(circuit.ActiveCktElement.Properties(key).Val)) for key in keys]
 
         def set_unit(change: float) -> None:
             units.idx = index
