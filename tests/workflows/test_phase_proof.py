@@ -19,6 +19,7 @@ from tdverify.checks.ac.check import check_ac
 from tdverify.grid import Formulation
 from tdverify.grid.load import load_study
 from tdverify.model.build import build_model
+from tdverify.model.firm.path import Detour, Flows, Path
 from tdverify.model.phases import offer, prover
 from tdverify.model.phases.circuit import stored_circuit
 from tdverify.model.recovery.recoverer import Recoverer
@@ -323,3 +324,13 @@ def test_a_model_that_opendss_does_not_follow_is_refused():
 def test_the_other_views_are_refused_with_a_pointer(tmp_path):
     with pytest.raises(tdverify.InputError, match='only with view = "offer" or "envelopes"'):
         load_study(maple_study(tmp_path, "pq"))
+
+
+def test_a_firm_offers_detour_counts_only_with_a_proof_of_its_own(made, monkeypatch):
+    model = certified_model(*made("acting")[:2])
+    path = Path(Flows(model.study), 1, model.hours[1])
+    visit = path.at(sum(path.ends) / 2, Detour({"qg_solar": 1.0}, 0.1, True))
+    assert visit.values["qg_solar"] > path.at(sum(path.ends) / 2).values["qg_solar"] + 0.01
+    assert path.judged(visit).converged
+    monkeypatch.setattr(prover, "SPARE", 10)
+    assert not path.judged(visit).converged and path.judged(path.at(sum(path.ends) / 2)).converged

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from tdverify.model import HourModel
 from tdverify.model.firm.offer import Solved
 from tdverify.model.recovery.recoverer import Recoverer
 from tdverify.model.search.probes import Probes, Reach
+
+if TYPE_CHECKING:
+    from tdverify.model.phases.prover import Prover
 
 _DIGITS = 9
 _SHARES = (0.01, 0.03, 0.1, 0.3, 1.0)
@@ -91,7 +94,16 @@ class Path:
         return self._placed(model_mw, set_points) if set_points else self.at(model_mw)
 
     def judged(self, visit: Visit) -> AcResult:
-        """At the worst errors, and wherever the controls may rest. The visit must not be a `quick` one."""
+        """At the worst errors, and wherever the controls may rest. The visit must not be a `quick` one.
+
+        A detour from a proved path needs a proof of its own, and without one counts as unsolved.
+        """
+        if (
+            self.model.path
+            and visit.solved.set_points
+            and not self._prover.holds_at(self.inputs(visit.values))
+        ):
+            return AcResult(False, {})
         if not (self.flows.study.active or self.plant.errors):
             return self.plant.result(self.hour, visit.state)
         return self.flows.judge.run(self.hour, self.inputs(visit.values))
@@ -123,8 +135,6 @@ class Path:
 
     def _detours(self, near: Solved, model_mw: float) -> Iterator[Detour]:
         """One that has just served beside the same dispatch; then the cheapest first, and the shortest."""
-        if self.model.path:  # no other dispatch is proved
-            return
         if self._served and self._served[0] == near:
             yield self._served[1]
         if (cheapest := self._cheapest_at(model_mw)) is None:
@@ -160,8 +170,6 @@ class Path:
 
     def _placed(self, model_mw: float, set_points: tuple[float, ...]) -> Visit | None:
         """None if the model does not allow these set points."""
-        if self.model.path:
-            return None
         found = self._by_ders.recover({self.tie: -model_mw, **dict(zip(self.names, set_points, strict=True))})
         return self._visit(found.values, set_points) if found.feasible else None
 
@@ -186,6 +194,13 @@ class Path:
         columns = reach.columns[self.tie], reach.columns[COST]
         reach.solver.bound_columns(columns, [mw, -INFINITY], [mw, most])
         return reach.along({**aim, COST: -1e-6})
+
+    @cached_property
+    def _prover(self) -> "Prover":
+        from tdverify.model.phases.prover import Prover
+
+        study = self.flows.study
+        return Prover(study, self.plant, study.feeder.hour(self.hour))
 
     @cached_property
     def _reach(self) -> Reach:

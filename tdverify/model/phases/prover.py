@@ -79,6 +79,14 @@ class Prover:
         self._left = MOST_PARTS[self.flow.is_slow]
         return self._cover(part)
 
+    def holds_at(self, dispatch: Mapping[str, float]) -> bool:
+        """Whether one dispatch is proved, at all errors."""
+        mva = {
+            der.name: complex(dispatch[Kind.DER_MW.of(der.name)], dispatch[Kind.DER_MVAR.of(der.name)])
+            for der in self.flow.feeder.ders
+        }
+        return self.prove(Part({name: ([each, each], PATH) for name, each in mva.items()})).holds
+
     def certificate(self, trials: Sequence[Trial]) -> dict[str, Any]:
         """What offers and envelopes have in common."""
         names: dict[Setting, str] = {}
