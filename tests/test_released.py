@@ -168,3 +168,10 @@ def test_a_folder_of_the_third_release_still_checks_against_its_study(name):
     third = FIXTURES / "version-3"
     recheck = tdverify.check(third / name, study=third / "inputs" / f"{name}.toml")
     assert recheck.verdict == "pass", recheck.findings
+
+
+@pytest.mark.parametrize("name", ["offer", "envelopes"])
+def test_a_proved_opendss_folder_of_the_fourth_release_still_checks_against_its_study(name):
+    fourth = FIXTURES / "version-4"
+    recheck = tdverify.check(fourth / name, study=fourth / "inputs" / f"{name}.toml")
+    assert recheck.verdict == "pass", recheck.findings

@@ -146,8 +146,15 @@ def test_check_and_project_of_a_polyhedron_load_no_heavy_library(folder, tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("name", "study"), [("two-ties", CASES / "two-ties"), ("mill-road", CASES.parent / "tutorial" / "dso")]
+    ("name", "study"),
+    [
+        ("reports/two-ties", CASES / "two-ties"),
+        ("reports/mill-road", CASES.parent / "tutorial" / "dso"),
+        ("reports/maple-street", CASES.parent / "networks" / "maple-street-offer"),
+        ("fixtures/version-1/two-ties", CASES / "two-ties"),
+        ("fixtures/version-2/mill-road", CASES.parent / "tutorial" / "dso"),
+    ],
 )
 def test_the_stored_sample_reports_still_check(capsys, name, study):
-    sample = CASES.parent.parent / "reports" / name
+    sample = CASES.parent.parent / name
     assert check(capsys, sample, "--study", study / "study.toml")[0] == 0
