@@ -7,7 +7,6 @@ RESULTS is what `certify` wrote for that study, which has one hour, acting contr
 
 import argparse
 import csv
-import json
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -44,9 +43,7 @@ def solved(master: Path, ders: Path, dispatches: Sequence[Dispatch]) -> np.ndarr
     return np.array(found).T
 
 
-def draw_steps(axes: Axes, edges: Sequence[float], prices: Sequence[float], lost_mw: float) -> None:
-    axes.axvspan(edges[-1], edges[-1] + lost_mw, color="0.93")
-    axes.text(edges[-1] + lost_mw / 2, prices[-1] / 2, "proved safe,\nbut not firm", ha="center", fontsize=9)
+def draw_steps(axes: Axes, edges: Sequence[float], prices: Sequence[float]) -> None:
     axes.stairs(prices, edges, fill=True, color=PALE_BLUE)
     axes.stairs(prices, edges, baseline=None, color=BLUE, lw=1.8)
     axes.set(title="The firm offer that the ISO gets", ylabel="price ($/MWh)")
@@ -68,13 +65,12 @@ def draw(study: Path, results: Path, path: Path) -> None:
 
     figure = Figure(figsize=(8.6, 3.1), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
-    (hour,) = json.loads((results / "report.json").read_text())["region"]["firm_offer"]["hours"]
-    draw_steps(left, edges, [float(step["price_per_mwh"]) for step in steps], hour["above_mw"])
+    draw_steps(left, edges, [float(step["price_per_mwh"]) for step in steps])
     right.axhline(keys["limits"]["v_max_pu"], color="0.4", lw=0.8, label="the limit")
     right.plot(*blind, color=ORANGE, ls="--", label="by price alone")
     right.plot(*safe, color=BLUE, lw=1.8, label="on the offer")
     right.set(title="The highest voltage, by OpenDSS", ylabel="p.u.")
-    right.legend(frameon=False, fontsize=9, loc="lower right")
+    right.legend(frameon=False, fontsize=9, loc="upper left")
     for axes in (left, right):
         axes.set_xlabel("MW exported to the grid")
         axes.title.set_fontsize(11)
