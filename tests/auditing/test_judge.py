@@ -81,7 +81,7 @@ def test_a_small_shift_at_a_sharp_wedge_is_a_large_fault(side):
         shape(f"{side}/1000000 1 <= {top}", "0 1 >= 0", f"{side} 0 >= -1") for top in ("0", "1/1000000")
     )
     assert Audit(sharp, shifted).safe == (False, 1, False, False, False)
-    assert Audit(shifted, sharp).complete == (False, 1, False, False)
+    assert Audit(shifted, sharp).complete == (False, 1, False, False, False)
 
 
 def split_equality(first, second, others):
