@@ -5,11 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
+from tdverify.geometry.integers import Indices
 from tdverify.grid.settling import Corner, Settling, Values
 from tdverify.grid.variables import Kind
 
 _NEAR, _ALIKE = 0.1, 0.002  # with 0.01 p.u. or 20% of a rating as 1
-_UNSEEN = 0.75  # by which errors may move a limit, though they cancel when all are heavy or all light
+_UNSEEN = 0.75  # by which errors may move any limit, though they cancel when all are heavy or all light
+_SPARE = 1.5  # times what the slopes predict
+_PROBES, _SAMPLE = 12, 60  # random corners and limits, by which a slow network's sway is estimated
 _MOST = 24, 4  # corners of the box at a dispatch: on a quick network and a slow one
 _AT_ONCE = 300  # limits whose slopes are taken
 
@@ -30,6 +33,7 @@ class WorstErrors:
         self._turning = np.array([limit.kind is Kind.LOADING for limit in self._flow.limits], dtype=bool)
         self._slopes: dict[_Key, Vector] = {}
         self._gains: dict[_Key, float] = {}  # of its own corner over the worse general one
+        self._sway = np.zeros(0)  # by limit: the most that the errors are thought to move it
 
     def over(self, dispatches: Sequence[Values], solve: Solver) -> list[list[Corner] | None]:
         """For each dispatch, the states at the forecast, and then at each telling corner of the box."""
@@ -71,15 +75,20 @@ class WorstErrors:
             excess[[each.errors is self._errors(box) for each in corners]].max(axis=0, initial=-1e9)
             for box in self._general
         )
-        furthest = excess.max(axis=0) + np.abs(heavy - light).clip(max=10)
-        near = np.argsort(-furthest)[: np.count_nonzero(furthest > -self._reach - _UNSEEN)].tolist()
         levels = (2 * excess.max(axis=0) * self._turning).round().tolist()
-        keys = [(limit, bool(heavy[limit] > light[limit]), levels[limit]) for limit in near]
+
+        def keys_of(limits: Indices) -> list[_Key]:
+            return [(limit, bool(heavy[limit] > light[limit]), levels[limit]) for limit in limits.tolist()]
+
+        if not self._sway.size:
+            self._estimate_sway(values, corners[0], keys_of)
+        furthest = excess.max(axis=0) + np.maximum(np.abs(heavy - light).clip(max=10) + _UNSEEN, self._sway)
+        keys = keys_of(np.argsort(-furthest)[: np.count_nonzero(furthest > -self._reach)])
         fresh = [key for key in keys if key not in self._slopes]
         for some in (fresh[first : first + _AT_ONCE] for first in range(0, len(fresh), _AT_ONCE)):
             self._take_slopes(values, corners[excess[:, some[0][0]].argmax()], some)
         gains = {key: gain for key in keys if (gain := self._gains.get(key, 0.0)) > _ALIKE}
-        reached = {key: excess[:, key[0]].max() + 1.5 * gain for key, gain in gains.items()}
+        reached = {key: excess[:, key[0]].max() + _SPARE * gain for key, gain in gains.items()}
         boxes = list(self._general)
         for key in sorted(reached, key=reached.__getitem__, reverse=True):
             if reached[key] <= -self._reach or len(boxes) >= self._most + 2:
@@ -88,6 +97,32 @@ class WorstErrors:
             if (np.abs(slopes).sum() - np.array(boxes) @ slopes).min() > _ALIKE:
                 boxes.append(np.where(slopes < 0, -1.0, 1.0))
         return boxes[2:]
+
+    def _estimate_sway(
+        self, values: Values, corner: Corner, keys_of: Callable[[Indices], list[_Key]]
+    ) -> None:
+        """On a quick network every limit has its slopes taken once, which tell.
+
+        On a slow one, random corners show a few large errors, and some limits' slopes show many small ones.
+        """
+        flow, settling = self._flow, self._settling
+        self._sway = np.full(len(flow.limits), 1e6)
+        if not flow.is_slow:
+            return
+        random, held = np.random.default_rng(settling.hour), settling.given(values, corner.positions)
+        boxes = random.choice([-1.0, 1.0], (_PROBES, len(flow.errors)))
+        states = flow.screen(settling.hour, [held, *({**held, **self._named(box)} for box in boxes)])
+        if any(state is None for state in states):
+            return
+        forecast, *probed = flow.excess(np.array(states), self._bounds).clip(min=-1e9)
+        self._sway = 3 * np.sqrt(np.square(probed - forecast).mean(axis=0))
+        for kind in (np.flatnonzero(self._turning == each) for each in (False, True)):
+            draws = random.exponential(size=len(kind)) / self._sway[kind].clip(min=1e-9)
+            if keys := keys_of(kind[draws.argsort()[:_SAMPLE]]):  # as likely as they sway
+                self._take_slopes(values, corner, keys)
+                self._sway[kind] = self._sway[kind].clip(
+                    min=_SPARE * max(self._gains.get(k, 0) for k in keys)
+                )
 
     def _take_slopes(self, values: Values, corner: Corner, keys: list[_Key]) -> None:
         """With each regulator that has taps left holding its reading."""
@@ -103,6 +138,7 @@ class WorstErrors:
             )
         own *= (flow.signs / flow.weights)[limits, None]
         self._slopes |= zip(keys, own, strict=True)
+        self._sway[limits] = _SPARE * np.abs(own).sum(axis=1)
         self._gains |= zip(
             keys, (np.abs(own).sum(axis=1) - np.abs(own @ self._general[0])).tolist(), strict=True
         )

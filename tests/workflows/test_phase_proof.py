@@ -276,7 +276,6 @@ def test_an_audit_proves_narrower_envelopes_safe(made, tmp_path):
             "",
             "node fork.4, which no",
         ),
-        ("PVSystem.Roof.irradiance=0.115 %cutin=20 %cutout=10", "", "pvsystem.roof, which an error switches"),
         ("PVSystem.Roof.LimitCurrent=yes", "", "pvsystem.roof, with limitcurrent=yes"),
         (
             "New Load.y bus1=Mill.1.2.3.4 kv=12.47 kw=90 model=2",

@@ -50,13 +50,14 @@ def lane(folder, table=TABLE, study=STUDY):
     return folder
 
 
-def voltages_at_every_corner(mw):
+def voltages_at_every_corner(mw, more=""):
     engine, found = dss.DSS.NewContext(), []
     for *signs, source in product((-1, 1), repeat=5):
         engine.Text.Commands(
             "Clear\n"
             + SCRIPT.format(*FORECAST * (1 + BOUNDS * signs), pu=1.02 + 0.004 * source)
             + f"New Generator.sun bus1=far kv=12.47 kw={1000 * mw} kvar=0\n"
+            + more
             + "Set Tolerance=1e-8 MaxIter=99\nSolve"
         )
         found += engine.ActiveCircuit.AllBusVmagPu.tolist()
@@ -159,3 +160,67 @@ def test_hundreds_of_full_services_do_not_hide_a_limits_own_corner(tmp_path):
     assert own.breaches and study.power_flow().run(1, dispatch).breaches
     for error in (-1, 1):
         assert not study.plant().run(1, dispatch | dict.fromkeys(study.plant().errors, error)).breaches
+
+
+ROOF = "New PVSystem.roof bus1=far.{} phases=1 kv=7.2 kva=2000 pmpp=2000 %cutin={} %cutout=10 irradiance={}\n"
+
+
+@pytest.mark.parametrize("model", ["", 'model = "ac"\n'])
+@pytest.mark.parametrize(
+    ("phase", "cut_in", "irradiance"),
+    [(2, 20, 0.11), (1, 10, 0.09), (3, 10, 0.09)],
+    ids=["cuts out and stays out", "cuts in on the first phase", "cuts in on the third"],
+)
+def test_an_inverter_that_an_error_switches_is_tried_on_and_off(tmp_path, model, phase, cut_in, irradiance):
+    lane(tmp_path, study=model + STUDY)
+    with (tmp_path / "Master.dss").open("a") as script:
+        script.write(ROOF.format(phase, cut_in, irradiance))
+    assert tdverify.certify(tmp_path, tmp_path / "out", jobs=1).verdict == "pass"
+    region = tdverify.read_region(tmp_path / "out" / "region.csv")[1]
+    most, least = (each["pg_sun"] for each in set_points(tmp_path, tmp_path / "out", points_of(region, 2)))
+    roofs = [ROOF.format(phase, cut_in, irradiance * share) for share in (0.8, 1.2)]
+    assert 1.047 < max(voltages_at_every_corner(most, roof)[1] for roof in roofs) < 1.05
+    assert 0.95 < min(voltages_at_every_corner(least, roof)[0] for roof in roofs) < 0.953
+
+
+def test_a_der_on_a_curve_gives_the_same_whatever_it_gave_before(tmp_path):
+    lane(tmp_path, "", 'controls = "active"\n' + STUDY)
+    (tmp_path / "ders.csv").write_text(
+        "name,bus,p_min_mw,p_max_mw,q_min_mvar,q_max_mvar,replaces\nsun,far,0,2,0,0,PVSystem.farm\n"
+    )
+    with (tmp_path / "Master.dss").open("a") as script:
+        script.write(
+            "New PVSystem.farm bus1=far kv=12.47 kva=2000 pmpp=2000 %cutin=30 %cutout=10\n"
+            "New XYCurve.c npts=2 xarray=[0.5 1.5] yarray=[0.1 -0.1]\n"
+            "New InvControl.i mode=voltvar vvc_curve1=c derlist=[pvsystem.farm]\n"
+        )
+    flow = load_study(tmp_path).plant()
+    full, falling, idle_mw, rising = (
+        flow.run(1, {"pg_sun": mw, "qg_sun": 0}).values["pb_grid"] for mw in (2, 0.4, 0, 0.4)
+    )
+    assert full < falling == pytest.approx(rising, abs=1e-3) and idle_mw - rising > 0.39
+
+
+@pytest.mark.parametrize(("services", "homes"), [(0, 1), (520, 1), (520, 150)], ids=["quick", "slow", "many"])
+def test_errors_that_cancel_when_all_are_heavy_do_not_hide_a_limit(tmp_path, services, homes):
+    """Load on the first phase raises the second's voltage, as much as that phase's own lowers it."""
+    script = SCRIPT.partition("New Load")[0].format(pu=1.0)
+    for phase, kw in ((1, 700), (2, 420)):
+        for k in range(homes):
+            script += (
+                f"New Load.p{phase}_{k} phases=1 bus1=far.{phase} kv=7.2 kw={kw / homes} pf=0.9 vminpu=0.8\n"
+            )
+    script += "".join(f"New Line.s{k} bus1=grid bus2=s{k}\n" for k in range(services))
+    study = STUDY.replace("0.95", "0.965").replace("1.05", "1.2")
+    lane(tmp_path, "[uncertainty]\nload_percent = 40\n", study)
+    (tmp_path / "Master.dss").write_text(script + "Set VoltageBases=[12.47]\nCalcVoltageBases\n")
+    loaded, dispatch = load_study(tmp_path), {"pg_sun": 0, "qg_sun": 0}
+    plant = loaded.plant()
+    assert plant.is_slow == bool(services)
+
+    def second_phase(first, second):
+        errors = {name: first if "p1" in name else second for name in plant.errors}
+        return plant.run(1, dispatch | errors).values["v_far.b"]
+
+    assert min(second_phase(1, 1), second_phase(-1, -1)) > 0.98 and second_phase(-1, 1) < 0.965
+    assert loaded.power_flow().run(1, dispatch).values["v_far.b"] == pytest.approx(second_phase(-1, 1))

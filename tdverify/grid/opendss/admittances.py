@@ -69,15 +69,12 @@ class Admittances:
         if self._dss.ActiveCircuit.Solution.LoadModel != _POWER_FLOW:
             raise legs.UncoveredError("Set LoadModel=Admittance")
         units, powers = list(legs.units(self._dss.ActiveCircuit, self._live, ders)), []
-        forecast = legs.nominal_va(self._dss, self._signals, units)
         for error in errors:
             with_errors(error)
             powers.append(legs.nominal_va(self._dss, self._signals, units))
         legs.require_models(self._dss, self._signals, units, powers[-1])
         models, found = list[Any](), list[Any]()
-        for unit, first, va in zip(units, forecast, np.transpose(powers), strict=True):
-            if abs(va[errors.index(0)] - first) > _ON_LINE * (abs(first) + 1):
-                raise legs.UncoveredError(f"{unit.name}, which an error switches off for good, by %CutOut")
+        for unit, va in zip(units, np.transpose(powers), strict=True):
             detour = np.abs(va - va[0]) + np.abs(va - va[-1]) - abs(va[-1] - va[0])
             if detour.max() > _ON_LINE * (np.abs(va).max() + 1):
                 raise legs.UncoveredError(f"{unit.name}, whose power does not follow its error in a line")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tdverify.geometry.integers import Floats as Vector
+from tdverify.grid.opendss.cut_in import switch_at_one_power
 from tdverify.grid.opendss.data import SOURCE, Uncertain
 from tdverify.grid.opendss.signals import Signals, terminal_admittances
 
@@ -19,6 +20,7 @@ class Errors:
         self._names = [each.stand_in if each.stand_in in stand_ins else each.name for each in units]
         self._bounds, self._errors = np.array([each.bound for each in units]), np.zeros(len(units))
         self._setters = [self._setter(name) for name in self._names]
+        switch_at_one_power(dss, self._names, keep_state=True)
 
     def apply(self, errors: Vector) -> None:
         for index in np.flatnonzero(errors != self._errors).tolist():
@@ -30,6 +32,7 @@ class Errors:
         from scipy import sparse
 
         circuit, volts, entries, direct = self._circuit, self._signals.volts, [], []
+        chords = self._chords()
         for column, name in enumerate(self._names):
             bound, error = self._bounds[column], self._errors[column]
             for element in self._signals.source_names if name == SOURCE else [name]:
@@ -48,6 +51,8 @@ class Errors:
                     direct += [
                         (self._signals.starts[element] + k, column, -each) for k, each in enumerate(amps)
                     ]
+                elif name in chords:
+                    amps = chords[name]
                 else:
                     amps = -amps * bound / max(1 + error * bound, 1e-9)
                 entries += [(node, column, each) for node, each in zip(nodes, amps, strict=True)]
@@ -57,6 +62,20 @@ class Errors:
             return sparse.csr_array((values, (places, columns)), shape=(rows, len(self._names)))
 
         return matrix(entries, len(volts))[1:], matrix(direct, len(self._signals.read()))
+
+    def _chords(self) -> dict[str, Any]:
+        """By PV system: half the change in its amperes across its error, which may cut it in or out."""
+        arrays = np.array([name.startswith("pvsystem.") for name in self._names], dtype=bool)
+        chords: dict[str, Any] = {name: 0 for name in self._names if name.startswith("pvsystem.")}
+        held = self._errors
+        for end in (-1, 1, 0) if chords else ():  # the last puts them back
+            self.apply(np.where(arrays, end, held) if end else held)
+            self._dss.YMatrix.LoadsNeedUpdating = True
+            self._signals.injected()
+            for name in chords:
+                self._circuit.SetActiveElement(name)
+                chords[name] -= end / 2 * self._circuit.ActiveCktElement.Currents.view(complex)
+        return chords
 
     def _setter(self, name: str) -> Callable[[float], None]:
         circuit, (kind, _, own) = self._circuit, name.partition(".")

@@ -10,6 +10,7 @@ from tdverify.geometry.integers import Floats as Vector
 from tdverify.geometry.integers import Indices
 from tdverify.grid.opendss.admittances import Admittances
 from tdverify.grid.opendss.controls import Capacitor, Regulator, find_controls, in_service
+from tdverify.grid.opendss.cut_in import switch_at_one_power
 from tdverify.grid.opendss.data import SOURCE, Connections, Devices, DssCommand
 from tdverify.grid.opendss.errors import Errors, Nudged
 from tdverify.grid.opendss.inventory import Inventory, controlled, take_inventory
@@ -339,7 +340,8 @@ class Simulator:
         """A generator of constant power for each leg, and the places of what `solve` reads."""
         circuit, connections = self._circuit, self._connections
         self._legs: list[tuple[int, int, float]] = []
-        arrays = {array.der for array in connections.arrays}
+        arrays = {array.der: f"pvsystem.{array.name}" for array in connections.arrays}
+        switch_at_one_power(self._dss, arrays.values(), keep_state=False)
         for der, legs in enumerate(connections.ders):
             for leg in () if der in arrays else legs:
                 bus = Parameter("", f"{leg.across[0]}.{leg.across[1].rpartition('.')[2]}").written
