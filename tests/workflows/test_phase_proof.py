@@ -256,6 +256,15 @@ def test_a_feeder_with_no_unit_to_err_and_no_der_is_proved_and_witnessed(tmp_pat
     assert try_boxes(certified_model(study, tmp_path / "out")).counts == Counter(boxed=8)
 
 
+@pytest.mark.parametrize("stated", [{"load_error_percent": 5.0}, {"voltage_error_pu": 0.005}])
+def test_errors_that_the_circuit_lacks_cannot_be_claimed(tmp_path, stated):
+    study = maple_study(tmp_path, tables="", ders=ONE_DER)
+    tdverify.project(study, out := tmp_path / "out", jobs=1)
+    forgery.edit_reports(out, lambda report: report["facts"]["study"].update(stated, exact_forecast=False))
+    forgery.render(out)
+    assert "whether its proof covers errors" in " ".join(tdverify.check(out).findings)
+
+
 def test_an_audit_proves_narrower_envelopes_safe(made, tmp_path):
     (tmp_path / "claim.csv").write_text(
         "name,p_min_mw,p_max_mw\nsolar,0,0.1\ndigester,0,0\nbattery,0,0.2\nhouse,0,0.02\n"

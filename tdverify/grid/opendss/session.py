@@ -5,6 +5,7 @@ import os
 import tempfile
 import weakref
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ class Session:
         self._script = script
         self.file = script.file
         self._loaded: tuple[Sequence[DssCommand], Connections, bool] | None = None
+        self._loads: dict[Any, dict[str, Any]] = {}  # by what was loaded
         if importlib.util.find_spec("dss") is None:
             cause = "reading an OpenDSS feeder needs dss-python: pip install 'tdverify[opendss]'"
             raise InputError(Problem(self.file, "", cause))
@@ -99,7 +101,10 @@ class Session:
         return dict(self._ask("elements", positions))
 
     def loads(self) -> dict[str, Any]:
-        return dict(self._ask("loads"))
+        """The answer is kept: it takes several solutions, and is asked for at each stage of a proof."""
+        if (loaded := self._loaded) not in self._loads:
+            self._loads[loaded] = self._ask("loads")
+        return deepcopy(self._loads[loaded])
 
     def _ask(self, *request: Any) -> Any:
         try:

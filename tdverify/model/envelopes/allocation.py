@@ -56,6 +56,11 @@ class Allocator:
             ends = _floor(shares * self._top_levels(reach)[:, None]) * self._weights
         return self._box(np.where(shares < 1, ends, np.inf), box)
 
+    def one_sided(self, box: Box, share: float) -> list[Box]:
+        """With only its import scaled, and only its export, if it has both. One may be all that it takes."""
+        has_both = (box.low < self._sites.idle).any() and (box.high > self._sites.idle).any()
+        return [self.scaled(box, np.array(shares)) for shares in ((share, 1), (1, share)) if has_both]
+
     def holding_back(self, rows: Room, box: Box) -> Indices:
         """For each end, the row that it would reach first if it went on; -1 at the site's own end."""
         reach, found = self._reach(box), np.full(self._idle.shape, -1)

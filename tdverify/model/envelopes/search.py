@@ -148,10 +148,8 @@ class BoxSearch:
                 low, high = (middle, high) if safe else (low, middle)
                 if high - low < _GAIN * 3**attempt * high:
                     break
-            box = scaled(unsafe, low)
-            if (unsafe.low < self._sites.idle).any() and (unsafe.high > self._sites.idle).any():
-                wider = (scaled(unsafe, np.array(shares)) for shares in ((low, 1), (1, low)))
-                box = next((each for each in wider if self._is_safe(self._sweep(each))), box)
+            wider = self._allocator.one_sided(unsafe, low)
+            box = next((each for each in wider if self._is_safe(self._sweep(each))), scaled(unsafe, low))
             if self._is_safe(self._confirm(box)):
                 return box
             unsafe = box

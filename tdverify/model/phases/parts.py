@@ -7,9 +7,18 @@ import numpy as np
 from tdverify.geometry.lp.floats import INFINITY, FloatLp
 from tdverify.grid.flow import PowerFlow
 from tdverify.grid.variables import Kind
-from tdverify.proof.phase_checker import Part
+from tdverify.proof.phase_checker import PATH, Part
 
 Point = dict[str, float]  # by parameter; one that is left out is 0
+
+
+def between(flow: PowerFlow, *ends: Mapping[str, float], alone: bool = False) -> Part:
+    """From one dispatch to another: in a straight line, or with each DER moving `alone`."""
+    ders: dict[str, tuple[list[complex], str]] = {}
+    for der in flow.feeder.ders:
+        mw, mvar = Kind.DER_MW.of(der.name), Kind.DER_MVAR.of(der.name)
+        ders[der.name] = [complex(end[mw], end[mvar]) for end in ends], mw if alone else PATH
+    return Part(ders)
 
 
 def furthest(part: Part, aim: Mapping[str, float]) -> Point:

@@ -18,7 +18,7 @@ from tdverify.grid.limits import Limit, idle
 from tdverify.grid.settling import Settling
 from tdverify.grid.variables import Kind, typed
 from tdverify.model.phases.circuit import Circuit
-from tdverify.model.phases.parts import Point, furthest, middle, values_at
+from tdverify.model.phases.parts import Point, between, furthest, middle, values_at
 from tdverify.proof.phase_checker import PATH, AcProofError, Network, Part, Piece
 
 SPARE = 1e-4  # of 0.01 p.u., 20% of a rating or 1 MW: for the last digits of another machine
@@ -81,11 +81,7 @@ class Prover:
 
     def holds_at(self, dispatch: Mapping[str, float]) -> bool:
         """Whether one dispatch is proved, at all errors."""
-        mva = {
-            der.name: complex(dispatch[Kind.DER_MW.of(der.name)], dispatch[Kind.DER_MVAR.of(der.name)])
-            for der in self.flow.feeder.ders
-        }
-        return self.prove(Part({name: ([each, each], PATH) for name, each in mva.items()})).holds
+        return self.prove(between(self.flow, dispatch, dispatch)).holds
 
     def certificate(self, trials: Sequence[Trial]) -> dict[str, Any]:
         """What offers and envelopes have in common."""
@@ -121,38 +117,20 @@ class Prover:
 
     def _split(self, part: Part, trial: Trial) -> dict[str, float]:
         """The sum of parameters to halve the part by, if any. An offer's path is for the caller to halve."""
-        sites = {own: abs(ends[1] - ends[0]) for ends, own in part.ders.values() if own != PATH}
-        sizes = {
-            name: abs(trial.pulls.get(name, 0) if trial.pulls else size) * _width(part, name)
-            for name, size in sites.items()
-            if _width(part, name) > _LEAST_WIDTH
-        }
-        if trial.worst:
-            aim = {name: pull.real / weight(trial.worst.variable) for name, pull in trial.pulls.items()}
-            corner, moves = (
-                furthest(part, aim),
-                {name: abs(each) * _width(part, name) for name, each in aim.items()},
-            )
-            spread = _along(aim, corner) - _along(aim, furthest(part, _times(-1, aim)))
-            if spread < _LEAST_SPREAD / (1 if self.flow.controls else 10):
-                return {}
-            if self.flow.controls and self._would_help(
-                trial, trial.worst, values_at(self.flow, part, corner)
-            ):
-                most = max(moves, key=moves.__getitem__)
-                if moves[most] > _ALONE * max(spread, 0) or len(aim) == 1:
-                    return {} if most == PATH else {most: 1.0}
-                top = max(abs(each) for name, each in aim.items() if name != PATH)
-                return {name: w for name, each in aim.items() if name != PATH and (w := round(each / top, 3))}
-            pinned = tuple(
-                ({name: -float(np.sign(aim[name]))}, -corner[name] * float(np.sign(aim[name])))
-                for name in sites
-                if aim.get(name)
-            )
-            if not (sites and self._at(trial.tree, part._replace(cuts=(*part.cuts, *pinned))).holds):
-                return {}
-        site = max(sizes, key=sizes.__getitem__, default="")
-        return {site: 1.0} if site and sizes[site] > _LEAST_SHARE * sum(sizes.values()) else {}
+        if not trial.worst:
+            return _loosest_site(part, trial)
+        aim = {name: pull.real / weight(trial.worst.variable) for name, pull in trial.pulls.items()}
+        corner = furthest(part, aim)
+        spread = _along(aim, corner) - _along(aim, furthest(part, _times(-1, aim)))
+        if spread < _LEAST_SPREAD / (1 if self.flow.controls else 10):
+            return {}
+        if self.flow.controls and self._would_help(trial, trial.worst, values_at(self.flow, part, corner)):
+            return _toward_corner(part, aim, spread)
+        ways = {name: float(np.sign(aim[name])) for name in _sites(part) if aim.get(name)}
+        pinned = (({name: -way}, -corner[name] * way) for name, way in ways.items())
+        if _sites(part) and self._at(trial.tree, part._replace(cuts=(*part.cuts, *pinned))).holds:
+            return _loosest_site(part, trial)
+        return {}
 
     def _attempt(self, part: Part) -> Trial:
         """At the first setting that holds, among a few in which the controls rest at its middle.
@@ -229,6 +207,32 @@ class Prover:
                 shortfalls[limit] = max(shortfalls.get(limit, 0.0), float(beyond[index]))
         trial = Trial(setting, shortfalls, (float(low[-1]), float(high[-1])))
         return trial._replace(pulls=_pulls(piece, trial.worst, high)) if trial.worst else trial
+
+
+def _sites(part: Part) -> dict[str, float]:
+    """By the parameter of each DER that moves alone, its range in MVA."""
+    return {own: abs(ends[1] - ends[0]) for ends, own in part.ders.values() if own != PATH}
+
+
+def _loosest_site(part: Part, trial: Trial) -> dict[str, float]:
+    """The site whose range does most to make the bounds loose, if it does enough."""
+    sizes = {
+        name: abs(trial.pulls.get(name, 0) if trial.pulls else size) * _width(part, name)
+        for name, size in _sites(part).items()
+        if _width(part, name) > _LEAST_WIDTH
+    }
+    site = max(sizes, key=sizes.__getitem__, default="")
+    return {site: 1.0} if site and sizes[site] > _LEAST_SHARE * sum(sizes.values()) else {}
+
+
+def _toward_corner(part: Part, aim: Mapping[str, float], spread: float) -> dict[str, float]:
+    """The one parameter that takes a limit most of the way to its worst corner, or else all of them."""
+    moves = {name: abs(each) * _width(part, name) for name, each in aim.items()}
+    most = max(moves, key=moves.__getitem__)
+    if moves[most] > _ALONE * spread or len(aim) == 1:
+        return {} if most == PATH else {most: 1.0}
+    top = max(abs(each) for name, each in aim.items() if name != PATH)
+    return {name: w for name, each in aim.items() if name != PATH and (w := round(each / top, 3))}
 
 
 def _pulls(piece: Piece, limit: Limit, high: Vector) -> dict[str, complex]:

@@ -10,7 +10,7 @@ from tdverify.checks.verdict.facts import StudyFacts
 from tdverify.files.text import read_text
 from tdverify.grid import Formulation, View
 from tdverify.grid.variables import Kind, of_kind
-from tdverify.proof.checker import require
+from tdverify.proof.checker import read_json, require
 from tdverify.workflows.check.folder import Folder
 
 if TYPE_CHECKING:
@@ -30,9 +30,8 @@ def confirm(folder: Folder) -> Iterable[str]:
     require(proved == ("ac_proof" in folder.checks), "the report's formulation does not fit its checks")
     covered = proved and folder.checks["ac_proof"].figures.get("covers_forecast_errors", False)
     if proved and folder.checks["ac_proof"].status != "fail":
-        # An unbalanced circuit shows errors only in its units' powers, and no unit may have any.
-        idle = study.has_errors and Formulation[study.formulation.upper()] is Formulation.PHASES
-        require(idle or covered == study.has_errors, "the report is wrong on whether its proof covers errors")
+        fits = covered == study.has_errors or (not covered and _nothing_need_err(folder, study))
+        require(fits, "the report is wrong on whether its proof covers errors")
     require(
         proved or "ac_safe" in folder.checks or not study.has_errors, "nothing covers the report's errors"
     )
@@ -41,6 +40,16 @@ def confirm(folder: Folder) -> Iterable[str]:
         hidden = {*of_kind(names, Kind.DER_MW)} - {*folder.facts.variables}
         require(study.hides_ders == bool(hidden), "the report is wrong on whether the region shows each DER")
     return ()
+
+
+def _nothing_need_err(folder: Folder, study: StudyFacts) -> bool:
+    """An unbalanced circuit shows errors only in its powers. An inverter's may stay at its rating, or off."""
+    if Formulation[study.formulation.upper()] is not Formulation.PHASES or study.voltage_error_pu:
+        return False
+    percents = {"load": study.load_error_percent, "generator": study.generation_error_percent}
+    hours = () if folder.public else read_json(folder.read("circuit"))["hours"].values()
+    legs = (leg for hour in hours for leg in hour["loads"] if any(leg["va"][0]))
+    return not any(percents.get(leg["name"].partition(".")[0]) for leg in legs)
 
 
 def confirm_by_study(folder: Folder, model: "Model") -> Iterator[str]:
