@@ -17,6 +17,7 @@ from scipy.optimize import minimize
 
 _DEFAULT_AMPS = 400  # OpenDSS's, which is no rating
 _HUNTING = 485  # OpenDSS's error
+_ROUNDS = 1000  # of the controls. An inverter may creep for dozens after each tap
 
 
 class UnsettledError(RuntimeError):
@@ -44,7 +45,7 @@ class Judge:
         self._engine.AllowChangeDir = self._engine.AllowEditor = False
         self._engine.Text.Commands(
             f'Compile "{master.resolve()}"\n{edits}\nSet Mode=Snapshot\n'
-            f"Set Tolerance={1e-6 if active else 1e-8} MaxIterations=200 MaxControlIter=200\nSolve"
+            f"Set Tolerance={1e-6 if active else 1e-8} MaxIterations=200 MaxControlIter={_ROUNDS}\nSolve"
         )
         self.circuit = self._engine.ActiveCircuit
         self._three_wire = self._three_wire_buses()
@@ -66,7 +67,7 @@ class Judge:
 
     def settle(self) -> None:
         try:
-            self.circuit.Solution.Solve()
+            self.command("Solve")  # the method would stay aborted after the controls had hunted
         except dss.DSSException as error:
             if error.args[0] != _HUNTING:
                 raise

@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pytest
 from hypothesis import assume, event, given
 from hypothesis import strategies as st
 
@@ -14,6 +15,7 @@ from properties.support import fewer_examples
 from properties.test_envelopes import uses
 from tests.auditing.test_envelopes import witnesses
 from tests.grid.balanced.misforecast import Misforecast
+from tests.paths import FIXTURES
 from tests.proof.strained import Strained
 
 shares = st.lists(st.sampled_from([0.4, 0.1, 0.7, 1.0]), min_size=8, max_size=8)
@@ -48,6 +50,15 @@ def test_opendss_agrees_with_the_verdict_on_any_box(tmp_path_factory, drawn, con
         slight = figures.get("voltage_breach_pu", 1) < 2e-4 or figures.get("loading_breach_percent", 1) < 0.1
         dispatch = inspection.at(witness[f"pg_{name}"] for name in box)
         assert slight or inspection.breaches([inspection.idle, dispatch]), report.findings
+
+
+def test_the_judge_goes_on_after_the_controls_have_hunted():
+    judge = Inspection(FIXTURES / "faults" / "controls" / "creeping-after-taps").judge
+    judge.command("Set MaxControlIter=1")
+    with pytest.raises(UnsettledError):
+        judge.settle()
+    judge.circuit.Solution.MaxControlIterations = 200
+    assert 1 < max(judge.solve({"pg_d0": 0, "qg_d0": 0, "pg_d1": 0, "qg_d1": 0}).values()) < 1.05
 
 
 @fewer_examples(15)

@@ -179,7 +179,19 @@ def test_a_forgery_is_rejected_or_true(files, view, data):
         holder[key] *= factor
     if complaint(model, circuit, certificate):
         return event("rejected")
+    assert_true(view, model, circuit, certificate)
+    return event("accepted")
 
+
+def test_a_load_that_is_forged_to_jump_flickers_within_the_limits(files):
+    model, circuit, certificate = copy.deepcopy(files["envelopes"])
+    circuit["hours"]["1"]["models"][0]["zones"][0][0][1] *= 2
+    assert complaint(model, circuit, certificate) is None
+    assert_true("envelopes", model, circuit, certificate)
+
+
+def assert_true(view, model, circuit, certificate):
+    hour = circuit["hours"]["1"]
     if view == "offer":
         points = [
             {name: float(Fraction(text)) for name, text in each.items()} for each in certificate["points"]
@@ -207,4 +219,3 @@ def test_a_forgery_is_rejected_or_true(files, view, data):
                 <= state["pb_grid"] - point["pb_grid"]
                 <= Fraction(certificate["above"])
             )
-    return event("accepted")

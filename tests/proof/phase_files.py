@@ -47,7 +47,10 @@ def phasors(pairs):
 
 
 def solve(circuit, setting, mva, error):
-    """Every limited quantity, with each DER at its `mva`. `error` gives each error by name."""
+    """Every limited quantity, with each DER at its `mva`. `error` gives each error by name.
+
+    None without convergence. If a load only flickers at a jump of its model, it is the state on one side.
+    """
     hour = circuit["hours"]["1"]
     elements = {**circuit["elements"], **hour["settings"][setting]}
     index = {
@@ -74,12 +77,15 @@ def solve(circuit, setting, mva, error):
             error(leg["name"]),
         )
         va = phasors(leg["va"]) @ [(1 - share) / 2, (1 + share) / 2]
-        terms = model["zones"][sum(size > edge for edge in model["edges"][1:])]
+        zones[-1].append(sum(size > edge for edge in model["edges"][1:]))
+        terms = model["zones"][zones[-1][-1]]
         return sum(complex(va.real * p, va.imag * q) * size**power for power, p, q in terms)
 
     inverse = np.linalg.inv(matrix[1:, 1:])
     volts = np.r_[0, inverse @ given[1:]]
+    zones = []  # by step and leg
     for _ in range(200):
+        zones.append([])
         powers = [(leg, drawn(leg)) for leg in hour["loads"]]
         powers += [(leg, -1e6 * mva[der] / len(legs)) for der, legs in hour["ders"].items() for leg in legs]
         left = given - matrix @ volts
@@ -89,7 +95,8 @@ def solve(circuit, setting, mva, error):
         if np.abs(step).max() < 1e-4:
             break
     else:
-        return None
+        if all(each == zones[-1] for each in zones[-10:]):
+            return None
     amps = {name: own @ volts[at] - fixed for name, (at, own, fixed) in parts.items()}
     tie = (
         -sum(volts[parts[name][0]] @ amps[name].conj() for name in elements if "amps" in elements[name]) / 1e6

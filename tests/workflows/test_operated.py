@@ -132,6 +132,11 @@ def test_a_projection_under_acting_controls_is_searched_too(regulated, tmp_path)
     assert tdverify.check(tmp_path, study=regulated[0] / "study.toml").verdict == "pass"
 
 
+def test_inverters_that_creep_after_each_tap_do_not_hunt(tmp_path):
+    report = tdverify.certify(FIXTURES / "faults" / "controls" / "creeping-after-taps", tmp_path, jobs=1)
+    assert report.verdict == "pass" and "hunting_points" not in report.checks["ac"].figures
+
+
 def test_controls_that_hunt_are_named_on_the_first_screen(tmp_path):
     bank = (
         "New Capacitor.c bus1=far kv=12.47 kvar=900\n"

@@ -28,7 +28,8 @@ ACTING_TOLERANCES_PU, _MANY_NODES = (1e-7, 1e-5), 1000  # on a small feeder, and
 # from meeting the first, and a load can flicker between its model and the one below `vminpu`.
 FALLBACKS_PU = (1e-7, 1e-5, 1e-4, 1e-3)
 ROUGH_PU = 1e-2  # only with the controls placed by hand, which aims the search and judges nothing
-CURVE_ROUNDS, ERROR_STEP = 100, 1e-3
+CURVE_ROUNDS = 500  # an inverter may creep for dozens after each tap, and that is no hunting
+ERROR_STEP = 1e-3
 MAX_ITERATIONS = 200  # for each tolerance of the first solution
 FEW_ITERATIONS = 25  # and of any other
 CONSTANT_POWER = "Model=1 Status=Fixed VMinpu=0.01 VMaxpu=100"  # OpenDSS's default holds only near 1 p.u.
@@ -38,7 +39,7 @@ NUDGE_MW = 1e-5
 _OUTWARDS_PU = (0.01, 0.005, 0.0025)  # a large feeder takes only the first
 _SMOOTH_MODELS = (1, 2, 5)  # of a load, at the edges of its voltage range
 _KEEP_FACTORS = 2  # ReuseSymbolicFactorization: a tap or a capacitor changes only its own entries
-_CREEPS, _STILL_KW = 30, 1e-3  # the most solutions that take inverters onto their curves, and a last step
+_CREEPS, _STILL_KW = 200, 1e-3  # the most solutions that take inverters onto their curves, and a last step
 _ALL = slice(None)
 _DER_LEG = "generator.tdverify_leg_"
 _UNSETTLED = 485  # OpenDSS's error number for controls that are still moving
