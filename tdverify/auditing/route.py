@@ -18,10 +18,9 @@ from tdverify.geometry.engine import Budget, Projection, project
 from tdverify.geometry.engine.budget import Meter
 from tdverify.geometry.engine.fitted_rule import fitted_rule
 from tdverify.geometry.engine.hull import hull_toward
-from tdverify.geometry.engine.inner import inner_regions, region_under, shortened
+from tdverify.geometry.engine.inner import inner_regions, plain_region, region_under, shortened
 from tdverify.geometry.engine.problem import ReducedPolyhedron, flattening_steps
 from tdverify.geometry.engine.projection import FALLBACK_ROUNDS, suits_hull
-from tdverify.geometry.engine.rule import Rule
 from tdverify.geometry.integers import Floats
 from tdverify.geometry.interior import flatten
 from tdverify.geometry.lp.floats import RESOLUTION, FloatLp
@@ -84,7 +83,7 @@ def by_hull(model: Polyhedron, claim: Polyhedron, tolerance: Fraction, meter: Me
 
 
 def by_rules(model: Polyhedron, claim: Polyhedron, tolerance: Fraction, meter: Meter) -> Iterator[Projection]:
-    """Under a constant rule, under an affine one fitted to the claim, and under the safe fallback's."""
+    """Under the fallback's plain rule, under an affine one fitted to the claim, and under its others."""
     keep = claim.variables
     reduction = Reduction(model, keep)
     flattening = flatten(reduction)
@@ -93,7 +92,7 @@ def by_rules(model: Polyhedron, claim: Polyhedron, tolerance: Fraction, meter: M
         return
     problem = ReducedPolyhedron(reduction, keep, flattening.centre, list(flattening_steps(flattening)))
     short = shortened(problem)
-    if inner := region_under(Rule.fixed(short), short, meter.untimed()):
+    if inner := plain_region(short, meter):
         yield inner.as_safe()
     with suppress(UndecidedError):
         rule = None if (rows := _in_floats(claim, tolerance)) is None else fitted_rule(problem, rows, meter)

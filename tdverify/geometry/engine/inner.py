@@ -6,6 +6,7 @@ that it shuts out gives the rule one more parameter.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,16 +18,19 @@ from tdverify.geometry.engine.facets import keep_only_facets
 from tdverify.geometry.engine.fourier_motzkin import eliminate_all
 from tdverify.geometry.engine.problem import Projection, ReducedPolyhedron, flattening_steps
 from tdverify.geometry.engine.rounding import round_inward
-from tdverify.geometry.engine.rule import Rule
+from tdverify.geometry.engine.rule import Rule, own_limits
 from tdverify.geometry.engine.system import Certificate, Inequality, Sparse, System, subtract, terms_text
 from tdverify.geometry.integers import RHS, IntRow, Terms, largest_coefficient, quotients, sparse, unit_floats
 from tdverify.geometry.interior import flatten
 from tdverify.geometry.lp.floats import FloatLp
 from tdverify.geometry.lp.simplex import DualSimplex
 from tdverify.geometry.sparse import SparseSystem, Vertex
+from tdverify.support.errors import BudgetExceededError
 
 AIM_RESOLUTION = 10**6
 DIRECTIONS = 8  # of each kind: of mixed signs, positive and negative
+SHARES = [fmpq(eighths, 8) for eighths in (4, 2, 6, 1, 7)]  # of a hidden variable's range
+MOST_COUPLED = 400  # limits in one hidden and one kept variable. A parameter pairs each with all the others
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,8 @@ class InnerRegion:
     system: System
     weights: dict[Inequality, Sparse] | None = None  # on the source's rows, if the rule lost nothing
 
-    def share_kept(self) -> float:
-        """The least share of the source's reach from its centre that this keeps, over seeded directions."""
+    def shares_kept(self) -> list[float]:
+        """Of the source's reach from its centre, in some seeded directions."""
         source, own = self.source, self.restricted.reduction.free
         kept = [k for k in range(len(source.centre)) if k not in source.hidden]
         placed = [own.index(source.reduction.free[k]) for k in kept]
@@ -55,12 +59,10 @@ class InnerRegion:
 
         inside = reaches([facet.row for facet in self.system.rows], len(own), placed)
         outside = reaches(list(source.reduction.rows.values()), len(source.centre), kept)
-        return min(
-            [
-                part / whole if 0 < part < whole else float(part > 0)
-                for part, whole in zip(inside, outside, strict=True)
-            ]
-        )
+        return [
+            part / whole if 0 < part < whole else float(part > 0)
+            for part, whole in zip(inside, outside, strict=True)
+        ]
 
     def as_exact(self, meter: Meter) -> Projection:
         """The source's projection. There must be `weights`."""
@@ -106,11 +108,17 @@ def shortened(problem: ReducedPolyhedron) -> ReducedPolyhedron:
 
 
 def inner_regions(problem: ReducedPolyhedron, meter: Meter) -> Iterator[InnerRegion]:
-    """Ever larger safe regions, ending with the first that is exact."""
+    """Ever larger safe regions, ending with the first that is exact. Many coupled limits allow only one."""
     simplex = DualSimplex(
         SparseSystem(len(problem.centre), list(map(sparse, problem.reduction.rows.values()))),
         meter.check_time,
     )
+    limits = (row for rows in own_limits(problem).values() for row in rows)
+    if sum(len(row.keys() - {RHS}) > 1 for row in limits) > MOST_COUPLED:
+        if inner := plain_region(problem, meter):
+            verdict = _derive(inner, simplex)
+            yield inner if isinstance(verdict, Vertex) else replace(inner, weights=verdict)
+        return
     rule = Rule.sliding(problem)
     for _ in problem.hidden:
         inner = region_under(rule, problem, meter)
@@ -126,6 +134,16 @@ def inner_regions(problem: ReducedPolyhedron, meter: Meter) -> Iterator[InnerReg
         rule = rule.reaching(
             point if verdict.unit else [a + b for a, b in zip(problem.centre, point, strict=True)]
         )
+
+
+def plain_region(problem: ReducedPolyhedron, meter: Meter) -> InnerRegion | None:
+    """The best under a few rules that leave nothing to eliminate. With no time left, under the first."""
+    found = [region_under(Rule.fixed(problem), problem, meter.untimed())]
+    for share in SHARES:
+        if (seconds := meter.left().seconds) is None or seconds > 0:
+            with suppress(BudgetExceededError):
+                found.append(region_under(Rule.across(problem, share), problem, meter.untimed()))
+    return max(filter(None, found), key=lambda each: sum(each.shares_kept()), default=None)
 
 
 def region_under(rule: Rule, problem: ReducedPolyhedron, meter: Meter) -> InnerRegion | None:

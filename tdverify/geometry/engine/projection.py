@@ -10,9 +10,8 @@ from tdverify.geometry.engine.budget import Budget, Meter
 from tdverify.geometry.engine.facets import keep_only_facets
 from tdverify.geometry.engine.fourier_motzkin import eliminate_all
 from tdverify.geometry.engine.hull import project_by_hull
-from tdverify.geometry.engine.inner import InnerRegion, inner_regions, region_under, shortened
+from tdverify.geometry.engine.inner import InnerRegion, inner_regions, plain_region, shortened
 from tdverify.geometry.engine.problem import Projection, ReducedPolyhedron, flattening_steps, proof_text
-from tdverify.geometry.engine.rule import Rule
 from tdverify.geometry.interior import flatten
 from tdverify.geometry.lp.exact import Infeasible, maximize
 from tdverify.geometry.reduction import Reduction
@@ -137,10 +136,10 @@ def _fourier_motzkin(problem: ReducedPolyhedron, order: Sequence[str], meter: Me
 
 def _safe(problem: ReducedPolyhedron, inner: InnerRegion | None, meter: Meter) -> Projection | None:
     """The shortcut's region if it loses next to nothing, else a richer rule's, else that of the plainest."""
-    if inner is None or inner.share_kept() < ENOUGH_KEPT:
+    if inner is None or min(inner.shares_kept()) < ENOUGH_KEPT:
         short = shortened(problem)
         inner = _last_inner_region(short, FALLBACK_ROUNDS, meter, ENOUGH_KEPT) or inner
-        inner = inner or region_under(Rule.fixed(short), short, meter.untimed())
+        inner = inner or plain_region(short, meter)
     if inner and inner.weights is not None and inner.source is problem:
         return inner.as_exact(Meter(None))
     return inner.as_safe() if inner else None
@@ -152,7 +151,7 @@ def _last_inner_region(
     last = None
     with suppress(BudgetExceededError):
         for last in islice(inner_regions(problem, meter), rounds):
-            if enough and last.share_kept() >= enough:
+            if enough and min(last.shares_kept()) >= enough:
                 break
     meter.begin_step(0)
     return last

@@ -7,7 +7,9 @@ from fractions import Fraction
 import pytest
 
 from benchmarks.synthetic import synthetic_feeder
+from tdverify.geometry import Polyhedron, Row
 from tdverify.geometry.engine import Budget, budget, project, projection
+from tdverify.geometry.engine import inner as inner_module
 from tdverify.geometry.lp.exact import maximize
 from tdverify.support.errors import BudgetExceededError
 from tests.geometry.compare import point_outside
@@ -107,3 +109,27 @@ def test_a_step_too_slow_for_those_still_to_come_stops_the_projection_early(monk
     clock[0] = 6.1
     with pytest.raises(BudgetExceededError, match="100 variables left"):
         meter.check_time()
+
+
+def inverters(count, least_mvar):
+    """Each has |q| <= 1 - p. The network needs so much of p + q in all, and bears less."""
+    mw, mvar = ([f"{x}{k}" for k in range(count)] for x in "pq")
+    rows = [Row({p: sign}, "<=", end) for p in mw for sign, end in ((1, 1), (-1, 0))]
+    rows += [Row({p: 1, q: sign}, "<=", 1) for p, q in zip(mw, mvar, strict=True) for sign in (1, -1)]
+    weights = {name: -Fraction(k % count + 1) for k, name in enumerate((*mw, *mvar))}
+    rows.append(Row(weights, "<=", -least_mvar * count * (count + 1) / 2))
+    return Polyhedron((*mw, *mvar), tuple(rows)), mw
+
+
+@pytest.mark.parametrize(("needed", "exact"), [(Fraction(4, 10), True), (Fraction(9, 10), False)])
+def test_many_coupled_limits_get_a_rule_without_a_parameter(monkeypatch, needed, exact):
+    """No constant Mvar would do: at full MW an inverter has none, and at no MW the network needs some."""
+    model, keep = inverters(12, needed)
+    monkeypatch.setattr(inner_module, "MOST_COUPLED", 23)
+    monkeypatch.setattr(inner_module.Rule, "sliding", None)
+    monkeypatch.setattr(projection, "_fourier_motzkin", give_up)
+    found = project(model, keep, safe_fallback=True)
+    assert proved(model, found) == ("exact" if exact else "safe") and found.exact == exact
+    assert found.region.contains(dict.fromkeys(keep, 1))
+    assert found.region.contains(dict.fromkeys(keep, Fraction(7, 10)))
+    assert found.region.contains(dict.fromkeys(keep, 0)) == exact
