@@ -7,6 +7,7 @@ import pandapower as pp
 from hypothesis import strategies as st
 
 from tdverify.grid.load import load_study
+from tdverify.support.logs import quietly
 from tests.files.samples import DER_HEADER, LIMITS, boundary, small_net
 
 STRAY_COLUMNS = [
@@ -60,6 +61,29 @@ class NetworkStudy:
         tables = LIMITS + "angle_rad = 3.2\n" + "".join(map(boundary, self.ties))
         (folder / "study.toml").write_text(f'{keys}\nnetwork = "net.json"\nders = "ders.csv"\n{tables}')
         return load_study(folder)
+
+
+BYPASSED = NetworkStudy(  # a line beside an ideal coupler with a rating
+    [
+        *(("bus", (20,), {"index": bus}) for bus in range(3)),
+        *(("line_from_parameters", (bus, bus + 1, 2.0, 0.3, 0.12, 0, 0.2), {}) for bus in range(2)),
+        ("switch", (1, 2, "b"), {"z_ohm": 0.0, "in_ka": 0.15}),
+        ("ext_grid", (0, 1.0), {}),
+        ("load", (1, 0.3, 0.1), {}),
+    ],
+    ties={0: 1.0},
+    ders=[2],
+)
+
+
+def solve_couplers(net, **options):
+    """pandapower gives a rated ideal coupler's current only with an impedance: the manual's 1e-6 p.u."""
+    switch = net.switch
+    couplers = (switch.et == "b") & (switch.z_ohm == 0) & (switch.in_ka > 0)
+    if couplers.any():
+        switch.loc[couplers, "z_ohm"] = 1e-6 * net.bus.vn_kv[switch.bus[couplers]].to_numpy() ** 2
+        with quietly():
+            pp.runpp(net, **{**options, "numba": False, "tolerance_mva": 1e-7})
 
 
 @st.composite

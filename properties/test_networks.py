@@ -7,7 +7,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from properties.networks import NetworkStudy, network_studies
+from properties.networks import BYPASSED, network_studies, solve_couplers
 from properties.support import fewer_examples
 from tdverify.support.logs import quietly
 from tests.files.samples import open_net
@@ -24,19 +24,6 @@ def solved_by_pandapower(file, drawn, values):
     net.ext_grid["va_degree"] = [math.degrees(values[f"theta_{bus}"]) for bus in drawn.ties]
     pp.runpp(net, numba=False, init="dc", max_iteration=50)
     return net
-
-
-BYPASSED = NetworkStudy(  # a line beside an ideal coupler with a rating
-    [
-        *(("bus", (20,), {"index": bus}) for bus in range(3)),
-        *(("line_from_parameters", (bus, bus + 1, 2.0, 0.3, 0.12, 0, 0.2), {}) for bus in range(2)),
-        ("switch", (1, 2, "b"), {"z_ohm": 0.0, "in_ka": 0.15}),
-        ("ext_grid", (0, 1.0), {}),
-        ("load", (1, 0.3, 0.1), {}),
-    ],
-    ties={0: 1.0},
-    ders=[2],
-)
 
 
 @fewer_examples(2)
@@ -58,11 +45,7 @@ def test_the_power_flow_and_the_circuit_are_the_files_own(tmp_path_factory, draw
     for grid in net.ext_grid.itertuples():
         exchange = found[f"pb_{grid.bus}"], found[f"qb_{grid.bus}"]
         assert exchange == pytest.approx(tuple(net.res_ext_grid.loc[grid.Index]), abs=1e-3)
-    couplers = (net.switch.et == "b") & (net.switch.z_ohm == 0) & net.switch.in_ka.notna()
-    if couplers.any():  # pandapower gives their currents only with the impedance that the manual states
-        net.switch.loc[couplers, "z_ohm"] = 1e-6 * 20**2
-        with quietly():
-            pp.runpp(net, numba=False, init="dc", max_iteration=50, tolerance_mva=1e-7)
+    solve_couplers(net, init="dc", max_iteration=50)
     for table in ("line", "trafo", "switch"):
         for index, loading in net[f"res_{table}"].loading_percent.dropna().items():
             assert found.get(f"loading_{table}{index}", 0) == pytest.approx(loading, abs=0.01)

@@ -18,7 +18,7 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 from pandapower.pypower.totcost import totcost
 
 from properties.cells import cells, change
-from properties.networks import NetworkStudy, network_studies
+from properties.networks import BYPASSED, NetworkStudy, network_studies, solve_couplers
 from properties.support import fewer_examples
 from tdverify.grid.balanced.internals import branch_rows, bus_rows
 from tdverify.grid.costs import der_cost
@@ -142,6 +142,7 @@ def assert_power_flow(study, net):
             1j * np.radians(net.res_bus.va_degree[bus.number])
         )
         assert turn == pytest.approx(1, abs=1e-4)
+    solve_couplers(net, **IN_FULL)
     for branch in study.feeder.branches:
         table, index = study.network.branches[branch.name]
         if f"loading_{branch.name}" in found:
@@ -195,6 +196,11 @@ def test_a_study_follows_pandapower_or_refuses(tmp_path_factory, drawn, pieces, 
         net = feeder_network(drawn, pieces=pieces, above=above)
         change(net, *data.draw(st.sampled_from(feeder_cells(net))))
         judge_study(net, drawn.ties, tmp_path_factory.mktemp("study"))
+
+
+def test_a_line_beside_a_rated_coupler_is_judged(tmp_path):
+    with quietly():
+        assert "flow" in judge_study(feeder_network(BYPASSED, pieces=False, above=False), [0], tmp_path)
 
 
 def market_network(seed, *, pieces):
