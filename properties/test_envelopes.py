@@ -125,6 +125,11 @@ def test_a_relay_counts_only_from_where_the_capacitor_can_rest(tmp_path):
     assert "opens" in inspection.breaches([inspection.at(1.01 * mw) for mw in uses(box_in(folder))])[0].what
 
 
+def test_an_inverter_that_stops_short_of_its_curve_breaks_no_limit(tmp_path):
+    folder = shutil.copytree(FIXTURES / "faults" / "opendss" / "short-of-curve", tmp_path / "study")
+    assert assert_safe_under_opendss(folder, "proportional") == "pass"
+
+
 def test_a_second_solution_just_beyond_a_loads_jump_is_heeded(tmp_path):
     folder = shutil.copytree(FIXTURES / "faults" / "opendss" / "narrow-jump", tmp_path / "study")
     assert assert_safe_under_opendss(folder, "equal") == "pass"

@@ -52,6 +52,7 @@ class PowerFlow:
     quantities: tuple[Variable, ...]  # in any order; each is compared with the model's value of that name
     limits: tuple[Limit, ...]  # the study's own, each on one of the quantities; see `bounds`
     controls: tuple[Control, ...] = ()
+    curves: bool = False  # some inverters follow one, and stop within a tolerance of it
     errors: tuple[Variable, ...] = ()  # one for each load, fixed generator and tie that is uncertain
     heavy: tuple[float, ...] = ()  # for each, 1 or -1: the way in which it lowers the voltages
 

@@ -57,6 +57,7 @@ class OpenDssFlow(PowerFlow):
             *[HUNTING] * active,
         )
         own = limits(replace(feeder, margins={}), replace(feeder.hours[0], widened={}))
+        self.curves = devices.curves
         self.limits = (
             *(each for each in own if each.kind in NETWORK_LIMITS),
             *(Limit(name, Kind.PICKUP.of(name), True, Fraction(100)) for name in devices.protection),

@@ -21,6 +21,7 @@ from tdverify.support.errors import UndecidedError
 # Rows stand this far inside their limits, for the breaches that no sample meets.
 CUSHION_PU, CUSHION_SHARE = 2e-4, 2.5e-3
 _WIDE_CUSHIONS = 2.5  # the more dimensions, the further the worst dispatch from the worst sample
+_CURVE_CUSHIONS = 2  # more: an inverter stops on either side of its curve, by where it came from
 TOO_NEAR = 0.5  # of a cushion: a dispatch that uses more gets a cut. One that uses all is a breach
 _ROOM = 3.5  # cushions
 _NEAR_PICKUP = 80.0  # %
@@ -53,7 +54,7 @@ class Local:
 
 
 class Gauge:
-    """Several controls widen the cushions, and so does a `wide` region, which has many dimensions."""
+    """Several controls widen the cushions. So do curves, and a `wide` region, which has many dimensions."""
 
     def __init__(self, flow: PowerFlow, hour: int, near: Vector, seed: int, *, wide: bool = False) -> None:
         self.flow, self.hour, self.bounds = flow, hour, flow.bounds(hour)
@@ -63,7 +64,8 @@ class Gauge:
         voltages = np.array([limit.kind is Kind.VOLTAGE for limit in flow.limits], dtype=bool)
         self._tolerance = LEAST_BREACH * flow.weights / 2
         self.cushions = np.where(voltages, CUSHION_PU, CUSHION_SHARE * np.abs(self.bounds)).clip(min=1e-6)
-        self.cushions *= 2 if len(flow.controls) > 1 else _WIDE_CUSHIONS if wide else 1
+        factor = 2 if len(flow.controls) > 1 else _WIDE_CUSHIONS if wide else 1
+        self.cushions *= factor + _CURVE_CUSHIONS * flow.curves
         self._guarded = np.array([limit.kind is Kind.PICKUP for limit in flow.limits], dtype=bool)
         self.solved = 0
         self._excused = np.zeros(len(self.bounds))
