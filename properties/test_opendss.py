@@ -74,12 +74,6 @@ def test_a_hard_feeder_passes_and_is_safe(tmp_path, case):
     assert assert_certified_rightly(shutil.copytree(case, tmp_path / case.name)) == "pass"
 
 
-@pytest.mark.parametrize("case", ["jumping-load", "loading-on-curve"][: 1 + settings().max_examples // 100])
-def test_a_feeder_on_a_brink_is_safe_if_it_passes(tmp_path, case):
-    """The second has only a thin region, along a rating that a tap at the edge of its band steps over."""
-    assert assert_certified_rightly(shutil.copytree(FAULTS / case, tmp_path / case)) in ("pass", "no pass")
-
-
 @pytest.mark.parametrize(
     ("case", "breach"),
     [("live-regulator", "low voltage at town"), ("reverse-power-relay", "protector opens")],

@@ -135,7 +135,8 @@ class Settling:
         return [self.at_rest(None if state is None else [state]) for state in states]
 
     def make_whole(self, corner: Corner) -> bool:
-        return not corner.passing and self.bands.make_whole(corner.positions, corner.side)
+        """Not with curves: where their inverters stop would decide whether the next tap can rest."""
+        return not (corner.passing or self.flow.curves) and self.bands.make_whole(corner.positions, corner.side)
 
     def following(self, corner: Corner, slopes: Vector) -> Vector:
         """How the taps move with the dispatch, from the `slopes` that the readings would have if not."""

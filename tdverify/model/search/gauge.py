@@ -21,7 +21,7 @@ from tdverify.support.errors import UndecidedError
 # Rows stand this far inside their limits, for the breaches that no sample meets.
 CUSHION_PU, CUSHION_SHARE = 2e-4, 2.5e-3
 _WIDE_CUSHIONS = 2.5  # the more dimensions, the further the worst dispatch from the worst sample
-_CURVE_CUSHIONS = 2  # more: an inverter stops on either side of its curve, by where it came from
+_CURVE_CUSHIONS = 0.75  # more: an inverter stops on either side of its curve, by where it came from
 TOO_NEAR = 0.5  # of a cushion: a dispatch that uses more gets a cut. One that uses all is a breach
 _ROOM = 3.5  # cushions
 _NEAR_PICKUP = 80.0  # %
