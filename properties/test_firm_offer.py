@@ -24,7 +24,8 @@ from tests.paths import FIXTURES
 from tests.proof.strained import Strained
 
 FAULTS = FIXTURES / "faults" / "opendss"
-HARD = ("creeping-inverter", "jumping-load", "slow-inverter")  # the default profile takes the first
+# Drawn by the strategy. The default profile takes the first.
+HARD = ("creeping-inverter", "jumping-load", "slow-inverter", "detour-fuse")
 
 terms = st.builds(
     OfferTerms,

@@ -136,7 +136,9 @@ class Settling:
 
     def make_whole(self, corner: Corner) -> bool:
         """Not with curves: where their inverters stop would decide whether the next tap can rest."""
-        return not (corner.passing or self.flow.curves) and self.bands.make_whole(corner.positions, corner.side)
+        return not (corner.passing or self.flow.curves) and self.bands.make_whole(
+            corner.positions, corner.side
+        )
 
     def following(self, corner: Corner, slopes: Vector) -> Vector:
         """How the taps move with the dispatch, from the `slopes` that the readings would have if not."""

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 _DIGITS = 9
 _SHARES = (0.01, 0.03, 0.1, 0.3, 1.0)
 _FEW = 8
+_WALKED = 17  # dispatches
 _TRIES = 2  # of each detour, to come to the MW
 
 
@@ -68,6 +69,7 @@ class Path:
         self._cheapest = Recoverer(self._bare)
         self.screens = self.plant.batches
         self._served: tuple[Solved, Detour] | None = None
+        self._walked = False
         self._probes = Probes(model, self.names, np.random.default_rng(0))
         self.ends: list[float] = (
             [] if self._probes.is_empty else sorted((-self._probes.ends()[:, 0]).tolist())
@@ -106,6 +108,8 @@ class Path:
             return AcResult(False, {})
         if not (self.flows.study.active or self.plant.errors):
             return self.plant.result(self.hour, visit.state)
+        if visit.solved.set_points and self.plant.columns(Kind.PICKUP):
+            self._walk()
         return self.flows.judge.run(self.hour, self.inputs(visit.values))
 
     def is_steady(self, visit: Visit, nudge_mw: float) -> bool:
@@ -159,6 +163,13 @@ class Path:
         for weights in random.standard_normal((_FEW // 2, len(self.names))).tolist():
             aims.append(dict(zip(self.names, weights, strict=True)))
         return aims
+
+    def _walk(self) -> None:
+        """Shows the judge, once, where capacitors rest along the offer: protection may open from there."""
+        for model_mw in () if self._walked else np.linspace(self.ends[0], self.ends[1], _WALKED).tolist():
+            if values := self._cheapest_at(model_mw):
+                self.flows.judge.run(self.hour, self.inputs(values))
+        self._walked = True
 
     def _cheapest_at(self, model_mw: float) -> Mapping[str, float] | None:
         model_mw = min(max(round(model_mw, _DIGITS), self.ends[0]), self.ends[1])
