@@ -106,8 +106,9 @@ class Path:
             and not self._prover.holds_at(self.inputs(visit.values))
         ):
             return AcResult(False, {})
-        if not (self.flows.study.active or self.plant.errors):
-            return self.plant.result(self.hour, visit.state)
+        own = self.plant.result(self.hour, visit.state)  # protection may open on the way from idle
+        if own.breaches or not (self.flows.study.active or self.plant.errors):
+            return own
         if visit.solved.set_points and self.plant.columns(Kind.PICKUP):
             self._walk()
         return self.flows.judge.run(self.hour, self.inputs(visit.values))
